@@ -1,0 +1,11 @@
+from .dispersion import Dispersion as Dispersion
+from .edges import find_edges as find_edges
+from .errors import InputError as InputError
+from .errors import NagumoError as NagumoError
+from .errors import RigError as RigError
+from .matching import match_pulses as match_pulses
+from .quantities import parse_quantity as parse_quantity
+from .records import Recording as Recording
+from .records import Waveform as Waveform
+from .transfer import Transfer as Transfer
+from .transfer import estimate_transfer as estimate_transfer

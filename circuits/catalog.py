@@ -1,0 +1,83 @@
+"""Presets and circuit files."""
+
+import importlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from analysis.errors import InputError, check_choice
+from analysis.files import PathLike, read_toml, write_atomically
+from circuits.base import Circuit
+
+FORMAT = 1
+PRESET_FOLDER = Path(__file__).with_name("presets")
+_KINDS = {
+    "line": ("circuits.lines.line", "Line"),
+    "kinematic": ("circuits.cables.kinematic", "KinematicMedium"),
+    "fhn-cable": ("circuits.cables.fitzhugh_nagumo", "FitzHughNagumoCable"),
+    "hh-cable": ("circuits.cables.hodgkin_huxley", "HodgkinHuxleyCable"),
+    "bvp": ("circuits.bvp.cell", "BvpCell"),
+    "ring": ("circuits.rings.ring", "Ring"),
+    "neuron": ("circuits.neurons.neuron", "Neuron"),
+}
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in PRESET_FOLDER.glob("*.toml"))
+
+
+def preset(name: str, **changes: object) -> Any:
+    """Return the circuit of that name, with any values changed: `preset("nagumo", Vs=4.1)`."""
+    return _build(_preset_table(name), PRESET_FOLDER).changed(changes)
+
+
+def load(source: PathLike, changes: Mapping[str, object] | None = None) -> Any:
+    """Return a preset by name or the circuit in a TOML file, with `changes` as in `--set`."""
+    path = Path(source)
+    if str(source) in preset_names() or not (path.suffix or path.exists()):
+        return preset(str(source)).changed(changes or {})
+    table = read_toml(path, FORMAT)
+    try:
+        circuit = _build({"name": path.stem} | table, path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return circuit.changed(changes or {})
+
+
+def save(circuit: Circuit, path: PathLike) -> None:
+    """Write a circuit file that is complete in itself."""
+    table = {"format": FORMAT, "kind": circuit.kind} | circuit.to_table()
+    write_atomically(path, tomli_w.dumps(table, multiline_strings=True))
+
+
+def _preset_table(name: Any) -> dict[str, Any]:
+    check_choice("preset", name, preset_names())
+    return {"name": name} | read_toml(PRESET_FOLDER / f"{name}.toml", FORMAT)
+
+
+def _build(table: dict[str, Any], folder: Path) -> Circuit:
+    while "preset" in table:
+        base = _preset_table(table.pop("preset"))
+        table = _merged(base, table)
+    if "kind" not in table:
+        raise InputError('Name the circuit to start from, as in preset = "nagumo".')
+    if not isinstance(table["name"], str):
+        raise InputError(f"name must be text in quotes, not {table['name']!r}.")
+    kind = table.pop("kind")
+    check_choice("kind of circuit", kind, _KINDS)
+    module, class_name = _KINDS[kind]
+    circuit: Circuit = getattr(importlib.import_module(module), class_name).from_table(
+        table, folder
+    )
+    return circuit
+
+
+def _merged(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+    nested = {
+        key: _merged(base[key], value)
+        for key, value in over.items()
+        if isinstance(value, dict) and isinstance(base.get(key), dict)
+    }
+    return base | over | nested

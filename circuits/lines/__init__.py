@@ -1,0 +1,1 @@
+"""Active lines: their parts, equations and netlists."""

@@ -1,0 +1,116 @@
+"""A line's equations as coefficients per stage, and its state of rest.
+
+With u = v - bias, and everything in the first equation already divided by C1:
+
+    dv/dt = left (v[i-1] - v) + right (v[i+1] - v) + active (clip(gain u, ±limit) - u)
+            - cubic u³ - leak v - w_load w - z_load z + inject × stimulus
+    dw/dt = w_rate (v - w)
+    dz/dt = z_rate (v - z)
+
+Here w and z are voltages: an inductor's current times its series resistance, or the voltage on C4.
+"""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_banded
+
+from analysis.records import Floats
+
+if TYPE_CHECKING:
+    from circuits.lines.line import Line
+
+
+class Coefficients(NamedTuple):
+    left: Floats
+    right: Floats
+    active: Floats
+    gain: Floats
+    limit: Floats
+    cubic: Floats
+    bias: Floats
+    leak: Floats
+    w_load: Floats
+    w_rate: Floats
+    z_load: Floats
+    z_rate: Floats
+    inject: Floats
+
+
+def coefficients(line: "Line") -> Coefficients:
+    return from_values(line.topology, {name: line.values(name) for name in line.parts})
+
+
+def from_values(topology: str, p: Mapping[str, Floats]) -> Coefficients:
+    """The coefficients for part values `p`, each an array whose first axis is the stage."""
+    zero = np.zeros_like(p["C1"])
+    right, left = zero.copy(), zero.copy()
+    right[:-1] = left[1:] = 1 / p["r"][:-1]
+    z_load = z_rate = cubic = leak = zero
+    if topology == "tunnel-diode":
+        gain, limit, cubic = zero + 2, zero + 1e30, 1 / (3 * p["V0"] ** 2 * p["R1"])
+        w_load, w_rate = 1 / p["R2"], p["R2"] / p["L"]
+    else:
+        gain, limit, leak = 1 + p["R6a"] / p["R6b"], p["Vc"], 1 / p["R3"]
+        w_load, w_rate = 1 / p["R2"] - 1 / p["R3"], 1 / (p["C2"] * p["R3"])
+    if topology == "negative":
+        leak = leak + 1 / p["R5"]
+        z_load, z_rate = 1 / p["R4"] - 1 / p["R5"], 1 / (p["C3"] * p["R5"])
+    elif topology == "positive":
+        leak = leak + 1 / p["R7"]
+        z_load, z_rate = -1 / p["R7"], 1 / (p["C4"] * p["R7"])
+    per_c1 = 1 / p["C1"]
+    return Coefficients(
+        left=left * per_c1,
+        right=right * per_c1,
+        active=per_c1 / p["R1"],
+        gain=gain,
+        limit=limit,
+        cubic=cubic * per_c1,
+        bias=p["Vs"],
+        leak=leak * per_c1,
+        w_load=w_load * per_c1,
+        w_rate=w_rate,
+        z_load=z_load * per_c1,
+        z_rate=z_rate,
+        inject=per_c1,
+    )
+
+
+def rest_voltages(c: Coefficients) -> Floats:
+    """The lowest equilibrium of each stage's voltage. At rest, w and z equal v."""
+    load = c.leak + c.w_load + c.z_load
+    v = c.bias - np.minimum(c.limit, 10 * _knee(c)) - np.abs(c.bias)
+    for _ in range(200):
+        u = v - c.bias
+        residual = c.active * (np.clip(c.gain * u, -c.limit, c.limit) - u) - c.cubic * u**3
+        residual += c.left * (np.roll(v, 1) - v) + c.right * (np.roll(v, -1) - v) - load * v
+        slope = c.active * (c.gain * (np.abs(c.gain * u) < c.limit) - 1) - 3 * c.cubic * u**2
+        # Never dividing by a rising slope keeps Newton's method heading for the lowest root.
+        diagonal = np.minimum(slope - load, -0.1 * load) - c.left - c.right
+        bands = np.array([np.roll(c.right, 1), diagonal, np.roll(c.left, -1)])
+        step = solve_banded((1, 1), bands, residual)
+        v = v - step
+        if np.abs(step).max() < 1e-12:
+            break
+    return v
+
+
+def fastest_rate(c: Coefficients) -> float:
+    """A bound on the size of the equations' eigenvalues during a pulse, in 1/s."""
+    local = c.active * np.where(c.cubic > 0, 5.0, np.maximum(1, c.gain - 1))
+    ringing = np.sqrt(np.abs(c.w_load) * c.w_rate + np.abs(c.z_load) * c.z_rate)
+    voltage = local + c.leak + 2 * (c.left + c.right)
+    return float(np.max([voltage, ringing, c.w_rate, c.z_rate]))
+
+
+def hysteresis(c: Coefficients) -> Floats:
+    """How far below its bias a stage must fall before it can count another pulse."""
+    return 0.25 * _knee(c)
+
+
+def _knee(c: Coefficients) -> Floats:
+    """The distance from the bias to where the negative resistance ends."""
+    with np.errstate(divide="ignore"):
+        return np.minimum(c.limit / c.gain, np.sqrt(c.active / (3 * c.cubic)))

@@ -1,0 +1,9 @@
+from .comparison import Verdict as Verdict
+from .comparison import compare as compare
+from .experiments.dispersion import dispersion as dispersion
+from .experiments.transfer import transfer as transfer
+from .rigs.base import Rig as Rig
+from .rigs.opening import open_rig as open_rig
+from .run import Run as Run
+from .run_folder import load_run as load_run
+from .run_folder import save_run as save_run

@@ -1,0 +1,67 @@
+"""One measured quantity set against its reference."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """The differences that are accepted, on top of the 95 % uncertainties.
+
+    `timing` is the share allowed on delays and periods, and `shape` on what depends on their
+    slopes or statistics, such as the cepstrum. `bands` gives the absolute allowance for single
+    quantities, by name, in place of those shares.
+    """
+
+    timing: float = 0.05
+    shape: float = 0.15
+    bands: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Check:
+    """`reason` is one sentence with both values and what was allowed."""
+
+    quantity: str
+    agrees: bool
+    reason: str
+
+
+def check_value(
+    quantity: str,
+    measured: float,
+    reference: float,
+    *,
+    allowed: float,
+    uncertainty: float = 0.0,
+    tolerance: Tolerance | None = None,
+    scale: float = 1.0,
+    unit: str = "",
+) -> Check:
+    """Agree if the difference is within `allowed` plus the 95 % `uncertainty` of the difference.
+
+    A band in `tolerance` replaces `allowed`. Values are shown times `scale`, in `unit`.
+    """
+    if tolerance is not None:
+        allowed = tolerance.bands.get(quantity, allowed)
+
+    def show(value: float, digits: int) -> str:
+        return f"{value * scale:.{digits}g} {unit}".strip()
+
+    difference = abs(measured - reference)
+    agrees = math.isfinite(uncertainty) and bool(difference <= allowed + uncertainty)
+    return Check(
+        quantity,
+        agrees,
+        f"{quantity}: {show(measured, 4)} against {show(reference, 4)}; the difference, "
+        f"{show(difference, 2)}, is {'within' if agrees else 'beyond'} {show(allowed, 2)} of "
+        f"tolerance plus {show(uncertainty, 2)} of uncertainty.",
+    )
+
+
+def check_same(quantity: str, measured: object, reference: object) -> Check:
+    """Agree if two findings, given in words, are the same."""
+    if measured == reference:
+        return Check(quantity, True, f"{quantity}: {measured} in both.")
+    return Check(quantity, False, f"{quantity}: {measured}, against {reference} in the reference.")

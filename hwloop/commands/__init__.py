@@ -1,0 +1,11 @@
+"""The subcommands of `nagumo`, one a module."""
+
+from typing import Any, NamedTuple
+
+
+class Outcome(NamedTuple):
+    """What a command prints: `data` with `--json`, otherwise `text`."""
+
+    data: dict[str, Any]
+    text: str
+    exit_code: int = 0

@@ -1,0 +1,1 @@
+"""Experiments, written once for every rig. Each module holds one, with its `Run` subclass."""

@@ -1,0 +1,1 @@
+"""Rigs: anything that plays a stimulus and returns what its taps saw."""
