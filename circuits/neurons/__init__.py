@@ -1,0 +1,1 @@
+"""Conductance-based neurons of the Hodgkin-Huxley type, and their reductions."""
