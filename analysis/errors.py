@@ -20,6 +20,10 @@ class RigError(NagumoError, RuntimeError):
     exit_code = 3
 
 
+class NothingCarried(RigError):
+    """The rig worked, but the line carried too few pulses to measure."""
+
+
 def check_choice(what: str, given: object, choices: Collection[str]) -> None:
     """Refuse anything but one of `choices`, suggesting the nearest."""
     if isinstance(given, str) and given in choices:

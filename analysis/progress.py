@@ -1,9 +1,14 @@
 """Progress of long work, sent to the `nagumo` logger. The command prints it on stderr."""
 
 import logging
+import threading
 import time
+from concurrent.futures import CancelledError
+from contextvars import ContextVar
 
 log = logging.getLogger("nagumo")
+# Set in a worker thread: its caller reports the progress, and sets the event to abandon the job.
+worker_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 
 _SECONDS_BETWEEN_REPORTS = 2.0
 
@@ -16,6 +21,10 @@ class Progress:
         self._started = self._reported = time.monotonic()
 
     def advance(self, amount: float = 1) -> None:
+        if (abandoned := worker_abandoned.get()) is not None:
+            if abandoned.is_set():
+                raise CancelledError
+            return
         self._done += amount
         now = time.monotonic()
         if now - self._reported >= _SECONDS_BETWEEN_REPORTS and 0 < self._done < self._total:

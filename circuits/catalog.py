@@ -48,8 +48,12 @@ def load(source: PathLike, changes: Mapping[str, object] | None = None) -> Any:
 
 def save(circuit: Circuit, path: PathLike) -> None:
     """Write a circuit file that is complete in itself."""
+    write_atomically(path, to_toml(circuit))
+
+
+def to_toml(circuit: Circuit) -> str:
     table = {"format": FORMAT, "kind": circuit.kind} | circuit.to_table()
-    write_atomically(path, tomli_w.dumps(table, multiline_strings=True))
+    return tomli_w.dumps(table, multiline_strings=True)
 
 
 def _preset_table(name: Any) -> dict[str, Any]:

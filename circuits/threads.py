@@ -1,11 +1,12 @@
 """Independent jobs on every core. Compiled models and child processes both release the GIL."""
 
 import os
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from analysis.progress import Progress
+from analysis.progress import Progress, worker_abandoned
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -20,11 +21,13 @@ def map_on_cores(work: Callable[[Job], Result], jobs: Sequence[Job], label: str)
     if len(jobs) == 1:
         return [work(jobs[0])]
     progress, results = Progress(label, len(jobs)), []
-    pool = ThreadPoolExecutor(core_count())
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(core_count(), initializer=worker_abandoned.set, initargs=(abandoned,))
     try:
         for result in pool.map(work, jobs):
             results.append(result)
             progress.advance()
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        abandoned.set()
+        pool.shutdown(cancel_futures=True)
     return results

@@ -18,6 +18,14 @@ class Tolerance:
     shape: float = 0.15
     bands: Mapping[str, float] = field(default_factory=dict)
 
+    def describe(self) -> str:
+        bands = " Where a band is given for a quantity, it replaces these." if self.bands else ""
+        return (
+            f"Tolerance: {100 * self.timing:.3g} % on delays and periods and "
+            f"{100 * self.shape:.3g} % on the cepstrum and other statistics, "
+            f"plus the 95 % uncertainty of each difference.{bands}"
+        )
+
 
 @dataclass(frozen=True)
 class Check:

@@ -28,6 +28,13 @@ class Banner:
 
 
 @dataclass(frozen=True)
+class Listing:
+    """Text shown as it is, in a fixed-width font."""
+
+    text: str
+
+
+@dataclass(frozen=True)
 class Folded:
     """Detail that stays closed until the reader asks for it."""
 
@@ -36,7 +43,7 @@ class Folded:
 
 
 # Text is a paragraph, and a list of texts is a bulleted list. All text is escaped.
-Block: TypeAlias = str | list[str] | Picture | Banner | Folded | Table
+Block: TypeAlias = str | list[str] | Picture | Banner | Listing | Folded | Table
 
 
 @dataclass(frozen=True)
@@ -51,7 +58,7 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
 h1 { font-size: 1.7rem; } h2 { margin-top: 2.2rem; border-bottom: 1px solid #d5dae1; }
 figure { margin: 1.2rem 0; } img { width: 100%; }
 figcaption, summary { color: #505b6b; font-size: .92rem; } summary { cursor: pointer; }
-.table { overflow-x: auto; } details { margin: .5rem 0; }
+pre, .table { overflow-x: auto; } details { margin: .5rem 0; }
 table { border-collapse: collapse; margin: .8rem 0; font-size: .9rem;
         font-variant-numeric: tabular-nums; }
 th, td { text-align: left; padding: .2rem .8rem; border-bottom: 1px solid #e3e7ec; }
@@ -95,6 +102,8 @@ def _block_html(block: Block) -> str:
         case Banner(text, good):
             tone = {True: " good", False: " bad", None: ""}[good]
             return f'<p class="banner{tone}">{escape(text)}</p>'
+        case Listing(text):
+            return f"<pre>{escape(text)}</pre>"
         case Folded(summary, blocks):
             return f"<details><summary>{escape(summary)}</summary>{_html(blocks)}</details>"
     head = "".join(f"<th>{escape(heading)}</th>" for heading in block)

@@ -1,0 +1,86 @@
+"""From a PySpice netlist to a deck: the stimulus, the analysis and the options."""
+
+import logging
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from PySpice.Spice.Netlist import Circuit as Netlist
+
+from analysis.records import Floats, Waveform
+from circuits.base import PULSE_VOLTS
+
+# ngspice lower-cases the names of such files.
+STIMULUS_FILE = "stimulus.txt"
+_EDGE_SHARE = 0.01
+_LONGEST_TABLE = 200
+
+# PySpice warns that node "in" cannot be reached as an attribute, which nothing here does.
+logging.getLogger("PySpice.Spice.Netlist.Node").addFilter(
+    lambda record: "'in' is a Python keyword" not in record.getMessage()
+)
+
+
+def new_netlist(title: str) -> Any:
+    """An empty PySpice circuit. The title is cut down to one harmless line."""
+    return Netlist(re.sub(r"[^A-Za-z0-9 _,.:()+-]", "_", title)[:200])
+
+
+def render(
+    netlist: Any, cards: Sequence[str], stop: float, step: float, save: Sequence[str] = ()
+) -> str:
+    """The netlist, further `cards`, and a transient to `stop` in steps of at most `step`."""
+    saved = [".save " + " ".join(f"v({node})" for node in save)] if save else []
+    analysis = [".options num_threads=1 noinit", f".tran {step:.6g} {stop:.12g} 0 {step:.6g}"]
+    return "\n".join([*str(netlist).splitlines(), *cards, *saved, *analysis, ".end", ""])
+
+
+def periodic_source(period: float, width: float, pulses: int) -> str:
+    """A short train that needs no file beside the deck."""
+    edge = _EDGE_SHARE * width
+    rows = [
+        f"+ {t:.9g} 0 {t + edge:.9g} {PULSE_VOLTS:g} "
+        f"{t + width:.9g} {PULSE_VOLTS:g} {t + width + edge:.9g} 0"
+        for t in period * np.arange(pulses) + 5 * width
+    ]
+    return "\n".join(["Vin in 0 PWL(0 0", *rows, "+ )"])
+
+
+def train_source(times: Floats, width: float) -> tuple[list[str], dict[str, str]]:
+    """Cards and files that play a pulse at each time, all of which must be above zero.
+
+    An event-driven source costs the same for every pulse; a PWL table is searched from its start
+    at every step, so its cost grows with the square of the count.
+    """
+    edge = _EDGE_SHARE * width
+    rows = "".join(f"{time!r} 1s\n{time + width!r} 0s\n" for time in times.tolist())
+    return [
+        "Atrain [train] train_file",
+        f'.model train_file d_source(input_file="{STIMULUS_FILE}")',
+        "Ain [train] [in] train_levels",
+        f".model train_levels dac_bridge(out_low=0 out_high={PULSE_VOLTS:g} out_undef=0 "
+        f"t_rise={edge:g} t_fall={edge:g})",
+    ], {STIMULUS_FILE: "0 0s\n" + rows}
+
+
+def signal_source(signal: Waveform, step: float) -> tuple[list[str], dict[str, str]]:
+    """Cards and files that hold each sample of `signal` until the next, starting at time zero."""
+    volts = signal.values()
+    places = np.flatnonzero(np.diff(volts, prepend=np.nan))
+    times, levels = signal.time_at(places) - signal.t0, volts[places]
+    if len(places) == 1:
+        return [f"Vin in 0 {float(levels[0])!r}"], {}
+    if len(places) <= _LONGEST_TABLE:
+        edge = _EDGE_SHARE * min(step, np.diff(times).min())
+        corners = np.column_stack([times[1:], levels[:-1], times[1:] + edge, levels[1:]])
+        table = ["+ " + " ".join(map(repr, row)) for row in corners.tolist()]
+        return [f"Vin in 0 PWL(0 {float(levels[0])!r}", *table, "+ )"], {}
+    # This source reads its file in order, but places no time points of its own.
+    rows = [*zip(times.tolist(), levels.tolist(), strict=True)]
+    rows.append((2 * (signal.end - signal.t0), rows[-1][1]))
+    return [
+        "Ain %v([in]) signal_file",
+        f'.model signal_file filesource(file="{STIMULUS_FILE}" amploffset=[0] amplscale=[1] '
+        "amplstep=true)",
+    ], {STIMULUS_FILE: "".join(f"{time!r} {level!r}\n" for time, level in rows)}

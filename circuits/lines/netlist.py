@@ -1,0 +1,184 @@
+"""A line as a PySpice netlist: of ideal parts, or of op-amps as it would be built.
+
+Ground is the stages' return, so node `v7` is the v of stage 7 in the equations at both levels.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from analysis.errors import InputError, check_choice
+from circuits import decks
+from circuits.base import PULSE_VOLTS
+from circuits.lines import equations
+from circuits.lines.line import COUPLING_ONSET_VOLTS, Line
+from circuits.opamps import Macromodel
+
+LEVELS = ("ideal", "opamp")
+_STEP_TIMES_RATE = 0.2
+_BASE_EMITTER_VOLTS = 0.68
+_DECK_PULSES = 5
+_TRANSISTOR = {"IS": 6.7e-15, "BF": 200, "VAF": 100, "CJE": 8e-12, "CJC": 4e-12}
+
+
+class Coupling(NamedTuple):
+    """The stimulus coupling's resistors, in ohms.
+
+    An NPN turns the generator's voltage into a current through `level`, which `load` hands to a
+    PNP source under the positive rail; `source` sets its current. At rest both are off.
+    """
+
+    level: float
+    load: float
+    source: float
+
+
+def build(line: Line, level: str) -> Any:
+    check_choice("level", level, LEVELS)
+    if level == "opamp" and line.topology == "tunnel-diode":
+        raise InputError("A tunnel-diode line has no op-amps. Use the ideal level (--on spice).")
+    netlist = decks.new_netlist(f"nagumo: {line.name}, {line.stages} stages, {level} level")
+    values = {name: line.values(name).tolist() for name in line.parts}
+    rest = equations.rest_voltages(equations.coefficients(line)).tolist()
+    supplies: dict[tuple[float, float], str] = {}
+    starts = []
+    for n in range(1, line.stages + 1):
+        p = {name: per_stage[n - 1] for name, per_stage in values.items()}
+        guesses = {f"v{n}": rest[n - 1]}
+        netlist.C(f"1_{n}", f"v{n}", 0, p["C1"])
+        if n < line.stages:
+            netlist.R(f"c_{n}", f"v{n}", f"v{n + 1}", p["r"])
+        if line.topology == "positive":
+            netlist.R(f"7_{n}", f"v{n}", f"z{n}", p["R7"])
+            netlist.C(f"4_{n}", f"z{n}", 0, p["C4"])
+        if level == "ideal":
+            _ideal_stage(netlist, line.topology, n, p)
+        else:
+            supply = _supply(netlist, line, supplies, n, p)
+            _opamp_stage(netlist, line, n, p, supply)
+            guesses |= _opamp_rest(line, n, p, rest[n - 1])
+        starts.append(".nodeset " + " ".join(f"v({k})={v:.6g}" for k, v in guesses.items()))
+    if level == "ideal":
+        netlist.VCCS("stim", 0, "v1", "in", 0, line.pulse_current / PULSE_VOLTS)
+    else:
+        _stimulus_coupling(netlist, coupling(line), "vp" + next(iter(supplies.values())))
+        starts.append(line.opamp.text)
+    netlist.raw_spice = "\n".join(starts) + "\n"
+    return netlist
+
+
+def standalone_deck(line: Line, level: str) -> str:
+    """A few periodic pulses; ngspice prints the last one's delay per stage."""
+    plan = line.plan
+    first, last = plan.taps
+    cards = [decks.periodic_source(plan.mean, plan.width, _DECK_PULSES)] + [
+        f".meas tran arrival_{tap} when v(v{tap})={line.threshold(tap):g} rise=last"
+        for tap in dict.fromkeys(plan.taps)
+    ]
+    if last > first:
+        cards.append(
+            f".meas tran delay_per_stage param='(arrival_{last}-arrival_{first})/{last - first}'"
+        )
+    nodes = [f"v{n}" for n in range(1, line.stages + 1)]
+    stop = (_DECK_PULSES - 1) * plan.mean + plan.transit
+    return decks.render(build(line, level), cards, stop, longest_step(line), nodes)
+
+
+def longest_step(line: Line) -> float:
+    # A shorted part makes the equations stiff, which an implicit solver need not follow.
+    rate = equations.fastest_rate(equations.coefficients(line))
+    return max(_STEP_TIMES_RATE / rate, line.plan.rise / 100)
+
+
+def rail_volts(line: Line, saturation: float) -> float:
+    """The supply, each side of the bias, at which a converter's output saturates at Vc."""
+    knee = saturation / (1 + line.parts["R6a"] / line.parts["R6b"])
+    current = (saturation - knee) / line.parts["R1"] + knee / line.parts["R6b"]
+    return round(saturation + line.opamp.headroom(current), 3)
+
+
+def coupling(line: Line) -> Coupling:
+    level = 4.3e3
+    load = level * _BASE_EMITTER_VOLTS / (COUPLING_ONSET_VOLTS - _BASE_EMITTER_VOLTS)
+    across = (PULSE_VOLTS - COUPLING_ONSET_VOLTS) * load / level
+    return Coupling(level, float(f"{load:.2g}"), float(f"{across / line.pulse_current:.2g}"))
+
+
+def _ideal_stage(netlist: Any, topology: str, n: int, p: dict[str, float]) -> None:
+    node, u = f"v{n}", f"(v(v{n})-({p['Vs']!r}))"
+    if topology == "tunnel-diode":
+        diode = f"({u}-{u}*{u}*{u}/{3 * p['V0'] ** 2!r})/{p['R1']!r}"
+        netlist.B(f"g_{n}", 0, node, current_expression=diode)
+        netlist.L(f"_{n}", node, f"w{n}", p["L"])
+        netlist.R(f"2_{n}", f"w{n}", 0, p["R2"])
+        return
+    gain = 1 + p["R6a"] / p["R6b"]
+    knee, far = p["Vc"] / gain, 100 * p["Vc"]
+    corners = [(-far, -p["Vc"]), (-knee, -p["Vc"]), (knee, p["Vc"]), (far, p["Vc"])]
+    table = ", ".join(f"{x + p['Vs']:.10g},{(y - x) / p['R1']:.10g}" for x, y in corners)
+    netlist.B(f"g_{n}", 0, node, current_expression=f"pwl(v({node}), {table})")
+    for name, (capacitor, series, shunt) in _gyrators(topology).items():
+        # A gyrator is a resistor in parallel with a lossy inductor.
+        henries = p[capacitor] * p[series] * p[shunt]
+        share = 1 - p[series] / p[shunt] or 1e-12
+        netlist.R(f"{shunt[1:]}_{n}", node, 0, p[shunt])
+        netlist.L(f"{name}_{n}", node, f"{name}{n}", henries / share)
+        netlist.R(f"{series[1:]}_{n}", f"{name}{n}", 0, p[series] / share)
+
+
+def _gyrators(topology: str) -> dict[str, tuple[str, str, str]]:
+    """The capacitor, series resistor and shunt resistor behind each inductor current."""
+    slow = {"z": ("C3", "R4", "R5")} if topology == "negative" else {}
+    return {"w": ("C2", "R2", "R3")} | slow
+
+
+def _supply(
+    netlist: Any, line: Line, supplies: dict[tuple[float, float], str], n: int, p: dict[str, float]
+) -> str:
+    """Stages share a bias and rails unless their Vs or Vc differ. Returns the nodes' suffix."""
+    key = (p["Vs"], p["Vc"])
+    if key not in supplies:
+        suffix = supplies[key] = f"_{n}" if supplies else ""
+        rail = rail_volts(line, p["Vc"])
+        netlist.V(f"s{suffix}", f"bias{suffix}", 0, p["Vs"])
+        netlist.V(f"p{suffix}", f"vp{suffix}", f"bias{suffix}", rail)
+        netlist.V(f"n{suffix}", f"bias{suffix}", f"vn{suffix}", rail)
+    return supplies[key]
+
+
+def _opamp_stage(netlist: Any, line: Line, n: int, p: dict[str, float], supply: str) -> None:
+    def opamp(name: str, plus: str, minus: str, out: str) -> None:
+        nodes = {"in+": plus, "in-": minus, "v+": f"vp{supply}", "v-": f"vn{supply}", "out": out}
+        netlist.X(f"{name}_{n}", line.opamp.name, *(nodes[pin] for pin in line.opamp.pins))
+
+    node = f"v{n}"
+    opamp("g", node, f"gn{n}", f"go{n}")
+    netlist.R(f"1_{n}", f"go{n}", node, p["R1"])
+    netlist.R(f"6a_{n}", f"go{n}", f"gn{n}", p["R6a"])
+    netlist.R(f"6b_{n}", f"gn{n}", f"bias{supply}", p["R6b"])
+    for name, (capacitor, series, shunt) in _gyrators(line.topology).items():
+        plus, out = f"{name}p{n}", f"{name}o{n}"
+        opamp(name, plus, out, out)
+        netlist.C(f"{capacitor[1:]}_{n}", node, plus, p[capacitor])
+        netlist.R(f"{shunt[1:]}_{n}", plus, 0, p[shunt])
+        netlist.R(f"{series[1:]}_{n}", node, out, p[series])
+
+
+def _opamp_rest(line: Line, n: int, p: dict[str, float], rest: float) -> dict[str, float]:
+    """Where the op-amps start, without which ngspice struggles to find the operating point."""
+    gain = 1 + p["R6a"] / p["R6b"]
+    output = min(max(gain * (rest - p["Vs"]), -p["Vc"]), p["Vc"])
+    guesses = {f"go{n}": p["Vs"] + output, f"gn{n}": p["Vs"] + output / gain}
+    if isinstance(line.opamp, Macromodel) and abs(output) == p["Vc"]:
+        clamp = rail_volts(line, p["Vc"]) - line.opamp.headroom(0) + 0.001
+        guesses[f"xg_{n}.x"] = p["Vs"] + math.copysign(clamp, output)
+    return guesses
+
+
+def _stimulus_coupling(netlist: Any, resistors: Coupling, rail: str) -> None:
+    netlist.model("stim_npn", "NPN", **_TRANSISTOR)
+    netlist.model("stim_pnp", "PNP", **_TRANSISTOR)
+    netlist.BJT("level", "stim_b", "in", "stim_l", model="stim_npn")
+    netlist.R("level", "stim_l", 0, resistors.level)
+    netlist.R("load", rail, "stim_b", resistors.load)
+    netlist.R("source", rail, "stim_e", resistors.source)
+    netlist.BJT("source", "v1", "stim_b", "stim_e", model="stim_pnp")

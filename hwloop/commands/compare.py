@@ -1,0 +1,57 @@
+"""Give a verdict on a run, against its circuit's model or another run."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from analysis.errors import InputError
+from circuits.catalog import load
+from hwloop.checks import Tolerance
+from hwloop.commands import Outcome, _options
+from hwloop.comparison import compare
+from hwloop.run_folder import claim_folder, load_run
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("run", type=Path, metavar="RUN", help="the measured run's folder")
+    parser.add_argument("reference", type=Path, nargs="?", metavar="REFERENCE", help="another run")
+    parser.add_argument("--on", metavar="RIG", help="where to make the reference (default: model)")
+    parser.add_argument("--circuit", help="the reference circuit (default: the run's own)")
+    _options.add_changes(parser)
+    parser.add_argument(
+        "--tolerance", default=Tolerance.timing, help="on delays and periods (default: 5%%)"
+    )
+    parser.add_argument(
+        "--shape-tolerance",
+        default=Tolerance.shape,
+        help="on the cepstrum and other statistics (default: 15%%)",
+    )
+    _options.add_out(parser)
+
+
+def run(args: Namespace) -> Outcome:
+    if args.reference and (args.on or args.circuit or args.set):
+        raise InputError(
+            "--on, --circuit and --set make a reference. Drop them, or the second run."
+        )
+    measured = load_run(args.run)
+    if circuit := load(args.circuit) if args.circuit else measured.circuit:
+        measured = replace(measured, circuit=circuit.changed(_options.changes_from(args.set)))
+    with claim_folder(args.out):
+        verdict = compare(
+            measured,
+            load_run(args.reference) if args.reference else None,
+            on=args.on or "model",
+            tolerance=args.tolerance,
+            shape_tolerance=args.shape_tolerance,
+        )
+        if args.out:
+            verdict.report(args.out / "report.html")
+    data = {
+        "agree": verdict.agree,
+        "reasons": verdict.reasons,
+        "checks": [asdict(check) for check in verdict.checks],
+        "tolerance": asdict(verdict.tolerance),
+    }
+    saved = f"\nOpen {args.out / 'report.html'}" if args.out else ""
+    return Outcome(data, f"{verdict}{saved}", exit_code=0 if verdict.agree else 1)

@@ -1,0 +1,65 @@
+"""Measure a simulated build of Horikawa's line, compare it, and write a report."""
+
+from argparse import ArgumentParser, Namespace
+
+from analysis.errors import RigError
+from analysis.progress import log
+from circuits import ngspice
+from circuits.catalog import preset
+from hwloop.commands import Outcome, _options
+from hwloop.comparison import compare
+from hwloop.experiments.dispersion import dispersion
+from hwloop.experiments.transfer import transfer
+from hwloop.page import Banner, Block
+from hwloop.report import write_report
+from hwloop.rigs.opening import open_rig
+from hwloop.run import Run
+from hwloop.run_folder import claim_folder, dated_folder, save_run, write_run
+
+_PULSES = 500
+_INTRODUCTION = (
+    "Horikawa's 20-stage Nagumo line was built in simulation from 1 % parts. A simulated "
+    "generator and 8-bit oscilloscope measured it through pyvisa, with the drivers that real "
+    "instruments use. The same stimuli were then played into ngspice and into the circuit's "
+    "equations, both with nominal parts. The bias, 4.2 V, is calibrated: the thesis gives none."
+)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, default=0, help="picks the build and the train")
+    _options.add_out(parser)
+
+
+def run(args: Namespace) -> Outcome:
+    folder, line = args.out or dated_folder("demo"), preset("nagumo")
+    rigs = ["spice", "model"]
+    introduction: list[Block] = [_INTRODUCTION]
+    try:
+        ngspice.executable()
+    except RigError as missing:
+        log.warning("%s", missing)
+        rigs.remove("spice")
+        introduction.append(Banner(f"The comparison with ngspice was left out. {missing}"))
+    with claim_folder(folder):
+        runs: list[Run] = []
+        for name in ("dispersion", "transfer"):
+            log.info("Measuring the %s of a simulated build, through pyvisa", name)
+            (folder / name).mkdir()
+            with open_rig("virtual", line, seed=args.seed, folder=folder / name) as bench:
+                if name == "dispersion":
+                    runs.append(dispersion(bench))
+                else:
+                    runs.append(transfer(bench, pulses=_PULSES, seed=args.seed))
+            write_run(runs[-1], folder / name)
+        verdicts = []
+        for measured in runs:
+            for rig in rigs:
+                log.info("Repeating the %s on %s", measured.experiment, rig)
+                verdicts.append(compare(measured, on=rig))
+                if reference := verdicts[-1].reference:
+                    save_run(reference, folder / f"{measured.experiment}-{rig}")
+        report = folder / "report.html"
+        write_report(report, runs, verdicts, introduction=introduction)
+    agree = all(verdicts)
+    text = "\n".join([*(verdict.headline for verdict in verdicts), f"Open {report}"])
+    return Outcome({"agree": agree, "report": report}, text, exit_code=0 if agree else 1)

@@ -1,0 +1,172 @@
+"""Horikawa's three circuits: rest, pulse width, dispersion and cepstra."""
+
+import numpy as np
+
+from analysis.edges import find_edges
+from analysis.records import Floats
+from circuits.catalog import preset
+from circuits.lines import equations
+from circuits.lines.line import Line
+from hwloop.experiments.dispersion import dispersion
+from hwloop.experiments.transfer import transfer
+from hwloop.page import Picture, Section
+from hwloop.reproduce.rows import Reproduction, Row, row
+from hwloop.rigs.base import Rig
+from hwloop.rigs.opening import open_rig
+
+CITATION = "Horikawa 1994, Pulse-train transmission characteristics of excitable media"
+# Delay per stage by period, both in ms, from an independent integration; None is blocked.
+DELAYS: dict[str, dict[int, float | None]] = {
+    "nagumo": {15: None, 17: 1.3530, 18: 1.2078, 20: 1.0754, 25: 0.9721, 30: 0.9488, 40: 0.9414,
+               60: 0.9409},
+    "fhn3-negative": {20: None, 25: 1.4740, 30: 1.1536, 40: 0.9643, 60: 0.8304, 100: 0.7434,
+                      200: 0.6942},
+    "fhn3-positive": {20: None, 25: 1.1252, 40: 1.1186, 60: 1.1620, 100: 1.2001, 200: 1.2250},
+}  # fmt: skip
+# Each quantity's published and independent value, in the order of the presets above.
+_VALUES: dict[str, tuple[tuple[float | None, float | None], ...]] = {
+    "rest voltage, V": ((None, -2.438), (None, -0.234), (None, -2.625)),
+    "pulse width, ms": ((None, 3.47), (2.5, 3.03), (2.5, 2.35)),
+    "shortest 1:1 period, ms": ((16.5, 16.25), (None, 23), (None, None)),
+    "fastest period, ms": ((None, None), (None, None), (35, 31)),
+    "c0 per 10 stages": ((-0.45, -0.436), (None, -0.0252), (None, 0.0085)),
+    "b = 1 + c1/c0": ((0.0, 0.02), (0.42, 0.40), (0.57, 0.49)),
+    "c2/c1": ((None, None), (0.58, 0.40), (0.76, 0.54)),
+    "c3/c2": ((None, None), (0.43, 0.43), (0.40, 0.43)),
+    "a": ((None, None), (0.55, None), (0.72, None)),
+    "recovery time τw, ms": ((None, None), (3.8, None), (4.5, None)),
+    "slow time τz, ms": ((None, None), (64, None), (68, None)),
+}
+_RATIOS = ("b = 1 + c1/c0", "c2/c1", "c3/c2")
+_UNCALIBRATED = ("a", "recovery time τw, ms", "slow time τz, ms")
+_PRINTED_BIAS = {"fhn3-negative": 9.1, "fhn3-positive": 3.9}
+_PUBLISHED_PULSES = 5200
+_REMARKS = (
+    "Calibrated: the bias Vs of each circuit (4.2, 6.1 and 3.6 V) was chosen so that the published "
+    "behaviour appears, because no pulse travels at the printed values. Agreement in those rows is "
+    "partly that choice.",
+    "The published circuit figures are bench measurements, so they are judged within 10 % (ratios "
+    "of cepstral terms within 0.05). Computed values are judged more tightly.",
+)
+
+
+def reproduce(full: bool) -> Reproduction:
+    """The circuits are quick enough to run at the published size whatever `full` says."""
+    rows, pictures = [], []
+    for column, name in enumerate(DELAYS):
+        line = preset(name)
+        with open_rig("model", line) as rig:
+            curve = dispersion(rig, snapshot=False)
+            filtered = transfer(rig, pulses=_PUBLISHED_PULSES, snapshot=False)
+            c = filtered.estimate.cepstrum
+            computed = _dimensionless(line) | {
+                "rest voltage, V": equations.rest_voltages(equations.coefficients(line))[0],
+                "pulse width, ms": 1e3 * _pulse_width(rig),
+                "shortest 1:1 period, ms": 1e3 * (curve.estimate.shortest_period or np.nan),
+                "c0 per 10 stages": c[0],
+                **dict(zip(_RATIOS, (1 + c[1] / c[0], c[2] / c[1], c[3] / c[2]), strict=True)),
+            }
+            if name == "fhn3-positive":
+                fine = dispersion(rig, list(np.arange(26, 40) * 1e-3), snapshot=False).estimate
+                computed["fastest period, ms"] = 1e3 * fine.period[np.nanargmin(fine.delay)]
+            rows += [
+                _judge(name, quantity, float(computed[quantity]), *values[column])
+                for quantity, values in _VALUES.items()
+                if values[column] != (None, None)
+            ]
+            rows += _delay_rows(name, rig)
+        rows += _shape_rows(name, curve.estimate.curve(), filtered.estimate.coherence.min())
+        if name in _PRINTED_BIAS:
+            rows.append(_printed_bias_row(line))
+        pictures += [
+            Picture(curve.plot(), f"Dispersion of {name}."),
+            Picture(filtered.plot(), f"Interval transfer function of {name}, stage 5 to 15."),
+        ]
+    return Reproduction(CITATION, rows, [Section("The three circuits", pictures)], _REMARKS)
+
+
+def _judge(
+    name: str, quantity: str, value: float, published: float | None, independent: float | None
+) -> Row:
+    ratio = quantity in _RATIOS
+    # The independent c0 and shortest period carry the scatter of 1,100 pulses and a coarse grid.
+    tight = 0.03 if quantity.startswith(("c0", "shortest")) else 0.005
+    return row(
+        f"{name}: {quantity}",
+        value,
+        published=published,
+        independent=independent,
+        relative=0 if ratio else tight if published is None else 0.1,
+        absolute=0.05 * ratio,
+        calibrated=quantity not in _UNCALIBRATED,
+    )
+
+
+def _delay_rows(name: str, rig: Rig) -> list[Row]:
+    table = DELAYS[name]
+    found = dispersion(rig, [period * 1e-3 for period in table], pulses=40, snapshot=False).estimate
+    return [
+        row(
+            f"{name}: delay per stage at {period} ms, ms",
+            float(1e3 * delay) if np.isfinite(delay) else "blocked",
+            independent=table[period] or "blocked",
+            relative=0.005,
+        )
+        for period, delay in zip(table, found.delay, strict=True)
+    ]
+
+
+def _shape_rows(name: str, curve: tuple[Floats, Floats, Floats], coherence: float) -> list[Row]:
+    periods, delays, _ = curve
+    late = delays[periods >= 0.03]
+    if np.ptp(late) < 0.01 * late[-1]:
+        shape = "flat past 30 ms"
+    else:
+        shape = "slow approach" if delays.argmin() == len(delays) - 1 else "has a fastest period"
+    published = dict(
+        zip(DELAYS, ("flat past 30 ms", "slow approach", "has a fastest period"), strict=True)
+    )
+    floor = 0.94 if name == "nagumo" else 0.99
+    expected = f"above {floor}"
+    return [
+        row(f"{name}: dispersion", shape, published=published[name], calibrated=True),
+        row(
+            f"{name}: coherence",
+            f"{'above' if coherence > floor else 'below'} {floor}",
+            published=expected if name == "fhn3-negative" else None,
+            independent=expected,
+            calibrated=True,
+            note=f"The lowest is {coherence:.4f}.",
+        ),
+    ]
+
+
+def _printed_bias_row(line: Line) -> Row:
+    bias = _PRINTED_BIAS[line.name]
+    arrived = line.changed({"Vs": bias}).simulate(np.zeros(1), [15]).pulses[15]
+    return row(
+        f"{line.name}: a pulse at the printed Vs = {bias} V",
+        "travels" if len(arrived) else "dies",
+        published="travels",
+        independent="dies",
+        note="The printed bias is probably a misprint; the preset's is calibrated.",
+    )
+
+
+def _pulse_width(rig: Rig) -> float:
+    """How long a lone pulse stays above the bias, halfway along the line."""
+    wave = rig.play([0.0], [10], keep=rig.medium.plan.transit).waveforms[10]
+    level = rig.circuit.threshold(10)
+    rise = find_edges(wave, threshold=level, polarity="positive")[0]
+    return float(find_edges(wave, threshold=level, polarity="negative")[0] - rise)
+
+
+def _dimensionless(line: Line) -> dict[str, float]:
+    """The thesis's resting conductance a, in 1/kΩ, and the time constants that follow from it."""
+    c, p = equations.coefficients(line), line.parts
+    a = float((c.active[0] + c.leak[0]) * p["C1"])
+    w_load, z_load = c.w_load[0] * p["C1"], c.z_load[0] * p["C1"]
+    values = {"a": 1e3 * a, "recovery time τw, ms": 1e3 / (c.w_rate[0] * (1 + w_load / a))}
+    if c.z_rate[0]:
+        values["slow time τz, ms"] = 1e3 / (c.z_rate[0] * (1 + z_load / (a + w_load)))
+    return values
