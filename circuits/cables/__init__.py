@@ -1,0 +1,1 @@
+"""Reference media: nerve cables and the kinematic model."""
