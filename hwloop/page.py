@@ -20,6 +20,12 @@ class Picture:
 
 
 @dataclass(frozen=True)
+class Drawing:
+    svg: str
+    caption: str
+
+
+@dataclass(frozen=True)
 class Banner:
     """A finding that must not be missed: green if `good`, red if not, amber if None."""
 
@@ -43,7 +49,7 @@ class Folded:
 
 
 # Text is a paragraph, and a list of texts is a bulleted list. All text is escaped.
-Block: TypeAlias = str | list[str] | Picture | Banner | Listing | Folded | Table
+Block: TypeAlias = str | list[str] | Picture | Drawing | Banner | Listing | Folded | Table
 
 
 @dataclass(frozen=True)
@@ -94,11 +100,9 @@ def _block_html(block: Block) -> str:
         case list():
             return "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in block) + "</ul>"
         case Picture(figure, caption):
-            data = base64.b64encode(to_png(figure)).decode()
-            return (
-                f'<figure><img alt="{escape(caption)}" src="data:image/png;base64,{data}">'
-                f"<figcaption>{escape(caption)}</figcaption></figure>"
-            )
+            return _image("png", to_png(figure), caption)
+        case Drawing(svg, caption):
+            return _image("svg+xml", svg.encode(), caption)
         case Banner(text, good):
             tone = {True: " good", False: " bad", None: ""}[good]
             return f'<p class="banner{tone}">{escape(text)}</p>'
@@ -112,3 +116,11 @@ def _block_html(block: Block) -> str:
         for row in rows(block)
     )
     return f'<div class="table"><table><tr>{head}</tr>{body}</table></div>'
+
+
+def _image(kind: str, content: bytes, caption: str) -> str:
+    source = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+    return (
+        f'<figure><img alt="{escape(caption)}" src="{source}">'
+        f"<figcaption>{escape(caption)}</figcaption></figure>"
+    )

@@ -20,7 +20,7 @@ from circuits.opamps import BUILT_IN, OpAmp, opamp_from_setting
 MAX_STAGES = 2000
 # The stimulus coupling passes no current until the generator is this far above ground.
 COUPLING_ONSET_VOLTS = 2.0
-_STIMULUS_UNITS = {"Istim": "A", "Tstim": "s"}
+_COMMON_UNITS = {"Istim": "A", "Tstim": "s", "Vf": "V"}
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,9 @@ class Line(Medium):
     """A chain of excitable stages. Start from `circuits.preset` and use `changed`.
 
     `parts` holds the value of each part in every stage, in SI units; `overrides` holds the
-    exceptions, by stage number. `stimulus` may hold `Istim` and `Tstim`, the current and width
-    of a stimulus pulse, which otherwise follow the line's impedance and time scale.
+    exceptions, by stage number. `common` may hold `Istim` and `Tstim`, the current and width
+    of a stimulus pulse, which otherwise follow the line's impedance and time scale, and `Vf`, the
+    supply of the gyrators' op-amps.
     """
 
     kind = "line"
@@ -39,7 +40,7 @@ class Line(Medium):
     stages: int
     parts: Mapping[str, float]
     overrides: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
-    stimulus: Mapping[str, float] = field(default_factory=dict)
+    common: Mapping[str, float] = field(default_factory=dict)
     opamp: OpAmp = BUILT_IN["RC4558"]
 
     def __post_init__(self) -> None:
@@ -62,21 +63,21 @@ class Line(Medium):
         """A copy with changes such as `{"Vs": 4.1, "7.C1": "130n", "stages": 40}`.
 
         A bare part name sets every stage; a stage's own value in the same call wins over it.
-        `opamp`, `Istim` and `Tstim` may be set too.
+        `opamp`, `Istim`, `Tstim` and `Vf` may be set too.
         """
-        parts, stimulus = dict(self.parts), dict(self.stimulus)
+        parts, common = dict(self.parts), dict(self.common)
         overrides = {stage: dict(values) for stage, values in self.overrides.items()}
         stages, opamp = self.stages, self.opamp
         for key, given in sorted(changes.items(), key=lambda change: "." in change[0]):
             stage, dot, name = key.rpartition(".")
-            settings = () if dot else ("stages", "opamp", *_STIMULUS_UNITS)
+            settings = () if dot else ("stages", "opamp", *_COMMON_UNITS)
             check_choice(f"part of a {self.topology} line:", name, (*self.parts, *settings))
             if name == "stages":
                 stages = _whole(given, "stages")
             elif name == "opamp":
                 opamp = opamp_from_setting(given, Path())
-            elif name in _STIMULUS_UNITS:
-                stimulus[name] = parse_positive(given, _STIMULUS_UNITS[name], name=name)
+            elif name in _COMMON_UNITS:
+                common[name] = parse_positive(given, _COMMON_UNITS[name], name=name)
             elif dot:
                 number = _whole(stage, f"The stage in {key!r}")
                 overrides.setdefault(number, {})[name] = parse_part(name, given, key)
@@ -86,7 +87,7 @@ class Line(Medium):
                     values.pop(name, None)
         overrides = {stage: values for stage, values in sorted(overrides.items()) if values}
         return replace(
-            self, stages=stages, parts=parts, overrides=overrides, stimulus=stimulus, opamp=opamp
+            self, stages=stages, parts=parts, overrides=overrides, common=common, opamp=opamp
         )
 
     def with_values(self, values: Mapping[str, Floats]) -> Self:
@@ -111,12 +112,12 @@ class Line(Medium):
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any], folder: Path) -> Self:
-        keys = ("name", "topology", "stages", "parts", "stage", "stimulus", "opamp")
+        keys = ("name", "topology", "stages", "parts", "stage", "common", "opamp")
         check_table("a line's file", table, keys)
         topology = table.get("topology", "")
         check_choice("topology", topology, TOPOLOGIES)
         parts = check_table("[parts]", table.get("parts", {}), TOPOLOGIES[topology])
-        changes = check_table("[stimulus]", table.get("stimulus", {}), _STIMULUS_UNITS)
+        changes = check_table("[common]", table.get("common", {}), _COMMON_UNITS)
         for stage, values in check_table("[stage]", table.get("stage", {})).items():
             for name, given in check_table(f"[stage.{stage}]", values).items():
                 changes[f"{stage}.{name}"] = given
@@ -135,7 +136,7 @@ class Line(Medium):
             "stages": self.stages,
             "opamp": self.opamp.to_setting(),
             "parts": dict(self.parts),
-            "stimulus": dict(self.stimulus),
+            "common": dict(self.common),
             "stage": {str(stage): dict(values) for stage, values in self.overrides.items()},
         }
         return {key: value for key, value in table.items() if value != {}}
@@ -174,7 +175,7 @@ class Line(Medium):
             periods=tuple(float(f"{period * unit:.6g}") for period in periods),
             mean=mean * unit,
             sd=sd * unit,
-            width=self.stimulus.get("Tstim", width * unit),
+            width=self.common.get("Tstim", width * unit),
             rise=rise * unit,
             transit=(self.stages + 4) * max(stage_delay * unit, 1.5 * coupling_time),
             memory=memory * unit,
@@ -184,7 +185,12 @@ class Line(Medium):
     def pulse_current(self) -> float:
         """The current into stage 1, in amperes, while the generator is at `PULSE_VOLTS`."""
         amperes, ohms = (4e-3, 100) if self.topology == "tunnel-diode" else (5e-3, 20e3)
-        return self.stimulus.get("Istim", amperes / _decade(self.parts["r"] / ohms))
+        return self.common.get("Istim", amperes / _decade(self.parts["r"] / ohms))
+
+    @property
+    def follower_supply(self) -> float:
+        """The gyrators' op-amps run on this many volts either side of the return."""
+        return self.common.get("Vf", 15.0)
 
     def coupled_current(self, volts: Floats) -> Floats:
         """The current that the stimulus coupling passes at each generator voltage."""

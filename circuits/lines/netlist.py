@@ -3,18 +3,17 @@
 Ground is the stages' return, so node `v7` is the v of stage 7 in the equations at both levels.
 """
 
-import math
 from typing import Any, NamedTuple
 
 from analysis.errors import InputError, check_choice
-from circuits import decks
+from circuits import decks, eseries
 from circuits.base import PULSE_VOLTS
 from circuits.lines import equations
 from circuits.lines.line import COUPLING_ONSET_VOLTS, Line
-from circuits.opamps import Macromodel
+from circuits.opamps import PINS
 
 LEVELS = ("ideal", "opamp")
-_STEP_TIMES_RATE = 0.2
+_STEP_TIMES_RATE = 0.3
 _BASE_EMITTER_VOLTS = 0.68
 _DECK_PULSES = 5
 _TRANSISTOR = {"IS": 6.7e-15, "BF": 200, "VAF": 100, "CJE": 8e-12, "CJC": 4e-12}
@@ -36,14 +35,15 @@ def build(line: Line, level: str) -> Any:
     check_choice("level", level, LEVELS)
     if level == "opamp" and line.topology == "tunnel-diode":
         raise InputError("A tunnel-diode line has no op-amps. Use the ideal level (--on spice).")
-    netlist = decks.new_netlist(f"nagumo: {line.name}, {line.stages} stages, {level} level")
+    netlist = decks.new_netlist(f"Active line {line.name}: {line.stages} stages, {level} level")
     values = {name: line.values(name).tolist() for name in line.parts}
     rest = equations.rest_voltages(equations.coefficients(line)).tolist()
     supplies: dict[tuple[float, float], str] = {}
-    starts = []
+    # Without these first guesses, ngspice struggles to find the operating point.
+    guesses: dict[str, float] = {}
     for n in range(1, line.stages + 1):
         p = {name: per_stage[n - 1] for name, per_stage in values.items()}
-        guesses = {f"v{n}": rest[n - 1]}
+        guesses[f"v{n}"] = rest[n - 1]
         netlist.C(f"1_{n}", f"v{n}", 0, p["C1"])
         if n < line.stages:
             netlist.R(f"c_{n}", f"v{n}", f"v{n + 1}", p["r"])
@@ -53,16 +53,27 @@ def build(line: Line, level: str) -> Any:
         if level == "ideal":
             _ideal_stage(netlist, line.topology, n, p)
         else:
-            supply = _supply(netlist, line, supplies, n, p)
-            _opamp_stage(netlist, line, n, p, supply)
-            guesses |= _opamp_rest(line, n, p, rest[n - 1])
-        starts.append(".nodeset " + " ".join(f"v({k})={v:.6g}" for k, v in guesses.items()))
+            # Stages share a bias and rails unless their Vs or Vc differ.
+            suffix = supplies.setdefault((p["Vs"], p["Vc"]), f"_{n}" if supplies else "")
+            _opamp_stage(netlist, line, n, p, suffix)
+            output = min(
+                max((1 + p["R6a"] / p["R6b"]) * (rest[n - 1] - p["Vs"]), -p["Vc"]), p["Vc"]
+            )
+            guesses[f"go{n}"] = p["Vs"] + output
     if level == "ideal":
         netlist.VCCS("stim", 0, "v1", "in", 0, line.pulse_current / PULSE_VOLTS)
     else:
-        _stimulus_coupling(netlist, coupling(line), "vp" + next(iter(supplies.values())))
-        starts.append(line.opamp.text)
-    netlist.raw_spice = "\n".join(starts) + "\n"
+        _stimulus_coupling(netlist, coupling(line), "vp")
+        rails = {"fp": line.follower_supply, "fn": -line.follower_supply}
+        for (bias, saturation), suffix in supplies.items():
+            rail = rail_volts(line, saturation)
+            rails |= {f"bias{suffix}": bias, f"vp{suffix}": bias + rail, f"vn{suffix}": bias - rail}
+        for node, volts in rails.items():
+            netlist.V(node, node, 0, round(volts, 9))
+        guesses |= rails
+        netlist.raw_spice += line.opamp.text + "\n"
+    netlist.raw_spice += ".nodeset\n"
+    netlist.raw_spice += "".join(f"+ v({node})={volts:.6g}\n" for node, volts in guesses.items())
     return netlist
 
 
@@ -100,7 +111,8 @@ def coupling(line: Line) -> Coupling:
     level = 4.3e3
     load = level * _BASE_EMITTER_VOLTS / (COUPLING_ONSET_VOLTS - _BASE_EMITTER_VOLTS)
     across = (PULSE_VOLTS - COUPLING_ONSET_VOLTS) * load / level
-    return Coupling(level, float(f"{load:.2g}"), float(f"{across / line.pulse_current:.2g}"))
+    ohms = level, load, across / line.pulse_current
+    return Coupling(*(eseries.nearest(value, "E24") for value in ohms))
 
 
 def _ideal_stage(netlist: Any, topology: str, n: int, p: dict[str, float]) -> None:
@@ -116,7 +128,7 @@ def _ideal_stage(netlist: Any, topology: str, n: int, p: dict[str, float]) -> No
     corners = [(-far, -p["Vc"]), (-knee, -p["Vc"]), (knee, p["Vc"]), (far, p["Vc"])]
     table = ", ".join(f"{x + p['Vs']:.10g},{(y - x) / p['R1']:.10g}" for x, y in corners)
     netlist.B(f"g_{n}", 0, node, current_expression=f"pwl(v({node}), {table})")
-    for name, (capacitor, series, shunt) in _gyrators(topology).items():
+    for name, (capacitor, series, shunt) in gyrators(topology).items():
         # A gyrator is a resistor in parallel with a lossy inductor.
         henries = p[capacitor] * p[series] * p[shunt]
         share = 1 - p[series] / p[shunt] or 1e-12
@@ -125,53 +137,29 @@ def _ideal_stage(netlist: Any, topology: str, n: int, p: dict[str, float]) -> No
         netlist.R(f"{series[1:]}_{n}", f"{name}{n}", 0, p[series] / share)
 
 
-def _gyrators(topology: str) -> dict[str, tuple[str, str, str]]:
+def gyrators(topology: str) -> dict[str, tuple[str, str, str]]:
     """The capacitor, series resistor and shunt resistor behind each inductor current."""
     slow = {"z": ("C3", "R4", "R5")} if topology == "negative" else {}
     return {"w": ("C2", "R2", "R3")} | slow
 
 
-def _supply(
-    netlist: Any, line: Line, supplies: dict[tuple[float, float], str], n: int, p: dict[str, float]
-) -> str:
-    """Stages share a bias and rails unless their Vs or Vc differ. Returns the nodes' suffix."""
-    key = (p["Vs"], p["Vc"])
-    if key not in supplies:
-        suffix = supplies[key] = f"_{n}" if supplies else ""
-        rail = rail_volts(line, p["Vc"])
-        netlist.V(f"s{suffix}", f"bias{suffix}", 0, p["Vs"])
-        netlist.V(f"p{suffix}", f"vp{suffix}", f"bias{suffix}", rail)
-        netlist.V(f"n{suffix}", f"bias{suffix}", f"vn{suffix}", rail)
-    return supplies[key]
-
-
 def _opamp_stage(netlist: Any, line: Line, n: int, p: dict[str, float], supply: str) -> None:
-    def opamp(name: str, plus: str, minus: str, out: str) -> None:
-        nodes = {"in+": plus, "in-": minus, "v+": f"vp{supply}", "v-": f"vn{supply}", "out": out}
+    def opamp(name: str, *in_pin_order: str) -> None:
+        nodes = dict(zip(PINS, in_pin_order, strict=True))
         netlist.X(f"{name}_{n}", line.opamp.name, *(nodes[pin] for pin in line.opamp.pins))
 
     node = f"v{n}"
-    opamp("g", node, f"gn{n}", f"go{n}")
+    opamp("g", node, f"gn{n}", f"vp{supply}", f"vn{supply}", f"go{n}")
     netlist.R(f"1_{n}", f"go{n}", node, p["R1"])
     netlist.R(f"6a_{n}", f"go{n}", f"gn{n}", p["R6a"])
     netlist.R(f"6b_{n}", f"gn{n}", f"bias{supply}", p["R6b"])
-    for name, (capacitor, series, shunt) in _gyrators(line.topology).items():
+    for name, (capacitor, series, shunt) in gyrators(line.topology).items():
         plus, out = f"{name}p{n}", f"{name}o{n}"
-        opamp(name, plus, out, out)
+        # A follower's input falls far below the converter's lower rail, so it has its own.
+        opamp(name, plus, out, "fp", "fn", out)
         netlist.C(f"{capacitor[1:]}_{n}", node, plus, p[capacitor])
         netlist.R(f"{shunt[1:]}_{n}", plus, 0, p[shunt])
         netlist.R(f"{series[1:]}_{n}", node, out, p[series])
-
-
-def _opamp_rest(line: Line, n: int, p: dict[str, float], rest: float) -> dict[str, float]:
-    """Where the op-amps start, without which ngspice struggles to find the operating point."""
-    gain = 1 + p["R6a"] / p["R6b"]
-    output = min(max(gain * (rest - p["Vs"]), -p["Vc"]), p["Vc"])
-    guesses = {f"go{n}": p["Vs"] + output, f"gn{n}": p["Vs"] + output / gain}
-    if isinstance(line.opamp, Macromodel) and abs(output) == p["Vc"]:
-        clamp = rail_volts(line, p["Vc"]) - line.opamp.headroom(0) + 0.001
-        guesses[f"xg_{n}.x"] = p["Vs"] + math.copysign(clamp, output)
-    return guesses
 
 
 def _stimulus_coupling(netlist: Any, resistors: Coupling, rail: str) -> None:

@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# Installs Debian packages when that needs no password; otherwise it says what to install.
+APT := sh .ci/apt-install
+
+.PHONY: demo test lint
+
+demo: .venv/.core
+	@command -v ngspice >/dev/null || $(APT) ngspice || true
+	$(BIN)/nagumo demo
+
+test: .venv/.dev
+	@$(APT) $$(cat .ci/debian-packages) || echo "Tests that need those programs will be skipped."
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadfile -q -rs
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv || { $(APT) python3-venv && $(PYTHON) -m venv .venv; }
+
+.venv/.core: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@ .venv/.core
