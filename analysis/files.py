@@ -1,12 +1,13 @@
 """Reading users' text and settings files, and writing files so that none is left half done."""
 
 import codecs
+import contextlib
 import os
 import tomllib
 import uuid
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, BinaryIO, TypeAlias
 
 from analysis.errors import InputError, check_choice
 
@@ -38,13 +39,20 @@ def detect_encoding(head: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: PathLike) -> str:
-    """Return a small text file with plain line ends, whatever editor saved it."""
+@contextlib.contextmanager
+def open_binary(path: PathLike) -> Iterator[BinaryIO]:
+    """Open a user's file, turning any failure to read it into an InputError."""
     try:
         with open(path, "rb") as file:
-            raw = file.read(MAX_TEXT_BYTES + 1)
+            yield file
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+
+
+def read_text(path: PathLike) -> str:
+    """Return a small text file with plain line ends, whatever editor saved it."""
+    with open_binary(path) as file:
+        raw = file.read(MAX_TEXT_BYTES + 1)
     if len(raw) > MAX_TEXT_BYTES:
         raise InputError(f"{path} is over the {MAX_TEXT_BYTES >> 20} MiB limit for such a file.")
     text = raw.decode(detect_encoding(raw), errors="replace")
