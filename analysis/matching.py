@@ -8,9 +8,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from analysis.records import Floats, as_times
 
-# A slip by one pulse changes the delay by a whole interval, at a cost of 1; a pair earns less.
-_PAIR_REWARD = 0.6
+# A step in the delay costs its square, in intervals. Slipping by one pulse and back, to gain
+# one more pair, costs at least 1.5.
+_PAIR_REWARD = 1.0
+# The cost of lying a whole interval from the typical delay, which smoothness alone cannot see.
+_PULL = 0.1
 _LARGEST_SMOOTH_STEP = 0.5
+_LEAST_IRREGULARITY = 2e-3
 _PATHS_KEPT = 12
 _PULSES_TO_ALIGN = 400
 _MOST_IN_FLIGHT = 20
@@ -51,13 +55,13 @@ def match_pulses(first: ArrayLike, last: ArrayLike, *, whole: bool = True) -> Pa
         none = np.empty(0, np.intp)
         return Pairing(none, none, np.empty(0), len(sent), len(arrived))
     interval = float(np.median(np.diff(sent))) if len(sent) > 1 else np.inf
-    delay, ambiguous = _typical_delay(sent, arrived, interval, whole)
+    delay, ambiguous = _typical_delay(sent[:_PULSES_TO_ALIGN], arrived, interval, whole)
     start, stop = 0, len(sent)
     if not whole:
         start = int(np.searchsorted(arrived, sent[0] + delay - interval / 2))
         stop = int(np.searchsorted(sent, arrived[-1] - delay + interval / 2))
-    i, j = _align(sent[:stop], arrived[start:], delay, interval)
-    # Pulses that were sent long before the last one had time to arrive.
+    i, j = _align(sent[:stop], arrived[start:], delay, interval, _PULL)
+    # In a capture, the last pulses may still have been on their way.
     due = stop if whole else max(stop, int(np.searchsorted(sent, sent[-1] - delay - interval / 2)))
     delays = arrived[j + start] - sent[i]
     return Pairing(i, j + start, delays, due - len(i), len(arrived) - start - len(i), ambiguous)
@@ -66,52 +70,60 @@ def match_pulses(first: ArrayLike, last: ArrayLike, *, whole: bool = True) -> Pa
 def _typical_delay(
     sent: Floats, arrived: Floats, interval: float, whole: bool
 ) -> tuple[float, bool]:
-    later = arrived[arrived > sent[0]]
-    if len(later) == 0:
+    """Pair the first arrival with the first pulse, then undo any slip that the intervals show."""
+    arrived = arrived[arrived > sent[0]][: 2 * len(sent)]
+    if len(arrived) == 0:
         return 0.0, False
-    from_first = float(later[0] - sent[0])
-    if len(sent) < 4 or (whole and len(sent) == len(arrived)):
-        return from_first, False
-    # Try each early arrival as the first pulse's, and see how steady the delays would be.
-    head = sent[:_PULSES_TO_ALIGN]
-    trials = later[: 3 if whole else _MOST_IN_FLIGHT] - sent[0]
-    if not whole:
-        # The first pulse may itself be lost, which would hide the true delay.
-        trials = np.concatenate([trials, (arrived[arrived > sent[1]] - sent[1])[:3]])
-    scored = sorted(
-        (_roughness(head, arrived, float(trial), interval) for trial in trials),
-        key=lambda score: score[1],
-    )
-    smoothest = min(roughness for roughness, _ in scored)
-    if not np.isfinite(smoothest):
-        return from_first, not whole
-    # A longer delay must be clearly steadier, since a long line's output resembles older input.
-    margin = 3.0 if whole else 1.5
-    good = [delay for roughness, delay in scored if roughness <= margin * smoothest + 1e-4]
-    if whole and good[0] < from_first + interval / 2:
-        return from_first, False
-    return good[0], not whole and good[-1] - good[0] > interval / 2
+    delay = float(arrived[0] - sent[0])
+    arrived = arrived[arrived < sent[-1] + 2 * delay + interval / 2]
+    i, j = _align(sent, arrived, delay, interval, _PULL / 100)
+    slip, lead = _slip(sent, arrived, i, j)
+    # From rest, a faint first response only means a long line, whose output resembles older input.
+    if slip is None or (whole and slip < 0 and lead < 0.5):
+        unsure = not whole and len(sent) > 1
+        return float(np.median(arrived[j] - sent[i])) if len(i) else delay, unsure
+    inside = (i + slip >= 0) & (i + slip < len(sent))
+    return float(np.median(arrived[j[inside]] - sent[i[inside] + slip])), False
 
 
-def _roughness(sent: Floats, arrived: Floats, delay: float, interval: float) -> tuple[float, float]:
-    """The typical step between successive delays near `delay`, in intervals, and their median."""
-    sent = sent[sent + delay < arrived[-1] + interval / 2]
-    for _ in range(2):
-        nearest = np.searchsorted((arrived[1:] + arrived[:-1]) / 2, sent + delay)
-        delays = arrived[nearest] - sent
-        delays = delays[(np.abs(delays - delay) < interval / 2) & (delays > 0)]
-        if len(delays) < 3:
-            return np.inf, delay
-        delay = float(np.median(delays))
-    return float(np.quantile(np.abs(np.diff(delays)), 0.75)) / interval, delay
+def _slip(
+    sent: Floats, arrived: Floats, i: NDArray[np.intp], j: NDArray[np.intp]
+) -> tuple[int | None, float]:
+    """By how many pulses a pairing is out, and the response at that shift; None if unknown.
+
+    No pulse feels a later one, so the latest input interval that an output interval depends on
+    is its own.
+    """
+    reach = min(_MOST_IN_FLIGHT, len(i) // 10)
+    before = np.diff(sent)
+    if reach < 2 or np.median(np.abs(np.diff(before))) < _LEAST_IRREGULARITY * before.mean():
+        return None, 0.0
+    whole_step = (np.diff(i) == 1) & (np.diff(j) == 1)
+    # A lost pulse upsets the output intervals around it.
+    calm = np.convolve(~whole_step, np.ones(5), "same") == 0
+    rows = np.flatnonzero(calm & (i[:-1] >= reach) & (i[:-1] + reach < len(before)))
+    shifts = np.arange(-reach, reach + 1)
+    if len(rows) < 2 * len(shifts):
+        return None, 0.0
+    inputs, outputs = before[i[rows, None] + shifts], np.diff(arrived)[j[rows]]
+    inputs, outputs = inputs - inputs.mean(axis=0), outputs - outputs.mean()
+    if np.linalg.cond(inputs) > 1e4:
+        return None, 0.0
+    inverse = np.linalg.inv(inputs.T @ inputs)
+    weights = inverse @ inputs.T @ outputs
+    scatter = np.sum((outputs - inputs @ weights) ** 2) / (len(rows) - len(shifts))
+    felt = np.flatnonzero(weights > np.maximum(5 * np.sqrt(scatter * np.diag(inverse)), 0.02))
+    return (int(shifts[felt[-1]]), float(weights[felt[-1]])) if len(felt) else (None, 0.0)
 
 
 def _align(
-    sent: Floats, arrived: Floats, delay: float, interval: float
+    sent: Floats, arrived: Floats, delay: float, interval: float, pull: float
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     if len(sent) == len(arrived):
         delays = arrived - sent
-        steps = np.abs(np.diff(delays, prepend=delay))
+        steps = np.abs(
+            [*np.diff(delays), min(np.median(delays) - delay, delays[0] - delay, key=abs)]
+        )
         if (delays > 0).all() and (steps < _LARGEST_SMOOTH_STEP * interval).all():
             return np.arange(len(sent)), np.arange(len(sent))
     reach = 1.5 * interval + delay
@@ -131,8 +143,7 @@ def _align(
             ]
             if options:
                 score, k = max(options)
-                # Among equally smooth pairings, as in a periodic train, keep to the known delay.
-                score += _PAIR_REWARD - 0.01 * min(abs(this - delay) / interval, 1.0)
+                score += _PAIR_REWARD - pull * min(abs(this - delay) / interval, 1.0) ** 2
                 grown.append(_Path(score, i, j, this, paths[k]))
         paths = sorted(grown + paths, key=lambda path: -path.score)[:_PATHS_KEPT]
     pairs, path = [], paths[0]

@@ -65,19 +65,23 @@ def train_source(times: Floats, width: float) -> tuple[list[str], dict[str, str]
 
 
 def signal_source(signal: Waveform, step: float) -> tuple[list[str], dict[str, str]]:
-    """Cards and files that hold each sample of `signal` until the next, starting at time zero."""
+    """Cards and files that hold each sample of `signal` until the next, starting at time zero.
+
+    The operating point is found at 0 V, so the circuit starts from rest.
+    """
     volts = signal.values()
     places = np.flatnonzero(np.diff(volts, prepend=np.nan))
     times, levels = signal.time_at(places) - signal.t0, volts[places]
-    if len(places) == 1:
-        return [f"Vin in 0 {float(levels[0])!r}"], {}
+    edge = _EDGE_SHARE * np.diff(times).min(initial=step)
     if len(places) <= _LONGEST_TABLE:
-        edge = _EDGE_SHARE * min(step, np.diff(times).min())
-        corners = np.column_stack([times[1:], levels[:-1], times[1:] + edge, levels[1:]])
-        table = ["+ " + " ".join(map(repr, row)) for row in corners.tolist()]
-        return [f"Vin in 0 PWL(0 {float(levels[0])!r}", *table, "+ )"], {}
+        corners = np.column_stack([times, [0, *levels[:-1]], times + edge, levels])
+        return [
+            "Vin in 0 PWL(",
+            *("+ " + " ".join(map(repr, row)) for row in corners.tolist()),
+            "+ )",
+        ], {}
     # This source reads its file in order, but places no time points of its own.
-    rows = [*zip(times.tolist(), levels.tolist(), strict=True)]
+    rows = [(0.0, 0.0), *zip(np.maximum(times, edge).tolist(), levels.tolist(), strict=True)]
     rows.append((2 * (signal.end - signal.t0), rows[-1][1]))
     return [
         "Ain %v([in]) signal_file",

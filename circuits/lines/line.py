@@ -190,7 +190,7 @@ class Line(Medium):
     @property
     def follower_supply(self) -> float:
         """The gyrators' op-amps run on this many volts either side of the return."""
-        return self.common.get("Vf", 15.0)
+        return self.common.get("Vf", 16.0)
 
     def coupled_current(self, volts: Floats) -> Floats:
         """The current that the stimulus coupling passes at each generator voltage."""

@@ -69,10 +69,7 @@ class _Sheet:
         self.wire(amp.in1, (x + 0.6, amp.in1.y), (x + 0.6, tap[1]), tap)
         self.part("R6b", tap, (x + 5, _GROUND))
         self.add(
-            elements.Dot(open=True)
-            .right()
-            .at((x + 5, _GROUND))
-            .label(f"Vs {bias:+.3g} V", "bottom")
+            elements.Dot(open=True).right().at((x + 5, _GROUND)).label(f"Vs {bias:+.2f} V", "right")
         )
         self.text((x + 0.5, 0.7), "negative impedance converter")
 
@@ -93,8 +90,10 @@ class _Sheet:
         """An amplifier with + uppermost, and the resistor from its output to the stage's node."""
         amp = self.add(elements.Opamp().right().flip().anchor("in2").at((x + 1.5, _OPAMP_ROW)))
         upper, lower = sorted((amp.vd, amp.vs), key=lambda point: -point.y)
-        self.add(elements.Line().at(upper).up(0.6).label(f"{top:+.4g} V", "right", fontsize=10))
-        self.add(elements.Line().at(lower).down(0.6).label(f"{bottom:+.4g} V", "left", fontsize=10))
+        self.add(elements.Line().at(upper).up(0.6))
+        self.add(elements.Line().at(lower).down(0.6))
+        self.text((upper.x - 0.5, upper.y + 0.8), f"{top:+.2f} V", size=10)
+        self.text((lower.x - 0.5, lower.y - 1.0), f"{bottom:+.2f} V", size=10)
         out = (x + 5, amp.out.y)
         self.wire(amp.out, out)
         self.node(out, output, "right")
@@ -121,7 +120,7 @@ class _Sheet:
         self.node((1.8, npn.base.y), "in")
         self.wire((4, top), (11, top))
         rail = self.line.values("Vs")[0] + rail_volts(self.line, self.line.values("Vc")[0])
-        self.add(elements.Dot(open=True).right().at((11, top)).label(f"{rail:+.4g} V", "right"))
+        self.add(elements.Dot(open=True).right().at((11, top)).label(f"{rail:+.2f} V", "right"))
         self.add(elements.Dot().at((pnp.emitter.x, top)))
         self.resistor("Rload", resistors.load, (4, top), (4, top - 2.6))
         self.wire((4, top - 2.6), npn.collector)

@@ -68,7 +68,8 @@ class Trial:
         if stages := _stages_over(overdriven, 0.0):
             yield (
                 f"An op-amp's input goes up to {max(overdriven.values()):.2g} V past its rail in "
-                f"stage {stages}, which can reverse its output or damage it."
+                f"stage {stages}, which can reverse its output or damage it. Feed that "
+                "input through 10 kΩ, with a Schottky diode to the rail."
             )
 
     def supply_currents(self) -> dict[str, Floats]:

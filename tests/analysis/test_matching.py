@@ -55,3 +55,16 @@ def test_a_periodic_capture_takes_the_shortest_delay_and_says_so():
 
 def test_a_dead_line_loses_everything():
     assert match_pulses([0, 1, 2], []).lost == 3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_long_line_whose_output_resembles_older_input_keeps_its_pairing(seed):
+    rng = np.random.default_rng(seed)
+    arrived = sent = np.cumsum(5 + rng.standard_normal(1500).clip(-3, 3))
+    for _ in range(50):
+        arrived = arrived + 0.6 - 0.045 * (np.diff(arrived, prepend=arrived[0] - 5) - 5)
+    kept = np.delete(np.arange(1500), rng.choice(np.arange(5, 1500), 5, replace=False))
+    pairing = match_pulses(sent, arrived[kept])
+    assert (pairing.lost, pairing.extra) == (5, 0)
+    # Next to a gap, either neighbour may be the lost one; the pairing must not stay slipped.
+    assert np.count_nonzero(pairing.first != kept) <= 5

@@ -15,8 +15,11 @@ pytestmark = pytest.mark.needs("ngspice")
 VENDOR = """* pins in an order of the vendor's own
 .SUBCKT MY_AMP out neg pos
 + top bottom
-B1 x 0 V=max(min(2e4*v(pos,neg), v(top)-1), v(bottom)+1)
-R1 x out 1
+G1 0 x pos neg 1e-2
+C1 x 0 1n
+R1 x 0 1e8
+B1 x 0 I=10*(uramp(v(x,top)+1)-uramp(v(bottom,x)+1))
+E1 out 0 x 0 1
 .ENDS
 .END
 \x1a"""
@@ -141,12 +144,16 @@ def test_a_failed_run_quotes_ngspice(card, complaint):
             rig.play([0.0], (1, 2))
 
 
-def test_a_stimulus_that_never_arrived_is_an_error(monkeypatch):
+@pytest.mark.parametrize(
+    ("files", "complaint"),
+    [({}, "cannot open"), ({decks.STIMULUS_FILE: "0 0s\n"}, "0 of 1 stimulus")],
+)
+def test_a_stimulus_that_never_arrived_is_an_error(monkeypatch, files, complaint):
     cards = decks.train_source(np.ones(1), 2e-4)[0]
-    monkeypatch.setattr(decks, "train_source", lambda *_: (cards, {}))
+    monkeypatch.setattr(decks, "train_source", lambda *_: (cards, files))
     with (
         hwloop.open_rig("spice", circuits.preset("nagumo", stages=3)) as rig,
-        pytest.raises(RigError, match=r"0 of 1 stimulus.*cannot open"),
+        pytest.raises(RigError, match=complaint),
     ):
         rig.play([0.0], (1, 2))
 
