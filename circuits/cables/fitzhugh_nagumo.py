@@ -40,7 +40,7 @@ class FitzHughNagumoCable(Cable):
 
     @property
     def units(self) -> Units:
-        return Units(time="", length="", signal="")
+        return Units(time="", length="length unit", signal="")
 
     @property
     def noisy(self) -> bool:

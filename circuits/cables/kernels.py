@@ -14,6 +14,9 @@ from circuits.compiling import compiled
 # Reassociation and fused multiplies, but a diverging run must still end in NaN or infinity.
 _FAST = {"contract", "reassoc", "arcp", "nsz"}
 _NORMAL_FROM_MEAN = 10.0
+# White noise is drawn as uniform steps of the right variance, at a third of the cost of normal
+# ones. The membrane sums hundreds of steps, so what it sees is Gaussian.
+_SQRT_12 = math.sqrt(12)
 
 
 class FitzHughNagumo(NamedTuple):
@@ -80,7 +83,7 @@ def fitzhugh_nagumo(
             z[i] += c.dt * c.delta * (v - c.eta * z[i])
         if c.kick:
             for i in range(len(change)):
-                w[i] += c.kick * rng.standard_normal()
+                w[i] += c.kick * _SQRT_12 * (rng.random() - 0.5)
 
 
 @compiled(fastmath=_FAST, inline="always")
@@ -115,29 +118,42 @@ def rates(millivolts: float) -> tuple[float, float, float, float, float, float]:
 
 
 @compiled(fastmath=_FAST)
-def _many(trials: float, chance: float, uniform: float) -> float:
-    """Invert the binomial distribution at 1 - `uniform`."""
-    odds = chance / (1 - chance)
-    term = math.exp(trials * math.log1p(-chance))
-    count, left = 0.0, 1 - uniform - term
-    while left > 0 and count < trials:
-        term *= odds * (trials - count) / (count + 1)
-        left -= term
-        count += 1
-    return count
+def draw_binomials(trials: Floats, chances: Floats, rng: np.random.Generator) -> None:
+    """Replace each of `trials` by its number of successes.
+
+    Exact up to a mean of 10; above, a rounded normal draw of the same mean and variance.
+    """
+    for i in range(len(trials)):
+        count, chance = trials[i], min(chances[i], 0.9)
+        mean, successes = count * chance, 0.0
+        if mean > _NORMAL_FROM_MEAN:
+            spread = math.sqrt(mean * (1 - chance) - 1 / 12)
+            trials[i] = max(np.rint(mean + spread * rng.standard_normal()), 0.0)
+            continue
+        uniform = rng.random()
+        # The chance of any success is below the mean, which at rest settles nearly every draw.
+        if uniform < mean:
+            odds = chance / (1 - chance)
+            term = math.exp(count * math.log(1 - chance))
+            left = 1 - uniform - term
+            while left > 0 and successes < count:
+                term *= odds * (count - successes) / (successes + 1)
+                left -= term
+                successes += 1
+        trials[i] = successes
 
 
-@compiled(fastmath=_FAST, inline="always")
-def binomial(trials: float, chance: float, rng: np.random.Generator) -> float:
-    """Exact up to a mean of 10; above, a rounded normal draw of the same mean and variance."""
-    chance = min(chance, 0.9)
-    mean = trials * chance
-    if mean > _NORMAL_FROM_MEAN:
-        draw = mean + math.sqrt(mean * (1 - chance) - 1 / 12) * rng.standard_normal()
-        return max(np.rint(draw), 0.0)
-    uniform = rng.random()
-    # The chance of any event is below the mean, which at rest settles nearly every draw.
-    return 0.0 if uniform >= mean else _many(trials, chance, uniform)
+@compiled(fastmath=_FAST)
+def _channel_moves(c: HodgkinHuxley, voltage: Floats, state: Floats, moves: Floats) -> None:
+    """For each way that a channel closes or opens: how many could, and the chance of each."""
+    for i in range(state.shape[1]):
+        am, bm, ah, bh, an, bn = rates(voltage[i + 1])
+        m, h, n = state[0, i], state[1, i], state[2, i]
+        moves[0, 0, i], moves[1, 0, i] = state[3, i], c.rate * (3 * bm + bh)
+        moves[0, 1, i], moves[1, 1, i] = 3 * m * m * (1 - m) * h * c.na_channels, c.rate * am
+        moves[0, 2, i], moves[1, 2, i] = m * m * m * (1 - h) * c.na_channels, c.rate * ah
+        moves[0, 3, i], moves[1, 3, i] = state[4, i], c.rate * 4 * bn
+        moves[0, 4, i], moves[1, 4, i] = 4 * n * n * n * (1 - n) * c.k_channels, c.rate * an
 
 
 @compiled(fastmath=_FAST)
@@ -152,7 +168,8 @@ def hodgkin_huxley(
     trace: Floats,
 ) -> None:
     ms, hs, ns, open_na, open_k = state[0], state[1], state[2], state[3], state[4]
-    change = np.empty(len(stimulus))
+    change, moves = np.empty(len(stimulus)), np.empty((2, 5, len(stimulus)))
+    moved, trials, chances = moves[0], moves[0].ravel(), moves[1].ravel()
     g_na, g_k = (0.0, 0.0) if c.na_channels else (c.g_na, c.g_k)
     for step in range(len(pulses)):
         for k in range(len(watched)):
@@ -160,19 +177,15 @@ def hodgkin_huxley(
         _axial(voltage, c.coupling, pulses[step], stimulus, change)
         if c.kick:
             for i in range(len(change)):
-                change[i] += c.kick * rng.standard_normal()
+                change[i] += c.kick * _SQRT_12 * (rng.random() - 0.5)
         if c.na_channels:
+            _channel_moves(c, voltage, state, moves)
+            draw_binomials(trials, chances, rng)
             for i in range(len(change)):
-                v, m, h, n = voltage[i + 1], ms[i], hs[i], ns[i]
-                am, bm, ah, bh, an, bn = rates(v)
-                change[i] += c.g_na * open_na[i] / c.na_channels * (c.e_na - v)
-                change[i] += c.g_k * open_k[i] / c.k_channels * (c.e_k - v)
-                na = open_na[i] - binomial(open_na[i], (3 * bm + bh) * c.rate, rng)
-                na += binomial(3 * m * m * (1 - m) * h * c.na_channels, am * c.rate, rng)
-                na += binomial(m * m * m * (1 - h) * c.na_channels, ah * c.rate, rng)
-                potassium = open_k[i] - binomial(open_k[i], 4 * bn * c.rate, rng)
-                potassium += binomial(4 * n * n * n * (1 - n) * c.k_channels, an * c.rate, rng)
-                open_na[i], open_k[i] = max(na, 0.0), max(potassium, 0.0)
+                change[i] += c.g_na / c.na_channels * open_na[i] * (c.e_na - voltage[i + 1])
+                change[i] += c.g_k / c.k_channels * open_k[i] * (c.e_k - voltage[i + 1])
+                open_na[i] = max(open_na[i] - moved[0, i] + moved[1, i] + moved[2, i], 0.0)
+                open_k[i] = max(open_k[i] - moved[3, i] + moved[4, i], 0.0)
         for i in range(len(change)):
             v, m, h, n = voltage[i + 1], ms[i], hs[i], ns[i]
             am, bm, ah, bh, an, bn = rates(v)

@@ -29,7 +29,7 @@ class Setting(NamedTuple):
 def check_distances(taps: Sequence[Tap], length: float, unit: str) -> tuple[Tap, ...]:
     for tap in taps:
         if not 0 <= tap <= length:
-            span = f"{length:g} {unit}".strip()
+            span = f"{length:g} ({unit})"
             raise InputError(f"Tap {tap} is off the medium. Choose a distance from 0 to {span}.")
     return tuple(as_tap(tap) for tap in taps)
 

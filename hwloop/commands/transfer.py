@@ -1,32 +1,44 @@
 """Measure the interval transfer function with an irregular train."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from functools import partial
 
-from hwloop.commands import Outcome, _options
-from hwloop.experiments.transfer import transfer
+from analysis.errors import InputError
+from hwloop.commands import Outcome, _options, _stimulus
+from hwloop.experiments._trains import PATTERNS
+from hwloop.experiments.transfer import TransferRun, transfer
+from hwloop.rigs.base import Rig
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     _options.add_circuit(parser)
-    parser.add_argument("--mean", metavar="20ms", help="mean interval (default: the circuit's own)")
-    parser.add_argument("--sd", metavar="1ms", help="standard deviation of the intervals")
-    parser.add_argument("--pulses", type=int, default=1000, help="default: 1000")
+    _stimulus.add_stimulus(parser, patterns=False)
     _options.add_taps(parser)
     parser.add_argument("--passes", type=int, default=1, help="times to recirculate the train")
     _options.add_rig(parser)
 
 
 def run(args: Namespace) -> Outcome:
-    return _options.measure(
-        args,
-        lambda rig: transfer(
-            rig,
-            mean=args.mean,
-            sd=args.sd,
-            pulses=args.pulses,
-            seed=args.seed,
-            taps=_options.taps_from(args.taps),
-            passes=args.passes,
-            snapshot=rig.options.folder is not None,
-        ),
+    if args.stimulus in PATTERNS:
+        raise InputError(
+            f"The {args.stimulus} is too simple to measure a transfer function. "
+            "Play it with 'nagumo statistics', or choose a random stimulus."
+        )
+    return _options.measure(args, partial(_experiment, args))
+
+
+def _experiment(args: Namespace, rig: Rig) -> TransferRun:
+    measure = partial(
+        transfer,
+        rig,
+        taps=_options.taps_from(args.taps),
+        passes=args.passes,
+        snapshot=rig.options.folder is not None,
     )
+    if args.stimulus in (None, "gaussian"):
+        pulses = 1000 if args.pulses is None else args.pulses
+        return measure(mean=args.mean, sd=args.sd, pulses=pulses, seed=args.seed)
+    train, described = _stimulus.train_from(args, rig.medium)
+    measured = measure(train=train)
+    return replace(measured, settings=measured.settings | described)

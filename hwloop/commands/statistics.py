@@ -1,0 +1,51 @@
+"""Play any train and describe its intervals along the line, or those of a saved one."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from analysis.errors import InputError
+from analysis.records import Recording
+from analysis.statistics import MIN_INTERVALS
+from analysis.train_files import read_train
+from hwloop.commands import Outcome, _options, _stimulus
+from hwloop.experiments.statistics import StatisticsRun, statistics
+from hwloop.rigs.base import Rig, Source
+from hwloop.run_folder import claim_folder, load_run
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    _options.add_circuit(parser, default="nagumo")
+    parser.add_argument(
+        "--of", type=Path, metavar="PATH", help="a run folder or a file of times: nothing is played"
+    )
+    _stimulus.add_stimulus(parser)
+    _options.add_taps(parser)
+    _options.add_rig(parser)
+    parser.set_defaults(circuit=None)
+
+
+def run(args: Namespace) -> Outcome:
+    if args.of is None:
+        if args.circuit is None or Path(args.circuit).is_dir():
+            raise InputError("Name a circuit to play a train into, or a saved train with --of.")
+        return _options.measure(args, partial(_experiment, args))
+    if args.circuit or args.set or args.taps or args.on != "model" or _stimulus.given(args):
+        raise InputError("--of describes a saved train. Drop the circuit, rig, taps and stimulus.")
+    if args.of.is_dir():
+        described = StatisticsRun.of(load_run(args.of))
+    else:
+        recording = Recording({1: read_train(args.of)})
+        described = StatisticsRun(None, Source(args.of.name, None), {"taps": [1]}, [recording])
+    if min(map(len, described.recordings[0].pulses.values())) <= MIN_INTERVALS:
+        raise InputError(f"Statistics take over {MIN_INTERVALS} pulses, and {args.of} has fewer.")
+    with claim_folder(args.out):
+        return _options.present(described, args.out)
+
+
+def _experiment(args: Namespace, rig: Rig) -> StatisticsRun:
+    train, described = _stimulus.train_from(args, rig.medium)
+    taps, snapshot = _options.taps_from(args.taps), rig.options.folder is not None
+    measured = statistics(rig, train, taps=taps, snapshot=snapshot)
+    return replace(measured, settings=measured.settings | described)
