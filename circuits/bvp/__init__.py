@@ -1,0 +1,1 @@
+"""The BVP (FitzHugh-Nagumo) cell, with a constant or sinusoidal stimulus."""

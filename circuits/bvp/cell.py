@@ -1,0 +1,167 @@
+"""Nagumo's circuit for the BVP equations: the values that model and netlist share."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from analysis.errors import InputError, check_choice
+from analysis.files import check_table
+from analysis.records import Floats, Recording, Tap, Units, Waveform
+from circuits.base import Circuit
+from circuits.bvp.equations import Bvp
+from circuits.values import Range, parse_within
+
+MEMBRANE, RECOVERY, DRIVE = TAPS = (1, 2, 3)
+PARTS = {
+    "V0": Range("V", 1e-6, 1e3),
+    "R0": Range("ohm", 1e-3, 1e12),
+    "C": Range("F", 1e-15, 1e3),
+    "L": Range("H", 1e-12, 1e9),
+    "R": Range("ohm", 1e-6, 1e12),
+    "E": Range("V", -1e3, 1e3),
+    "Ib": Range("A", -1e3, 1e3),
+    "Rin": Range("ohm", 1e-3, 1e12),
+    "Vstart": Range("V", -1e3, 1e3),
+    "Istart": Range("A", -1e3, 1e3),
+}
+_NUMBERS = {name: Range("", -100.0, 100.0) for name in ("a", "z0", "x0", "y0")} | {
+    "b": Range("", 1e-6, 100.0),
+    "c": Range("", 0.01, 100.0),
+}
+_SAMPLES_PER_RISE = 6
+
+
+@dataclass(frozen=True)
+class BvpCell(Circuit):
+    """In parallel: `C`, a cubic element of slope -1/`R0` that turns at ±`V0`, a current source
+    `Ib` + v(in)/`Rin`, and a branch of `L`, a battery `E` and `R`.
+
+    Tap 1 is the membrane voltage, tap 2 the voltage across `R`, and tap 3 the generator's. A
+    simulation starts with `Vstart` on `C` and `Istart` in `L`.
+    """
+
+    kind = "bvp"
+
+    name: str
+    parts: Mapping[str, float]
+
+    def __post_init__(self) -> None:
+        if missing := [name for name in PARTS if name not in self.parts]:
+            raise InputError(f"A BVP cell also needs values for {', '.join(missing)}.")
+
+    @property
+    def units(self) -> Units:
+        return Units(length="tap")
+
+    @property
+    def equations(self) -> Bvp:
+        """The same cell in the dimensionless numbers of FitzHugh and Kohda."""
+        p = self.parts
+        return Bvp(
+            a=p["E"] / p["V0"],
+            b=p["R"] / p["R0"],
+            c=math.sqrt(p["L"] / p["C"]) / p["R0"],
+            z0=-p["Ib"] / self.unit_current,
+            start=(-p["Vstart"] / p["V0"], p["Istart"] / self.unit_current),
+        )
+
+    @property
+    def unit_time(self) -> float:
+        """The seconds in one unit of the equations' time."""
+        return math.sqrt(self.parts["L"] * self.parts["C"])
+
+    @property
+    def unit_current(self) -> float:
+        """The amperes in one unit of y, and of -z."""
+        return self.parts["V0"] / self.parts["R0"]
+
+    def changed(self, changes: Mapping[str, object]) -> Self:
+        """A copy with parts changed, or the equations' `a`, `b`, `c`, `z0`, `x0` and `y0`.
+
+        Those are met by changing `E`, `R`, `L` and `C` (at the same unit of time), `Ib`, `Vstart`
+        and `Istart`, after any parts that are given.
+        """
+        for name in changes:
+            check_choice("value of a BVP cell:", name, (*PARTS, *_NUMBERS))
+        given = {n: parse_within(changes[n], (PARTS | _NUMBERS)[n], n) for n in changes}
+        cell = replace(self, parts={name: given.get(name, self.parts[name]) for name in PARTS})
+        parts = dict(cell.parts)
+        for name in _NUMBERS.keys() & given.keys():
+            for part, value in cell._parts_for(name, given[name]).items():
+                if part in given:
+                    raise InputError(f"{name} and {part} set the same thing. Give one of them.")
+                parts[part] = parse_within(value, PARTS[part], f"{part}, which {name} sets,")
+        return replace(self, parts=parts)
+
+    def built(self, tolerance: float, rng: np.random.Generator) -> Self:
+        """One build: every resistor, capacitor and inductor drawn evenly within `tolerance`."""
+        passive = ("R0", "C", "L", "R", "Rin")
+        return self.changed(
+            {name: self.parts[name] * rng.uniform(1 - tolerance, 1 + tolerance) for name in passive}
+        )
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, Any], folder: Path) -> Self:
+        check_table("a BVP cell's file", table, ("name", "parts", "equations"))
+        parts = check_table("[parts]", table.get("parts", {}), PARTS)
+        numbers = check_table("[equations]", table.get("equations", {}), _NUMBERS)
+        values = {name: parse_within(parts[name], PARTS[name], name) for name in parts}
+        return cls(table["name"], values).changed(numbers)
+
+    def to_table(self) -> dict[str, Any]:
+        return {"name": self.name, "parts": dict(self.parts)}
+
+    def check_taps(self, taps: Sequence[Tap]) -> tuple[int, ...]:
+        if wrong := [tap for tap in taps if tap not in TAPS]:
+            raise InputError(
+                f"A BVP cell has no tap {wrong[0]}. Choose 1 (membrane), 2 (recovery) or 3 (drive)."
+            )
+        return tuple(map(int, taps))
+
+    def threshold(self, tap: Tap) -> float | None:
+        return 0.0 if tap == MEMBRANE else None
+
+    @property
+    def sample_time(self) -> float:
+        """A spacing that puts several samples on a spike's edge."""
+        return self.unit_time / (_SAMPLES_PER_RISE * max(self.equations.c, 1.0))
+
+    @property
+    def spice_step(self) -> float:
+        return self.sample_time / 3
+
+    def stimulus(self, volts: Floats) -> Floats:
+        """The equations' z at each generator voltage."""
+        return -(self.parts["Ib"] + volts / self.parts["Rin"]) / self.unit_current
+
+    def respond(self, drive: Waveform, taps: Sequence[Tap], dt: float | None = None) -> Recording:
+        from circuits.bvp.model import record_cell  # numba is slow to import
+
+        return record_cell(self, drive, self.check_taps(taps), dt)
+
+    def netlist(self, level: str = "ideal") -> Any:
+        from circuits.bvp.netlist import cell_netlist  # so is PySpice
+
+        return cell_netlist(self, level)
+
+    def deck(self, level: str = "ideal") -> str:
+        from circuits.bvp.netlist import cell_deck
+
+        return cell_deck(self, level)
+
+    def _parts_for(self, number: str, value: float) -> dict[str, float]:
+        volts, ohms = self.parts["V0"], self.parts["R0"]
+        if number == "c":
+            return {"L": self.unit_time * value * ohms, "C": self.unit_time / (value * ohms)}
+        part, unit = {
+            "a": ("E", volts),
+            "b": ("R", ohms),
+            "z0": ("Ib", -self.unit_current),
+            "x0": ("Vstart", -volts),
+            "y0": ("Istart", self.unit_current),
+        }[number]
+        return {part: value * unit + 0.0}

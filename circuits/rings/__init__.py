@@ -1,0 +1,1 @@
+"""Rings of mutually inhibiting pulse cells (Nagashino 1982)."""
