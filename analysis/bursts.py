@@ -62,6 +62,12 @@ class Firing:
         return np.roll(heights, -1 - gaps.argmax()), np.roll(gaps, -1 - gaps.argmax())
 
     @property
+    def top(self) -> float:
+        """The highest settled peak."""
+        heights = self.cycle[0] if self.spikes_per_period else self.steady.heights
+        return float(heights.max()) if len(heights) else math.nan
+
+    @property
     def rate(self) -> float:
         """Spikes per unit of time."""
         if self.spikes_per_period:

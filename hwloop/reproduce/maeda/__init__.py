@@ -1,0 +1,37 @@
+"""Maeda 1998: Hodgkin and Huxley's axon, the Onchidium neuron, and their reductions."""
+
+from circuits.threads import map_on_cores
+from hwloop.reproduce.maeda import burster, onchidium, pictures, squid
+from hwloop.reproduce.maeda.judging import spice_rows
+from hwloop.reproduce.rows import Reproduction
+
+CITATION = (
+    "Y. Maeda, Reduction and analysis of nonlinear dynamical models of neural excitation, "
+    "PhD thesis, Osaka University, 1998, doi:10.11501/3144053"
+)
+_REMARKS = (
+    "HH is the preset hh, and RM_A, RM_B and RM_AB its Kepler reductions. O8, O7, O4 and O3 are "
+    "onchidium and onchidium-7, -4 and -3. Currents are in µA/cm² for HH and in nA for O8 to O3.",
+    "A number agrees within one unit of its last printed digit, or within 1 % where the thesis "
+    "calls it approximate. An independent value is allowed 0.1 % more.",
+    "Not computed: the thesis's two-parameter diagrams, which it gives as figures only.",
+)
+
+
+def reproduce(full: bool) -> Reproduction:
+    """`full` makes the runs behind the Lyapunov exponents five times as long."""
+    jobs = [
+        squid.bifurcation_rows,
+        squid.response_rows,
+        onchidium.equilibrium_rows,
+        onchidium.firing_rows,
+        onchidium.route_rows,
+        lambda: onchidium.chaos_rows(2000.0 if full else 400.0),
+        burster.tuning_rows,
+        burster.linear_rows,
+        burster.slow_fast_rows,
+        burster.sodium_rows,
+        spice_rows,
+    ]
+    rows = [row for group in map_on_cores(lambda job: job(), jobs, "Maeda") for row in group]
+    return Reproduction(CITATION, rows, pictures.sections(), _REMARKS)
