@@ -88,7 +88,8 @@ class Board:
             self._link = Link(open_port(str(port)), str(port), seconds)
         else:
             self._link = Link(port, getattr(port, "name", "the given port"), seconds)
-        self._running = self._closed = False
+        self._closed = False
+        self._playing: _Train | None = None
         try:
             self.firmware, self._platform = self._identify()
             self._ask(Kind.STOP)
@@ -206,10 +207,10 @@ class Board:
         begin = protocol.BEGIN.pack(total, train.width, train.tail, sum(1 << k for k in inputs))
         progress = Progress("board", sum(train.intervals) + train.tail)
         clock = played = received = 0
-        self._running = True
+        self._playing = train
         try:
             status = self._ask(Kind.BEGIN, begin)
-            self._link.damaged = self._link.resent = 0
+            self._link.damaged = 0
             while True:
                 room = status.played + protocol.INTERVAL_SLOTS
                 batch = train.intervals[status.accepted : min(status.accepted + BATCH, room)]
@@ -232,14 +233,17 @@ class Board:
                 )
                 played = status.played
                 yield Update(clock / self._rate + train.start, news)
+                if self._playing is not train:
+                    raise InputError("This train was ended by a later train, or by closing.")
                 if ended:
-                    self._running = False
+                    self._playing = None
                     if status.state != State.DONE:
                         raise self._fault(status.state, played, total)
                     return
                 progress.advance(elapsed)
         finally:
-            self._stop()
+            if self._playing is train:
+                self._stop()
 
     def _edges(
         self, words: Sequence[int], clock: int, inputs: Sequence[int], start: float
@@ -282,8 +286,8 @@ class Board:
             ) from None
 
     def _stop(self) -> None:
-        if self._running:
-            self._running = False
+        if self._playing is not None:
+            self._playing = None
             # If this does not get through, the board stops by itself.
             with contextlib.suppress(RigError):
                 self._ask(Kind.STOP, timeout=0)

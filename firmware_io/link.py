@@ -66,7 +66,7 @@ class Link:
 
     def __init__(self, port: Port, name: str, timeout: float) -> None:
         self.name, self.timeout = name, timeout
-        self.damaged = self.resent = 0
+        self.damaged = 0
         self._port, self._decoder, self._sequence = port, frames.Decoder(), 0
         self._heard = b""
 
@@ -80,7 +80,6 @@ class Link:
         give_up, attempts, self._heard = time.monotonic() + timeout, 0, b""
         try:
             while attempts < _MIN_ATTEMPTS or time.monotonic() < give_up:
-                self.resent += attempts > 0
                 attempts += 1
                 self._port.write(frame)
                 if (reply := self._await_reply()) is None:

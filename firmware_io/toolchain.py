@@ -89,9 +89,10 @@ def run_tool(command: list[str], folder: Path, advice: str = "") -> str:
         raise RigError(f"{tool} did not finish: {error}. {advice}".strip()) from None
     printed = done.stdout.decode(errors="replace")
     if done.returncode:
-        lines = dict.fromkeys(line.strip() for line in printed.splitlines() if line.strip())
+        lines = list(dict.fromkeys(filter(None, map(str.strip, printed.splitlines()))))
+        errors = [line for line in lines if "error" in line.lower()] or lines[-6:]
         advice = advice or f"Check that it is installed whole ({_how_to_install(tool)})."
-        raise RigError(f"{tool} failed. It said: {' | '.join(list(lines)[:6])[:800]} {advice}")
+        raise RigError(f"{tool} failed. It said: {' | '.join(errors[:6])[:800]}. {advice}")
     return printed
 
 
