@@ -50,7 +50,7 @@ class _Plot:
 
 
 def is_spice_raw(head: bytes) -> bool:
-    text = head.decode(detect_encoding(head), errors="replace").lower()
+    text = head.decode(detect_encoding(head[:12]), errors="replace").lower()
     return text.lstrip().startswith("title:") and "plotname:" in text
 
 

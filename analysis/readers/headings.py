@@ -1,0 +1,73 @@
+"""What the heading of a column says: its name, its unit, and whether it is time."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
+_PREFIXES |= {"milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
+_SPELLINGS = {
+    "s": ("s", "sec", "secs", "second", "seconds"),
+    "V": ("v", "volt", "volts"),
+    "A": ("a", "amp", "amps", "ampere"),
+    "Hz": ("hz", "hertz"),
+}
+_UNITS = {
+    prefix + spelling: (unit, scale)
+    for unit, spellings in _SPELLINGS.items()
+    for spelling in spellings
+    for prefix, scale in _PREFIXES.items()
+}
+_UNITS |= {"min": ("s", 60.0), "mhz": ("Hz", 1e6), "ghz": ("Hz", 1e9), "sequence": ("index", 1.0)}
+_TIME = re.compile(
+    r"t|x|x-axis|times?|time ?stamps?|zeit|temps|tiempo|tempo|tijd|tid|czas|aika|время|时间|時間"
+)
+_INDEX = re.compile(r"|#|n|nr|no\.?|index|sample( ?(number|no\.?|index))?|pulse|row|unnamed: 0")
+_BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
+_SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[_/,]\s*|\s+)(\S{1,12})|(CH\d+)(m?V)")
+
+
+@dataclass(frozen=True)
+class Heading:
+    """`scale` turns the column's numbers into `unit`s. An unknown unit is kept as written."""
+
+    name: str = ""
+    unit: str = ""
+    scale: float = 1.0
+
+    @property
+    def is_time(self) -> bool:
+        return self.unit == "s" or (self.unit != "index" and self.named_time)
+
+    @property
+    def named_time(self) -> bool:
+        return bool(_TIME.fullmatch(self.name.lower()))
+
+    @property
+    def may_be_index(self) -> bool:
+        return self.unit == "index" or bool(not self.unit and _INDEX.fullmatch(self.name.lower()))
+
+
+def parse_unit(text: str) -> tuple[str, float] | None:
+    """The SI unit and scale of text such as `(ms)` or `Volt`."""
+    return _UNITS.get(unicodedata.normalize("NFKC", text).strip("()[] ").lower())
+
+
+def parse_heading(text: str, unit_text: str = "") -> Heading:
+    """Read `Time (ms)`, `v5_mV` or `t/s`; or a name and the cell under it in a row of units."""
+    name, unit = text.strip(), None
+    if (match := _BRACKETED.fullmatch(name)) and match[1].lower() not in ("v", "i"):
+        unit = parse_unit(match[2])
+        if unit or Heading(match[1]).named_time:
+            name, unit = match[1], unit or (match[2], 1.0)
+    elif match := _SUFFIXED.fullmatch(name):
+        stem, suffix = match[1] or match[3], match[2] or match[4]
+        # The A of "Channel A" is no unit.
+        if suffix.lower() != "a" and (unit := parse_unit(suffix)):
+            name = stem
+    elif len(name) > 1 or name == "s":
+        unit = parse_unit(name)
+    if unit_text.strip():
+        unknown = (unit_text.strip("()[] "), 1.0) if unit_text.strip()[0] in "([" else None
+        unit = parse_unit(unit_text) or unknown or unit
+    return Heading(name, *(unit or ("", 1.0)))

@@ -1,0 +1,74 @@
+"""The options of every command that reads saved files."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from analysis.errors import InputError
+from analysis.records import Recording
+from circuits.base import Circuit
+from hwloop.captures import Channels, read_recording
+from hwloop.commands._options import taps_from
+
+
+def add_files(parser: ArgumentParser) -> None:
+    """Add `FILE...` and the options of `add_channels`."""
+    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="saved captures")
+    add_channels(parser)
+
+
+def add_channels(parser: ArgumentParser) -> None:
+    """Add `--channels`, `--taps`, `--threshold`, `--polarity` and `--dt`."""
+    group = parser.add_argument_group("reading the files")
+    group.add_argument(
+        "--channels",
+        action="append",
+        metavar="CH1=5,CH2=15",
+        help="the channels to use, by name, position or file, each with its stage if you wish",
+    )
+    group.add_argument(
+        "--taps", metavar="5,15", help="the stage of each channel, unless they are named like v5"
+    )
+    group.add_argument(
+        "--threshold",
+        metavar="VOLTS",
+        help="the level at which pulses are timed (default: the circuit's own, or halfway up)",
+    )
+    group.add_argument(
+        "--polarity",
+        default="auto",
+        choices=("auto", "positive", "negative"),
+        help="the way pulses point (default: auto)",
+    )
+    add_interval(group)
+
+
+def add_interval(parser: Any) -> None:
+    parser.add_argument("--dt", metavar="10us", help="the sample interval, if a file has no times")
+
+
+def reading_from(args: Namespace) -> dict[str, Any]:
+    """The options of `add_channels`, as keyword arguments of `read_recording`."""
+    return {
+        "channels": _channels_from(args.channels),
+        "taps": taps_from(args.taps),
+        "threshold": args.threshold,
+        "polarity": args.polarity,
+        "dt": args.dt,
+    }
+
+
+def recording_from(args: Namespace, circuit: Circuit | None = None) -> Recording:
+    """Read the files that `add_files` describes, as one recording."""
+    return read_recording(args.files, circuit=circuit, **reading_from(args))
+
+
+def _channels_from(given: list[str] | None) -> Channels:
+    words = [word.strip() for text in given or () for word in text.split(",")]
+    if not any("=" in word for word in words):
+        return words or None
+    pairs = [word.rpartition("=") for word in words]
+    if not all(name for name, _, _ in pairs) or len({name for name, _, _ in pairs}) < len(pairs):
+        raise InputError("In --channels, give each channel one stage or give none: CH1=5,CH2=15.")
+    taps = taps_from(",".join(tap.strip().lstrip("vV") for _, _, tap in pairs)) or ()
+    return {name.strip(): tap for (name, _, _), tap in zip(pairs, taps, strict=True)}
