@@ -30,7 +30,7 @@ class Line(Medium):
     `parts` holds the value of each part in every stage, in SI units; `overrides` holds the
     exceptions, by stage number. `common` may hold `Istim` and `Tstim`, the current and width
     of a stimulus pulse, which otherwise follow the line's impedance and time scale, and `Vf`, the
-    supply of the gyrators' op-amps.
+    upper rail of the gyrators' op-amps.
     """
 
     kind = "line"
@@ -188,9 +188,10 @@ class Line(Medium):
         return self.common.get("Istim", amperes / _decade(self.parts["r"] / ohms))
 
     @property
-    def follower_supply(self) -> float:
-        """The gyrators' op-amps run on this many volts either side of the return."""
-        return self.common.get("Vf", 16.0)
+    def follower_rails(self) -> tuple[float, float]:
+        """The gyrators' supplies. Their inputs swing from -10 V to +15.5 V, so ±15 V would clip."""
+        upper = self.common.get("Vf", 18.0)
+        return upper, -2 * upper / 3
 
     def coupled_current(self, volts: Floats) -> Floats:
         """The current that the stimulus coupling passes at each generator voltage."""

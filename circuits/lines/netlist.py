@@ -64,7 +64,7 @@ def build(line: Line, level: str) -> Any:
         netlist.VCCS("stim", 0, "v1", "in", 0, line.pulse_current / PULSE_VOLTS)
     else:
         _stimulus_coupling(netlist, coupling(line), "vp")
-        rails = {"fp": line.follower_supply, "fn": -line.follower_supply}
+        rails = dict(zip(("fp", "fn"), line.follower_rails, strict=True))
         for (bias, saturation), suffix in supplies.items():
             rail = rail_volts(line, saturation)
             rails |= {f"bias{suffix}": bias, f"vp{suffix}": bias + rail, f"vn{suffix}": bias - rail}

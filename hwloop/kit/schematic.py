@@ -74,8 +74,7 @@ class _Sheet:
         self.text((x + 0.5, 0.7), "negative impedance converter")
 
     def gyrator(self, x: float, name: str, capacitor: str, series: str, shunt: str) -> None:
-        supply = self.line.follower_supply
-        amp = self.opamp(x, supply, -supply, f"{name}o{self.n}", series)
+        amp = self.opamp(x, *self.line.follower_rails, f"{name}o{self.n}", series)
         self.part(capacitor, (x, 0), (x, _OPAMP_ROW))
         self.node((x, _OPAMP_ROW), f"{name}p{self.n}", "left")
         self.wire((x, _OPAMP_ROW), amp.in2)

@@ -48,7 +48,7 @@ def test_format_1_opens_in_any_encoding(encoding, tmp_path):
     assert (line.name, line.topology, line.stages) == ("breadboard", "negative", 12)
     assert (line.parts["Vs"], line.parts["C3"], line.parts["R5"]) == (6.15, 0.47e-6, 1e6)
     assert line.overrides == {7: {"C1": 130e-9}}
-    assert (line.opamp.name, line.plan.width, line.follower_supply) == ("TL072", 0.25e-3, 17)
+    assert (line.opamp.name, line.plan.width, line.follower_rails[0]) == ("TL072", 0.25e-3, 17)
 
 
 @pytest.mark.parametrize(
