@@ -142,7 +142,7 @@ def fit_sine(drive: Waveform, frequency: float | None = None) -> Sine:
     """Measure a recorded drive on the recorder's own clock. `frequency` is a guess within 2 %."""
     count = min(len(drive), 1 << 21)
     times, step = np.linspace(drive.t0, drive.end, count + 1, retstep=True)
-    values = _means(drive, times)
+    values = means_between(drive, times)
     values -= values.mean()
     times, tapered = times[:-1] + step / 2 - drive.t0, values * np.hanning(count)
     spectrum, grid = np.abs(np.fft.rfft(tapered)), np.fft.rfftfreq(count, step)
@@ -182,7 +182,7 @@ def measure_response(
     ends = start + period * np.arange(1, cycles + 1)
     strobe = np.column_stack([np.interp(ends, s.time_at(), s.values()) for s in states])
     bins = start + period * np.arange(cycles * _BINS_PER_CYCLE + 1) / _BINS_PER_CYCLE
-    shapes = _means(membrane, bins).reshape(cycles, _BINS_PER_CYCLE)
+    shapes = means_between(membrane, bins).reshape(cycles, _BINS_PER_CYCLE)
     averaged = period / _BINS_PER_CYCLE / (membrane.dt or period)
     noise = noise_level(membrane) / math.sqrt(max(averaged, 1))
     same = _SAME_SHARE * np.ptp(shapes) + _SAME_IN_NOISE * noise
@@ -213,7 +213,7 @@ def _divergence(shapes: Floats) -> tuple[str, float]:
     return "quasi-periodic" if abs(growth) < _NEUTRAL_GROWTH else "undecided", math.nan
 
 
-def _means(wave: Waveform, edges: Floats) -> Floats:
+def means_between(wave: Waveform, edges: Floats) -> Floats:
     """The waveform's mean between each time and the next."""
     times, values = wave.time_at(), wave.values()
     area = np.append(0, np.cumsum((values[1:] + values[:-1]) / 2 * np.diff(times)))

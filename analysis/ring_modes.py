@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -53,6 +54,14 @@ class RingMode:
             return "long-period, uneven"
         sign = {1: "+", -1: "-", 0: "±"}[self.direction]
         return f"long-period {sign}" + (listed if len(sizes) == 1 else f"{{{listed}}}")
+
+
+class Basin(NamedTuple):
+    """The starts from `low` to `high` end in the mode of this `name`."""
+
+    name: str
+    low: float
+    high: float
 
 
 def classify_ring(

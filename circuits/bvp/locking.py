@@ -8,9 +8,10 @@ import numpy as np
 from analysis.errors import check_count
 from analysis.forced import LONGEST_REPEAT, ForcedResponse, LockingMap
 from analysis.spikes import least_period
+from circuits.bisection import boundary
 from circuits.bvp.equations import Bvp
 from circuits.bvp.model import forced_orbit
-from circuits.bvp.unforced import boundary, stable_cycle
+from circuits.bvp.unforced import stable_cycle
 from circuits.threads import map_on_cores
 from circuits.values import Range, parse_within
 

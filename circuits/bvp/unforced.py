@@ -1,6 +1,5 @@
 """The BVP equations at a constant stimulus: cycles, the bistable window and the threshold."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from analysis.edges import find_edges
 from analysis.records import Floats, Waveform
+from circuits.bisection import boundary
 from circuits.bvp.equations import Bvp
 from circuits.bvp.model import trajectory
 
@@ -75,12 +75,11 @@ def threshold(bvp: Bvp, y: float | None = None) -> float | None:
     return boundary(fires, 0.0, rest, 1e-7)
 
 
-def boundary(holds: Callable[[float], bool], inside: float, outside: float, within: float) -> float:
-    """Where `holds` stops being true on the way from `inside` to `outside`, by bisection."""
-    while abs(outside - inside) > within:
-        middle = (inside + outside) / 2
-        inside, outside = (middle, outside) if holds(middle) else (inside, middle)
-    return (inside + outside) / 2
+def threshold_curve(bvp: Bvp) -> Floats:
+    """Rows of (x, y) along the orbit that just reaches x = 0: starts on one side of it spike."""
+    slow = _slow_time(bvp)
+    path = trajectory(replace(bvp, start=(0.0, -bvp.z0)), _EXCURSION * slow, slow / 1000, True)
+    return path[np.abs(path).max(axis=1) < 10]
 
 
 def _slow_time(bvp: Bvp) -> float:

@@ -1,0 +1,251 @@
+"""The ring experiment: let a ring run from its preset start, and name the mode it settles in."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+import numpy as np
+
+from analysis.errors import InputError
+from analysis.quantities import format_quantity, parse_positive, parse_quantity
+from analysis.records import Recording, Tap, Units, Waveform
+from analysis.ring_modes import SLACK, RingMode, classify_ring
+from circuits.base import Circuit
+from circuits.rings.ring import Ring
+from hwloop.checks import Check, Tolerance, check_same, check_value
+from hwloop.rigs.base import Rig, Source
+from hwloop.run import Run
+from hwloop.tables import Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+R = TypeVar("R", bound="RingRun")
+
+# The first try, and the second if the first is in doubt.
+_LONE_PERIODS = (300, 2000)
+_LONE_PERIODS_KEPT = 10
+_CELLS_DRAWN = 4
+_BEHAVIOURS = {"S": "silent", "T": "tonic", "R": "regular", "B": "bursting", "-": "not recorded"}
+
+
+class RingRun(Run):
+    """Settings: `cells`, `taps`, `duration`, `window` (the part that is classified) and `slack`."""
+
+    experiment = "ring"
+    title = "Firing mode"
+
+    @cached_property
+    def estimate(self) -> RingMode:
+        window = self.settings["window"]
+        return classify_ring(
+            {int(tap): times for tap, times in self.recordings[0].pulses.items()},
+            cells=self.settings["cells"],
+            lone_period=as_ring(self.circuit).theory.lone_period if self.circuit else None,
+            window=window and tuple(window),
+            slack=self.settings["slack"],
+        )
+
+    @property
+    def notes(self) -> list[str]:
+        notes, found = super().notes, self.estimate
+        if "-" in found.labels:
+            notes.append("Not every cell was recorded; the mode is that of those that were.")
+        if self._in_doubt:
+            notes.append(
+                "Too few bursts or cells to be sure of the mode: a super-long rhythm seen briefly "
+                "looks frozen. Record for longer, and at least three neighbouring cells."
+            )
+        return notes
+
+    def results(self) -> dict[str, Any]:
+        found = self.estimate
+        return {
+            "mode": found.mode,
+            "name": found.name,
+            "labels": found.labels,
+            "period_s": found.period,
+            "cell_period_s": found.periods,
+            "lone_period_s": found.lone_period,
+            "burst_sizes": found.bursts,
+            "direction": found.direction,
+            "waves": found.waves,
+            "window_s": found.window,
+        }
+
+    def tables(self) -> dict[str, Table]:
+        found, pulses = self.estimate, self.recordings[0].pulses
+        cells = range(1, len(found.labels) + 1)
+        columns = {
+            "cell": cells,
+            "behaviour": [_BEHAVIOURS[label] for label in found.labels],
+            "spikes": [len(pulses[cell]) if cell in pulses else None for cell in cells],
+            "period_s": found.periods,
+        }
+        return {"cells": columns}
+
+    def short_table(self) -> Table:
+        table = dict(self.tables()["cells"])
+        periods = 1e3 * np.array(table.pop("period_s"))
+        return table | {"period, ms": periods}
+
+    def findings(self) -> list[str]:
+        found = self.estimate
+        if not math.isfinite(found.period):
+            return [f"The mode is {found.name}."]
+        period = format_quantity(found.period, "s", 5)
+        sentences = [f"The mode is {found.name}, with a period of {period}."]
+        if found.bursts and found.direction:
+            sentences.append(
+                f"Bursts of {', '.join(map(str, found.bursts))} spikes travel from each cell i to "
+                f"cell i {'+' if found.direction > 0 else '-'} 2."
+            )
+        return sentences
+
+    def figures(self, references: Sequence[Self] = ()) -> dict[str, "Figure"]:
+        from analysis.plots import plot_waveforms
+        from analysis.ring_plots import plot_rasters
+
+        runs, recording = (self, *references), self.recordings[0]
+        rasters = [(run.source.label, run.recordings[0].pulses, run.estimate) for run in runs]
+        figures = {"raster": plot_rasters(rasters)}
+        if taps := sorted(recording.waveforms):
+            figures["cell-voltages"] = plot_waveforms(recording, taps, Units(length="cell"))
+        return figures
+
+    def repeat(self, rig: Rig) -> Self:
+        return _measure(rig, self.settings, type(self))
+
+    def checks(self, reference: Self, tolerance: Tolerance) -> list[Check]:
+        mine, theirs = self.estimate, reference.estimate
+        if len(mine.labels) != len(theirs.labels):
+            return [check_same("Cells", len(mine.labels), len(theirs.labels))]
+        if "undecided" in (mine.mode, theirs.mode):
+            reason = f"Mode: {mine.name}, against {theirs.name}. Record for longer."
+            return [Check("Mode", False, reason)]
+        checks = [check_same("Mode", mine.name, theirs.name)]
+        if mine.mode == theirs.mode and "S" in mine.labels + theirs.labels:
+            checks.append(check_same("Silent cells", *_silent_cells(mine.labels, theirs.labels)))
+        if math.isfinite(mine.period + theirs.period):
+            # Near the mixed mode this period grows without bound, and so does its sensitivity.
+            share = tolerance.shape if theirs.mode == "super-long" else tolerance.timing
+            checks.append(
+                check_value(
+                    "Period",
+                    mine.period,
+                    theirs.period,
+                    allowed=share * theirs.period,
+                    tolerance=tolerance,
+                    scale=1e3,
+                    unit="ms",
+                )
+            )
+        return checks
+
+    @property
+    def _in_doubt(self) -> bool:
+        if self.estimate.mode == "mixed" and isinstance(self.circuit, Ring):
+            return self.circuit.parts["g"] < self.circuit.theory.mixed_limit
+        return self.estimate.mode == "undecided"
+
+
+def ring_mode(
+    rig: Rig,
+    duration: float | str | None = None,
+    *,
+    taps: Sequence[Tap] | None = None,
+    slack: float | str = SLACK,
+) -> RingRun:
+    """Record the cells at `taps` (by default, all) with no input, and classify the second half.
+
+    With no `duration` the run lasts 300 lone periods, or 2000 if that leaves the mode in doubt.
+    `slack` is as in `classify_ring`.
+    """
+    ring = as_ring(rig.circuit)
+    watched = ring.check_taps(range(1, ring.cells + 1) if taps is None else taps)
+    durations = [count * ring.theory.lone_period for count in _LONE_PERIODS]
+    if duration is not None:
+        durations = [parse_positive(duration, "s", name="The duration")]
+    for seconds in durations:
+        settings = _settings(ring.cells, watched, seconds, (seconds / 2, seconds), slack)
+        run = _measure(rig, settings, RingRun)
+        if not run._in_doubt:
+            break
+    return run
+
+
+def recorded_ring_mode(
+    recording: Recording,
+    source: Source,
+    circuit: Circuit | None = None,
+    *,
+    cells: int | None = None,
+    settle: float | str | None = None,
+    slack: float | str = SLACK,
+) -> RingRun:
+    """As `ring_mode`, for spikes recorded elsewhere, less their first `settle` seconds or half."""
+    times = np.concatenate([np.empty(0), *recording.pulses.values()])
+    if len(times) < 2 or not np.ptp(times):
+        raise InputError("There are too few spikes to classify. Check the channels and threshold.")
+    first, last = float(times.min()), float(times.max())
+    wait = (last - first) / 2 if settle is None else parse_quantity(settle, "s", name="settle")
+    if not 0 <= wait < last - first:
+        recorded = format_quantity(last - first, "s")
+        raise InputError(f"The settling time must be from 0 to under the {recorded} recorded.")
+    if circuit and cells not in (None, as_ring(circuit).cells):
+        raise InputError(f"{circuit.name} does not have {cells} cells. Add --set cells={cells}.")
+    taps = sorted(recording.pulses)
+    count = as_ring(circuit).cells if circuit else cells or int(taps[-1])
+    settings = _settings(count, taps, last - first, (first + wait, last), slack)
+    run = RingRun(circuit, source, settings, [recording])
+    return replace(run, recordings=[_trimmed(recording, last, run.estimate.lone_period)])
+
+
+def as_ring(circuit: Circuit | None) -> Ring:
+    if not isinstance(circuit, Ring):
+        name = circuit.name if circuit else "This"
+        raise InputError(f"{name} is not an inhibiting ring. Choose one, such as the preset ring.")
+    return circuit
+
+
+def _settings(
+    cells: int,
+    taps: Sequence[Tap],
+    duration: float,
+    window: tuple[float, float],
+    slack: float | str,
+) -> dict[str, Any]:
+    share = parse_quantity(slack, name="The slack")
+    if not 0 < share < 0.5:
+        raise InputError(f"The slack must be a share between 0 and 50%, not {slack!r}.")
+    if len(set(taps)) < 2:
+        raise InputError("A mode is a relation between cells. Record at least two.")
+    timing = {"duration": duration, "window": list(window), "slack": share}
+    return {"cells": cells, "taps": sorted(set(taps))} | timing
+
+
+def _measure(rig: Rig, settings: Mapping[str, Any], kind: type[R]) -> R:
+    ring, duration = as_ring(rig.circuit), settings["duration"]
+    recording = rig.drive(Waveform("in", np.zeros(2), dt=duration), settings["taps"])
+    stop = min(duration, *(wave.end for wave in recording.waveforms.values()))
+    own = {"cells": ring.cells, "window": [duration / 2, stop]}
+    kept = _trimmed(recording, stop, ring.theory.lone_period)
+    return kind(ring, rig.source, {**settings, **own}, [kept])
+
+
+def _trimmed(recording: Recording, stop: float, lone_period: float) -> Recording:
+    """All the spikes, and enough of the waveforms for a picture."""
+    if not math.isfinite(lone_period):
+        return replace(recording, waveforms={})
+    start = stop - _LONE_PERIODS_KEPT * lone_period
+    drawn = sorted(recording.waveforms)[:_CELLS_DRAWN]
+    waves = {tap: recording.waveforms[tap].window(start, stop) for tap in drawn}
+    return replace(recording, waveforms={tap: wave for tap, wave in waves.items() if len(wave)})
+
+
+def _silent_cells(*patterns: str) -> list[str]:
+    """In each pattern, the silent ones among the cells that all of them recorded."""
+    shared = [k for k, labels in enumerate(zip(*patterns, strict=True)) if "-" not in labels]
+    return [", ".join(str(k + 1) for k in shared if each[k] == "S") or "none" for each in patterns]

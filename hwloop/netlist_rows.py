@@ -1,0 +1,23 @@
+"""The row of a reproduction that sets a circuit's netlist against its model."""
+
+from collections.abc import Callable
+
+from analysis.errors import RigError
+from analysis.progress import log
+from circuits import ngspice
+from circuits.base import Circuit
+from hwloop.reproduce.rows import Row, row
+from hwloop.rigs.base import Rig
+from hwloop.rigs.opening import open_rig
+
+
+def netlist_rows(quantity: str, circuit: Circuit, measure: Callable[[Rig], float]) -> list[Row]:
+    """`measure` on the model, judged within 0.5 % of ngspice; no row if that is not installed."""
+    try:
+        ngspice.executable()
+    except RigError as missing:
+        log.warning("The netlist is not checked: %s", missing)
+        return []
+    with open_rig("model", circuit) as model, open_rig("spice", circuit) as spice:
+        name = f"{quantity}, against its netlist in ngspice"
+        return [row(name, measure(model), independent=measure(spice), relative=0.005)]
