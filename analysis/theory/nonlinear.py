@@ -63,13 +63,15 @@ def travelling_step(before: float, after: float, x: float, pulses: ArrayLike) ->
     return np.asarray(before + np.logaddexp(0, rise * place) - np.logaddexp(0, rise * (place - 1)))
 
 
-def sawtooth(mean: float, cycle: float, x: float, pulses: ArrayLike) -> Floats:
-    """The limit, far along, of intervals mean + A sin(2π j / cycle), whatever A is.
+def sawtooth(mean: float, amplitude: float, cycle: float, x: float, pulses: ArrayLike) -> Floats:
+    """The limit, far along, of the intervals mean + amplitude sin(2π j / cycle).
 
-    e^-T rises by 1/x from pulse to pulse, and drops once in each cycle.
+    e^-T rises evenly from pulse to pulse, in the end by 1/x, and drops once in each cycle.
     """
-    ramp = (np.asarray(pulses) - np.exp(-mean) * x) % cycle - cycle / 2
-    return np.asarray(-np.log(np.exp(-mean) + ramp / x))
+    speed = np.exp(-mean)
+    head_start = cycle / (2 * np.pi * amplitude * speed)
+    ramp = (np.asarray(pulses) - speed * x) % cycle - cycle / 2
+    return np.asarray(-np.log(speed + ramp / (x + head_start)))
 
 
 def oscillatory(departure: Floats) -> Floats:

@@ -1,5 +1,26 @@
-"""Horikawa 1994."""
+"""Horikawa 1994: the circuits, the theory of interval sequences, and the reference cables."""
 
-from hwloop.reproduce.horikawa.lines import reproduce
+from analysis.progress import log
+from hwloop.reproduce.horikawa import closed_forms, fitzhugh_nagumo, lines, squid, thin_axon
+from hwloop.reproduce.rows import Reproduction
 
-__all__ = ["reproduce"]
+_PARTS = {
+    "the circuits": lines,
+    "the closed forms": closed_forms,
+    "the FitzHugh-Nagumo cable": fitzhugh_nagumo,
+    "the squid axon": squid,
+    "the thin, noisy axon": thin_axon,
+}
+
+
+def reproduce(full: bool) -> Reproduction:
+    parts = []
+    for title, module in _PARTS.items():
+        log.info("Horikawa: %s", title)
+        parts.append(module.reproduce(full))
+    return Reproduction(
+        lines.CITATION,
+        [row for part in parts for row in part.rows],
+        [section for part in parts for section in part.sections],
+        [remark for part in parts for remark in part.remarks],
+    )

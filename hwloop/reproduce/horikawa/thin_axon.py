@@ -1,0 +1,190 @@
+"""The stochastic Hodgkin-Huxley axon: the jitter of a lone pulse, and of a periodic train."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from analysis.figures import new_figure
+from analysis.records import Floats
+from analysis.theory import noise
+from circuits.catalog import preset
+from hwloop.experiments.dispersion import dispersion
+from hwloop.experiments.jitter import jitter
+from hwloop.page import Picture, Section
+from hwloop.reproduce.horikawa.lines import CITATION
+from hwloop.reproduce.rows import Reproduction, Row, row
+from hwloop.rigs.opening import open_rig
+
+# λ in mm by radius in µm, and the s.d. of arrival at 10 λ in µs for those radii.
+_LENGTH_CONSTANTS = {0.1: 0.14, 0.2: 0.20, 0.4: 0.28}
+_JITTER = {"white": (79, 45, 26), "channel": (66, 39, 23)}
+_PUBLISHED_TRIALS = 1000
+# The s.d. of the intervals in µs, by distance in λ.
+_SATURATION = {1: 15, 10: 32, 100: 35}
+_TAPS = tuple(range(1, 11))
+_REMARK = (
+    "The axon's white noise is 3e-21 A² s/cm², ten times the printed value, so those rows are "
+    "marked calibrated. Its distances are multiples of the published λ, which is 2 to 3 % shorter "
+    "than the one computed here. An s.d. is judged within the 95 % sampling error of both "
+    "samples, plus half of the last published digit."
+)
+
+
+def reproduce(full: bool) -> Reproduction:
+    rows = [
+        row(
+            f"hh-axon: λ at {radius} µm, mm",
+            10 * preset("hh-axon", radius=radius * 1e-6).length_constant,
+            published=published,
+            absolute=0.005,
+            note="From the resting conductance, 0.677 mS/cm²; the published values suit 0.7.",
+        )
+        for radius, published in _LENGTH_CONSTANTS.items()
+    ]
+    figure, panels = new_figure(1, 2, sharey=True)
+    for kind, axes in zip(_JITTER, panels, strict=True):
+        trials = _PUBLISHED_TRIALS if full or kind == "white" else 400
+        variances = np.array(
+            [
+                _variances(radius, trials, seed, noise=kind)
+                for seed, radius in enumerate(_LENGTH_CONSTANTS)
+            ]
+        )
+        rows += _jitter_rows(kind, variances, trials)
+        along = np.linspace(0, 10, 100)
+        for radius, measured, sd in zip(_LENGTH_CONSTANTS, variances, _JITTER[kind], strict=True):
+            [dots] = axes.plot(_TAPS, measured, "o", ms=4, label=f"{radius} µm")
+            published = sd**2 * noise.cable_variance(along) / noise.cable_variance(10)
+            axes.plot(along, published, lw=1, color=dots.get_color())
+        axes.set_title(f"{kind} noise, {trials:,} trials", fontsize=10)
+        axes.set_xlabel("distance, λ")
+    panels[0].set_ylabel("variance of arrival, µs²")
+    panels[0].legend(frameon=False)
+    caption = "Lone pulses (dots), and the published law through the published value at 10 λ."
+    more, picture = _saturation(2000 if full else 500)
+    rows += [_printed_noise(), _unprovoked(), *more]
+    section = Section("The thin, noisy axon", [Picture(figure, caption), picture])
+    return Reproduction(CITATION, rows, [section], [_REMARK])
+
+
+def _published_taps(radius: float, multiples: Sequence[int]) -> list[float]:
+    ours = 10 * preset("hh-axon", radius=radius * 1e-6).length_constant
+    return [round(k * _LENGTH_CONSTANTS[radius] / ours, 3) for k in multiples]
+
+
+def _variances(radius: float, trials: int, seed: int, **changes: object) -> Floats:
+    """Of the arrival at each tap, in µs², timed from the stimulus as the thesis does."""
+    with open_rig("model", preset("hh-axon", radius=radius * 1e-6, **changes), seed=seed) as rig:
+        recordings = rig.play_each([np.zeros(1)] * trials, _published_taps(radius, _TAPS))
+    single = [r for r in recordings if all(len(times) == 1 for times in r.pulses.values())]
+    arrivals = [np.concatenate(list(r.pulses.values())) for r in single]
+    return np.asarray(1e12 * np.var(arrivals, axis=0, ddof=1))
+
+
+def _sampling(trials: int, published: int = _PUBLISHED_TRIALS) -> float:
+    """The share by which two sample s.d. differ, at 95 %."""
+    return float(1.96 * np.sqrt(1 / (2 * trials) + 1 / (2 * published)))
+
+
+def _jitter_rows(kind: str, variances: Floats, trials: int) -> list[Row]:
+    rows = [
+        row(
+            f"hh-axon: s.d. at 10 λ, {kind} noise, {radius} µm, µs",
+            float(np.sqrt(measured[-1])),
+            published=published,
+            relative=_sampling(trials),
+            absolute=0.5,
+            calibrated=kind == "white",
+            note=f"{trials:,} trials.",
+        )
+        for radius, measured, published in zip(
+            _LENGTH_CONSTANTS, variances, _JITTER[kind], strict=True
+        )
+    ]
+    return [
+        *rows,
+        row(
+            f"hh-axon: variance's power of radius, {kind} noise",
+            np.polyfit(np.log(list(_LENGTH_CONSTANTS)), np.log(variances[:, -1]), 1)[0],
+            published=-1.5,
+            absolute=1.96 * np.sqrt(4 / trials) / np.log(4),
+        ),
+        row(
+            f"hh-axon: variance at 3 λ / at 10 λ, {kind} noise",
+            float(np.mean(variances[:, 2] / variances[:, -1])),
+            published=float(noise.cable_variance(3) / noise.cable_variance(10)),
+            relative=1.96 * np.sqrt(4 / (3 * trials)),
+            note="Published as x/λ + exp(-x/λ) - 1. Growth in proportion to x would give 0.3.",
+        ),
+    ]
+
+
+def _printed_noise() -> Row:
+    trials = 200
+    return row(
+        "hh-axon: s.d. with the printed noise, 0.4 µm, µs",
+        float(np.sqrt(_variances(0.4, trials, 3, noise_intensity=3e-22)[-1])),
+        published=26,
+        independent=8.8,
+        relative=_sampling(trials),
+        absolute=0.5,
+        note="The printed 3e-22 is probably a misprint for 3e-21, which the other rows use.",
+    )
+
+
+def _unprovoked() -> Row:
+    counts = {}
+    for radius in 0.05, 0.1:
+        axon = preset("hh-axon", radius=radius * 1e-6, stimulus=0)
+        counts[radius] = len(axon.simulate(np.ones(1), [5]).pulses[5])
+    return row(
+        "hh-axon: with no stimulus, at 0.05 µm",
+        "fires" if counts[0.05] else "is silent",
+        published="fires",
+        calibrated=True,
+        note=f"{counts[0.05]} pulses in a second, against {counts[0.1]} at 0.1 µm.",
+    )
+
+
+def _saturation(pulses: int) -> tuple[list[Row], Picture]:
+    quiet = preset("hh-axon", noise="none", length=20)
+    with open_rig("model", quiet) as rig:
+        delay = dispersion(rig, [7.9e-3, 8.1e-3], taps=(5, 15), snapshot=False).estimate.delay
+    beta0 = (delay[0] - delay[1]) / 0.2e-3
+    taps = (0, 1, 2, 5, 10, 20, 50, 100)
+    with open_rig("model", preset("hh-axon", length=102)) as rig:
+        places = _published_taps(0.1, taps)
+        found = jitter(rig, period=8e-3, pulses=pulses, taps=places, snapshot=False).estimate
+    sd, error = 1e6 * found.interval_sd, 1e6 * found.interval_sd_error
+    rows = [
+        row(
+            "hh-axon: β0 at 8 ms, per mm",
+            beta0 / (10 * quiet.length_constant),
+            published=1.4,
+            absolute=0.05,
+            note=f"It is {beta0:.3f} per λ, which over the published λ of 0.14 mm is "
+            f"{beta0 / 0.14:.2f}.",
+        )
+    ]
+    rows += [
+        row(
+            f"hh-axon: s.d. of intervals at {tap} λ, period 8 ms, µs",
+            sd[taps.index(tap)],
+            published=published,
+            relative=_sampling(found.used),
+            absolute=0.5,
+            calibrated=True,
+            note=f"{found.used:,} intervals; the published sample is taken to be 1,000.",
+        )
+        for tap, published in _SATURATION.items()
+    ]
+    figure, [axes] = new_figure()
+    along = np.geomspace(0.5, 100, 100)
+    axes.errorbar(taps[1:], sd[1:], error[1:], fmt="o", ms=4, label="cable")
+    axes.plot(list(_SATURATION), list(_SATURATION.values()), "x", ms=8, label="published")
+    for slope, dashes, label in ((beta0, "-", "linear theory"), (0.0, ":", "if β0 were zero")):
+        variance = [noise.interval_variance(slope, x, found.intensity) for x in along]
+        axes.plot(along, 1e6 * np.sqrt(variance), dashes, lw=1, color="0.3", label=label)
+    axes.set(xscale="log", xlabel="distance, λ", ylabel="s.d. of intervals, µs", ylim=(0, 60))
+    axes.legend(frameon=False)
+    return rows, Picture(figure, "A train of period 8 ms: refractoriness smooths what noise adds.")
