@@ -93,16 +93,19 @@ def test_a_restart_within_a_run_is_reported(cable, chip):
     assert len(failure.value.capture.played) > 5
 
 
-def test_closing_or_opening_again_stops_a_run():
-    for stop in (Board.close, lambda _: Board(simulated)):
-        simulated = SimulatedBoard()
-        board = Board(simulated)
-        run = board.stream(0.1 * np.arange(50), 0.09, lead=0)
-        while not simulated.rises:
-            next(run)
-        stop(board)
-        simulated.idle(1.0)
-        assert len(simulated.rises) == len(simulated.falls) == 1
+@pytest.mark.parametrize("closing", [True, False])
+def test_closing_or_opening_again_stops_a_run(closing):
+    simulated = SimulatedBoard()
+    board = Board(simulated)
+    run = board.stream(0.1 * np.arange(50), 0.09, lead=0)
+    while not simulated.rises:
+        next(run)
+    if closing:
+        board.close()
+    else:
+        Board(simulated)
+    simulated.idle(1.0)
+    assert len(simulated.rises) == len(simulated.falls) == 1
 
 
 def test_a_second_train_ends_the_first_and_is_not_harmed_by_it():

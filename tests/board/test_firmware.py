@@ -46,6 +46,15 @@ def test_edges_at_every_count_around_the_timers_wrap(simavr):
         assert capture.edges["D2"] == pytest.approx(times + 4.096e-3, abs=5e-6, rel=0)
 
 
+def test_output_edges_just_after_the_wrap_while_the_cpu_is_busy(simavr):
+    rng, count = np.random.default_rng(0), np.arange(200)
+    times = (65_536 * count + count % 4) / 16e6
+    for lead in (4.096e-3, 6.144e-3):
+        simulated = SimulatedBoard(simavr, lambda t: {"D2": [t + rng.uniform(4.08e-3, 4.095e-3)]})
+        Board(simulated).play(times, 2.048e-3, lead=lead)
+        assert np.ptp(simulated.rises - times) < 0.5e-6
+
+
 def test_oscillating_inputs_end_the_run_with_a_reason(simavr):
     simulated = SimulatedBoard(simavr)
     board = Board(simulated)
