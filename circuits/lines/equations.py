@@ -78,19 +78,26 @@ def from_values(topology: str, p: Mapping[str, Floats]) -> Coefficients:
     )
 
 
+def imbalance(c: Coefficients, v: Floats) -> Floats:
+    """dv/dt with no stimulus, and with w and z settled at v."""
+    u, steps = v - c.bias, np.diff(v)
+    slope = c.active * (np.clip(c.gain * u, -c.limit, c.limit) - u) - c.cubic * u**3
+    slope[1:] -= c.left[1:] * steps
+    slope[:-1] += c.right[:-1] * steps
+    return np.asarray(slope - (c.leak + c.w_load + c.z_load) * v)
+
+
 def rest_voltages(c: Coefficients) -> Floats:
     """The lowest equilibrium of each stage's voltage. At rest, w and z equal v."""
     load = c.leak + c.w_load + c.z_load
     v = c.bias - np.minimum(c.limit, 10 * _knee(c)) - np.abs(c.bias)
     for _ in range(200):
         u = v - c.bias
-        residual = c.active * (np.clip(c.gain * u, -c.limit, c.limit) - u) - c.cubic * u**3
-        residual += c.left * (np.roll(v, 1) - v) + c.right * (np.roll(v, -1) - v) - load * v
         slope = c.active * (c.gain * (np.abs(c.gain * u) < c.limit) - 1) - 3 * c.cubic * u**2
         # Never dividing by a rising slope keeps Newton's method heading for the lowest root.
         diagonal = np.minimum(slope - load, -0.1 * load) - c.left - c.right
         bands = np.array([np.roll(c.right, 1), diagonal, np.roll(c.left, -1)])
-        step = solve_banded((1, 1), bands, residual)
+        step = solve_banded((1, 1), bands, imbalance(c, v))
         v = v - step
         if np.abs(step).max() < 1e-12:
             break
@@ -100,9 +107,13 @@ def rest_voltages(c: Coefficients) -> Floats:
 def fastest_rate(c: Coefficients) -> float:
     """A bound on the size of the equations' eigenvalues during a pulse, in 1/s."""
     local = c.active * np.where(c.cubic > 0, 5.0, np.maximum(1, c.gain - 1))
-    ringing = np.sqrt(np.abs(c.w_load) * c.w_rate + np.abs(c.z_load) * c.z_rate)
     voltage = local + c.leak + 2 * (c.left + c.right)
-    return float(np.max([voltage, ringing, c.w_rate, c.z_rate]))
+    return float(np.max([voltage, ringing_rate(c), c.w_rate, c.z_rate]))
+
+
+def ringing_rate(c: Coefficients) -> Floats:
+    """The angular frequency at which each stage's C1 rings with its inductors."""
+    return np.asarray(np.sqrt(np.abs(c.w_load) * c.w_rate + np.abs(c.z_load) * c.z_rate))
 
 
 def hysteresis(c: Coefficients) -> Floats:

@@ -6,37 +6,43 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.errors import InputError, RigError
-from analysis.progress import Progress
+from analysis.errors import InputError
 from analysis.records import Floats, Recording, Tap, Waveform
 from circuits.compiling import compiled
 from circuits.lines import equations
+from circuits.lines.integrator import Integrator
 from circuits.lines.line import Line
 
-MAX_STAGE_STEPS = 1e12
 MAX_KEPT_SAMPLES = 200_000_000
-_STEP_TIMES_RATE = 0.15
-_STEPS_PER_CALL = 200_000
 
 
-def simulate(line: Line, stimulus: Floats, taps: Sequence[Tap], keep: float) -> Recording:
-    plan = line.plan
-    changes = np.column_stack([stimulus, stimulus + plan.width]).ravel()
-    currents = np.tile([line.pulse_current, 0.0], len(stimulus))
-    stop = stimulus[-1] + plan.transit
-    return replace(_integrate(line, changes, currents, taps, stop, keep, None), stimulus=stimulus)
+def simulate(
+    line: Line, stimulus: Floats, taps: Sequence[Tap], keep: float, *, step: float | None = None
+) -> Recording:
+    """As `Line.simulate`. A `step`, in seconds, integrates with it in double precision."""
+    stop = stimulus[-1] + line.plan.transit
+    seen = _integrate(line, *pulse_currents(line, stimulus), taps, stop, keep, None, step)
+    return replace(seen, stimulus=stimulus)
 
 
-def respond(line: Line, drive: Waveform, taps: Sequence[Tap], dt: float | None) -> Recording:
+def respond(
+    line: Line, drive: Waveform, taps: Sequence[Tap], dt: float | None, *, step: float | None = None
+) -> Recording:
     volts = drive.values()
     places = np.flatnonzero(np.diff(volts, prepend=np.nan))
     changes, currents = drive.time_at(places) - drive.t0, line.coupled_current(volts[places])
     stop = drive.end - drive.t0
-    seen = _integrate(line, changes, currents, taps, stop, stop, dt)
+    seen = _integrate(line, changes, currents, taps, stop, stop, dt, step)
     return Recording(
         {tap: times + drive.t0 for tap, times in seen.pulses.items()},
         waveforms={tap: wave.shifted(drive.t0) for tap, wave in seen.waveforms.items()},
     )
+
+
+def pulse_currents(line: Line, stimulus: Floats) -> tuple[Floats, Floats]:
+    """When the stimulus current changes, and to what, for a pulse at each time."""
+    changes = np.column_stack([stimulus, stimulus + line.plan.width]).ravel()
+    return changes, np.tile([line.pulse_current, 0.0], len(stimulus))
 
 
 def _integrate(
@@ -47,48 +53,35 @@ def _integrate(
     stop: float,
     keep: float,
     dt: float | None,
+    step: float | None,
 ) -> Recording:
     """Run from rest to `stop`, with the stimulus at `currents[k]` from `changes[k]` on."""
     stages = line.check_taps(taps)
-    c = equations.coefficients(line)
-    step = _STEP_TIMES_RATE / equations.fastest_rate(c)
-    every = max(1, int((dt or line.plan.rise / 20) / step))
-    steps = math.ceil(stop / step) + every
-    kept = min(steps, math.ceil(keep / step) + every) // every + 1 if keep else 0
-    if steps * line.stages > MAX_STAGE_STEPS or kept * len(stages) > MAX_KEPT_SAMPLES:
+    integrator = Integrator(line, stages, current=float(currents.max(initial=0)), step=step)
+    integrator.check_length(stop)
+    # Samples much closer than the steps would add nothing.
+    dt = max(dt or line.plan.rise / 20, integrator.method.step / 4)
+    kept = math.ceil(min(keep, stop) / dt) + 1 if keep > 0 else 0
+    if kept * len(stages) > MAX_KEPT_SAMPLES:
         raise InputError(
-            f"{stop:g} s of this line needs {steps:.2g} steps of {step:.2g} s, which is past the "
-            "limit. Shorten the run, and check the units of the times and part values."
+            f"{kept:.2g} samples at each of {len(stages)} taps are past the limit of "
+            f"{MAX_KEPT_SAMPLES:.0g} in all. Keep less of the waveforms, or watch fewer taps."
         )
-    # A nudge, so that an unstable rest shows itself.
-    state = np.tile(equations.rest_voltages(c), (3, 1))
-    state[0] += 1e-6 * equations.hysteresis(c)
-    watched = np.array(stages) - 1
-    rearm = (c.bias - equations.hysteresis(c))[watched]
-    armed = state[0, watched] < c.bias[watched]
-    samples = np.empty((len(stages), kept), np.float32)
-    found: list[list[Floats]] = [[] for _ in stages]
-    edges = np.empty((len(stages), _STEPS_PER_CALL // 8))
-    progress = Progress("model", steps)
-    for first in range(0, steps + 1, _STEPS_PER_CALL):
-        last = min(first + _STEPS_PER_CALL, steps + 1)
-        counts = _heun(
-            c, state, step, first, last, changes, currents, watched, rearm, armed, edges,
-            samples, every,
-        )  # fmt: skip
-        if not np.isfinite(state).all():
-            raise RigError("The model diverged. Check the part values and the stimulus current.")
-        for times, row, count in zip(found, edges, counts, strict=True):
-            times.append(row[:count].copy())
-        progress.advance(last - first)
+    samples = np.empty((len(stages), kept), np.float64 if step else np.float32)
+    until = max(stop, (kept - 1) * dt) + 2 * integrator.method.step
+    edges = integrator.advance(until, changes, currents, samples, dt)
     return Recording(
-        {stage: np.concatenate(times) for stage, times in zip(stages, found, strict=True)},
+        dict(zip(stages, edges, strict=True)),
         waveforms={
-            stage: Waveform(f"v{stage}", row, dt=every * step)
+            stage: Waveform(f"v{stage}", row, dt=dt)
             for stage, row in zip(stages, samples, strict=True)
             if kept
         },
     )
+
+
+# Superseded by `Integrator`, whose `advance` and `copy` also run a line piece by piece.
+_STEP_TIMES_RATE = 0.15
 
 
 @compiled(fastmath=True, inline="always")
