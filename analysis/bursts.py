@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.integrate import trapezoid
 from scipy.special import stdtrit
 
 from analysis.edges import survey
@@ -35,7 +36,7 @@ class Firing:
     pattern: str
     spikes: Spikes
     steady: Spikes
-    # The mean of the settled signal's last quarter, and the range of it all.
+    # The settled signal's mean and range.
     level: float
     swing: float
     spikes_per_period: int | None = None
@@ -123,8 +124,13 @@ def describe_firing(
     steady = spikes.between(start)
     quarters = np.linspace(start, late.end, 5)
     before, last = (late.window(*quarters[k : k + 2]).values() for k in (2, 3))
-    known = (spikes, steady, float(last.mean()), levels.high - levels.low)
+    n = least_period(np.log(steady.intervals), jitter)
+    # The mean is taken over whole periods, or else as late as it can be.
+    ends = steady.times[:: n or 1][[0, -1]] if len(steady) > 1 else quarters[3:]
+    known = (spikes, steady, _mean(late.window(*ends)), levels.high - levels.low)
     if not len(steady):
+        if min(len(before), len(last)) < 2:
+            return Firing("undecided", *known)
         scale = max(whole.high - whole.low, 0 if threshold is None else threshold - levels.rest)
         least = max(_LEAST_SWING * scale, 0.8 * np.ptp(before))
         if levels.flat or np.ptp(last) < least:
@@ -143,12 +149,18 @@ def describe_firing(
         groups = group_bursts(steady.times, pause)
         # A burst at either end is whole only if a pause was seen beside it.
         bursts = tuple(groups[int(silences[0] < pause) : len(groups) - int(silences[1] < pause)])
-    if n := least_period(np.log(intervals), jitter):
+    if n:
         period = float(np.mean(steady.times[n:] - steady.times[:-n]))
         return Firing("beating" if n == 1 else "periodic", *known, n, period, bursts)
     # A period must be seen three times, so a few long bursts prove nothing.
     told = len(intervals) >= _FEWEST_IRREGULAR and not 0 < len(bursts) < 5
     return Firing("irregular" if told else "undecided", *known, bursts=bursts)
+
+
+def _mean(waveform: Waveform) -> float:
+    if len(waveform) < 2:
+        return math.nan
+    return float(trapezoid(waveform.values(), waveform.time_at()) / (waveform.end - waveform.t0))
 
 
 def mean_with_error(values: Floats) -> tuple[float, float]:

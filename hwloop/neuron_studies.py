@@ -36,7 +36,7 @@ def bifurcations(neurons: Sequence[Neuron]) -> Study:
     branches, unit = [(n.name, equilibria(n)) for n in neurons], neurons[0].current_unit
     found = [(name, point) for name, branch in branches for point in branch.bifurcations]
     names, points = [name for name, _ in found], [point for _, point in found]
-    caption = "Equilibria: solid where stable. Squares mark folds, and dots Hopf points."
+    caption = "Equilibria: thick where stable. Squares mark folds, and dots Hopf points."
     return Study(
         "Folds and Hopf points",
         {"bifurcations": [{"circuit": name} | _record(p, "current") for name, p in found]},
@@ -48,7 +48,7 @@ def bifurcations(neurons: Sequence[Neuron]) -> Study:
 def slow_fast(neuron: Neuron, slow: str, current: float) -> Study:
     found = dissect(neuron, slow, current)
     caption = (
-        f"The fast system with {slow} held: its equilibria, solid where stable, and the extremes "
+        f"The fast system with {slow} held: its equilibria, thick where stable, and the extremes "
         "of its stable cycles. The whole neuron's orbit is drawn over them."
     )
     return Study(
@@ -59,16 +59,22 @@ def slow_fast(neuron: Neuron, slow: str, current: float) -> Study:
     )
 
 
-def lyapunov(neuron: Neuron, currents: Sequence[float], duration: float, settle: float) -> Study:
-    exponents = map_on_cores(
-        lambda current: lyapunov_exponent(neuron, current, duration, settle), currents, "Lyapunov"
-    )
+def lyapunov(
+    neurons: Sequence[Neuron], currents: Sequence[float], duration: float, settle: float
+) -> Study:
+    jobs = [(neuron, current) for current in currents for neuron in neurons]
+    found = map_on_cores(lambda job: lyapunov_exponent(*job, duration, settle), jobs, "Lyapunov")
+    records = [
+        {"circuit": neuron.name, "current": current, "exponent_per_s": exponent}
+        for (neuron, current), exponent in zip(jobs, found, strict=True)
+    ]
     return Study(
-        f"Largest Lyapunov exponent of {neuron.name}, over {duration:g} s",
-        {"current": currents, "lyapunov_per_s": exponents},
+        f"Largest Lyapunov exponent, from {settle:g} s to {duration:g} s",
+        {"lyapunov": records},
         {
-            f"current, {neuron.current_unit}": currents,
-            "exponent, 1/s": [float(f"{exponent:.2g}") for exponent in exponents],
+            "neuron": [neuron.name for neuron, _ in jobs],
+            f"current, {neurons[0].current_unit}": [current for _, current in jobs],
+            "exponent, 1/s": [float(f"{exponent:.2g}") for exponent in found],
         },
     )
 

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import find_peaks
 
-from analysis.errors import RigError
+from analysis.errors import InputError, RigError
+from analysis.progress import Progress
 from analysis.records import Floats
 from circuits.neurons.model import Model
 from circuits.neurons.neuron import Neuron
 
 # Shooting differentiates the flow numerically, so its model must be this accurate, in mV.
 FINE = 1e-7
+MAX_LYAPUNOV_SAMPLES = 1e9
 _NUDGE = 1e-4
 _CLOSED_MV = 1e-4
 _LEAST_SWING_MV = 0.2
@@ -82,20 +84,29 @@ def follow(model: Model, cycle: Cycle, stop: float, step: float, resolution: flo
 
 
 def lyapunov_exponent(neuron: Neuron, current: float, duration: float, settle: float) -> float:
-    """The largest exponent in 1/s, over `duration` seconds that follow `settle` seconds.
+    """The largest exponent in 1/s, from `settle` to `duration` seconds after a step.
 
     Two nearby orbits are followed, and brought together again before they part far.
     """
     model = Model(neuron, accuracy=FINE)
-    stretch = 1e3 * neuron.default_duration / 40
+    if not 0 <= settle < duration <= MAX_LYAPUNOV_SAMPLES * neuron.spice_step:
+        raise InputError(
+            "The duration must be longer than the settling time, and at most "
+            f"{MAX_LYAPUNOV_SAMPLES * neuron.spice_step:g} s for {neuron.name}."
+        )
+    # Short enough that a fast contraction does not sink into rounding error.
+    stretch = 1e3 * min(neuron.default_duration / 40, duration - settle)
     state = model.advance(neuron.clamped(neuron.start), current, 1e3 * settle)
     gap, growth = np.ones(len(state)) / math.sqrt(len(state)), []
-    for _ in range(math.ceil(1e3 * duration / stretch)):
+    count = round(1e3 * (duration - settle) / stretch)
+    progress = Progress("Lyapunov", count)
+    for _ in range(count):
         other = model.advance(state + _NUDGE * gap * model.scales, current, stretch)
         state = model.advance(state, current, stretch)
         gap = (other - state) / (_NUDGE * model.scales)
         growth.append(size := float(np.linalg.norm(gap)) or 1e-300)
         gap = gap / size if gap.any() else np.ones(len(state))
+        progress.advance()
     return float(1e3 * np.log(growth).mean() / stretch)
 
 

@@ -133,7 +133,12 @@ def respond(neuron: Neuron, drive: Waveform, taps: Sequence[Tap], dt: float | No
         for tap in taps
     }
     edges = {
-        tap: find_edges(wave, threshold=neuron.threshold(tap), polarity="positive")
+        tap: find_edges(
+            wave,
+            threshold=neuron.threshold(tap),
+            hysteresis=neuron.volts_per_mv if tap == 1 else None,
+            polarity="positive",
+        )
         for tap, wave in waves.items()
     }
     return Recording(edges, waveforms=waves)

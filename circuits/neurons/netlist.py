@@ -15,11 +15,11 @@ from circuits.neurons.rates import Curve
 # A microampere moves this capacitor by a volt in a millisecond.
 _FARADS = 1e-9
 _SHAPES = {
-    "exp": "exp({x})",
-    "sigmoid": "1/(1+exp(-{x}))",
-    "linoid": "(abs({x})<1e-4 ? 1+{x}/2 : {x}/(1-exp(-{x})))",
-    "gauss": "exp(-{x}*{x})",
-    "sech": "1/cosh({x})",
+    "exp": "exp(x)",
+    "sigmoid": "1/(1+exp(-(x)))",
+    "linoid": "abs(x)<1e-4 ? 1+(x)/2 : (x)/(1-exp(-(x)))",
+    "gauss": "exp(-(x)*(x))",
+    "sech": "1/cosh(x)",
 }
 # Half the span, in mV, of the difference that gives a steady curve's slope.
 _NUDGE = 0.01
@@ -32,17 +32,19 @@ def build(neuron: Neuron, level: str) -> Any:
     cards = [
         f"* On x_ nodes 1 V stands for 1 mV; 1 uA stands for 1 {_ascii(neuron.current_unit)}.",
         ".options reltol=1e-5",
+        *(f".func shape_{shape}(x) {{{body}}}" for shape, body in _SHAPES.items()),
     ]
     gates = {name: _Gate(neuron, name) for name in neuron.gates}
     for gate in gates.values():
-        netlist.B(f"q_{gate.name}", f"q_{gate.name}", 0, voltage_expression=gate.value())
+        for node, expression in gate.nodes().items():
+            netlist.B(node, node, 0, voltage_expression=expression)
         cards += gate.functions()
     share = _membrane_weight(neuron, gates)
     if share:
         netlist.B("rho", "rho", 0, voltage_expression=share)
     scale = "1e-6*v(rho)" if share else "1e-6"
     gain, pump = neuron.parameters["input_gain"], neuron.parameters["I_p"]
-    netlist.B("in", 0, "x_V", current_expression=f"{scale}*({gain!r}*v(in)-({pump!r}))")
+    netlist.B("in", 0, "x_V", current_expression=f"{scale}*({gain!r}*v(in){-pump + 0.0:+})")
     for name, channel in neuron.channels.items():
         current = f"{scale}*{_conductance(neuron, channel)}*{_drop(neuron, channel)}"
         netlist.B(f"i_{name}", "x_V", 0, current_expression=current)
@@ -93,7 +95,24 @@ class _Gate:
         bodies["rate"] = f"{speed!r}/tau_{name}(u)" if gate.tau else f"{speed!r}*{total}"
         return [f".func {key}_{name}(u) {{{body}}}" for key, body in bodies.items()]
 
-    def value(self) -> str:
+    def nodes(self) -> dict[str, str]:
+        """The gate and, where they are needed, its steady curve's slope and its free dq/dt.
+
+        ngspice differentiates each expression whole, so several short ones run far quicker.
+        """
+        name, nodes = self.name, {f"q_{self.name}": self._value()}
+        group = self.neuron.variables.get(self.variable)
+        leads = self.variable != "V" and group and name == group.gates[0]
+        if group is None or (group.method == "leader" and not leads):
+            return nodes
+        if group.method != "line":
+            above, below = (f"steady_{name}({self.own}{sign}{_NUDGE})" for sign in "+-")
+            nodes[f"slope_{name}"] = f"({above}-{below})/{2 * _NUDGE}"
+        if self.variable != "V":
+            nodes[f"pull_{name}"] = f"(steady_{name}(v(x_V))-v(q_{name}))*rate_{name}(v(x_V))"
+        return nodes
+
+    def _value(self) -> str:
         if not self.variable:
             return repr(self.gate.frozen)
         if self.neuron.is_potential(self.variable):
@@ -101,14 +120,6 @@ class _Gate:
         place = self.neuron.variables[self.variable].gates.index(self.name)
         offset, slope = (float(each[place]) for each in self.neuron.line(self.variable))
         return self.own if (offset, slope) == (0, 1) else f"{offset!r}+({slope!r})*{self.own}"
-
-    def speed(self) -> str:
-        """dq/dt, were the gate free."""
-        return f"(steady_{self.name}(v(x_V))-v(q_{self.name}))*rate_{self.name}(v(x_V))"
-
-    def derivative(self) -> str:
-        above, below = (f"steady_{self.name}({self.own}{sign}{_NUDGE})" for sign in "+-")
-        return f"(({above}-{below})/{2 * _NUDGE})"
 
     def effect(self) -> str:
         """dF/dq."""
@@ -122,8 +133,8 @@ class _Gate:
 
     def _curve(self, curve: Curve) -> str:
         midpoint = curve.midpoint - self.neuron.value(self.gate.shift)
-        shape = _SHAPES[curve.shape].format(x=f"(((u)-({midpoint!r}))/({curve.width!r}))")
-        return f"({curve.offset!r}+({curve.scale!r})*{shape})".replace("(0.0+", "(")
+        shape = f"shape_{curve.shape}((u{-midpoint + 0.0:+})/({curve.width!r}))"
+        return f"{curve.scale!r}*{shape}" + (f"{curve.offset:+}" if curve.offset else "")
 
 
 def _slope(neuron: Neuron, variable: str, gates: dict[str, _Gate]) -> str:
@@ -133,12 +144,14 @@ def _slope(neuron: Neuron, variable: str, gates: dict[str, _Gate]) -> str:
     if group.method == "line":
         slopes = neuron.line(variable)[1]
         shares = (slopes / (slopes @ slopes)).tolist()
-        pulls = [f"({share!r})*{gate.speed()}" for share, gate in zip(shares, members, strict=True)]
+        pulls = [
+            f"({share!r})*v(pull_{gate.name})" for share, gate in zip(shares, members, strict=True)
+        ]
         return f"1e-6*({'+'.join(pulls)})"
-    pulls = [f"{gate.speed()}/{gate.derivative()}" for gate in members]
+    pulls = [f"v(pull_{gate.name})/v(slope_{gate.name})" for gate in members]
     if group.method == "leader" or len(members) == 1:
         return f"1e-6*{pulls[0]}"
-    weights = [f"(abs({gate.effect()}*{gate.derivative()})+1e-20)" for gate in members]
+    weights = [f"(abs({gate.effect()}*v(slope_{gate.name}))+1e-20)" for gate in members]
     weighed = "+".join(f"{weight}*{pull}" for weight, pull in zip(weights, pulls, strict=True))
     return f"1e-6*({weighed})/({'+'.join(weights)})"
 
@@ -155,7 +168,7 @@ def _membrane_weight(neuron: Neuron, gates: dict[str, _Gate]) -> str | None:
     gate = gates[group.gates[0]]
     k = f"({neuron.parameters['C']!r}*rate_{gate.name}(v(x_V)))"
     total = f"({'+'.join(_conductance(neuron, each) for each in neuron.channels.values())})"
-    root = f"sqrt(abs(({total}-{k})*({total}-{k})-4*{k}*{gate.effect()}*{gate.derivative()}))"
+    root = f"sqrt(abs(({total}-{k})*({total}-{k})-4*{k}*{gate.effect()}*v(slope_{gate.name})))"
     return f"2*{k}/({total}+{k}+{root})"
 
 
@@ -167,7 +180,7 @@ def _conductance(neuron: Neuron, channel: Channel, without: str = "") -> str:
 
 
 def _drop(neuron: Neuron, channel: Channel) -> str:
-    return f"(v(x_V)-({neuron.value(channel.reversal)!r}))"
+    return f"(v(x_V){-neuron.value(channel.reversal) + 0.0:+})"
 
 
 def _ascii(unit: str) -> str:

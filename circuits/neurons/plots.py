@@ -43,7 +43,8 @@ def plot_dissection(found: Dissection) -> Figure:
     _mark(axes, found.bifurcations, COLOURS[1])
     for point in found.bifurcations:
         place = point.parameter, point.potential
-        axes.annotate(point.kind, place, (-6, 6), textcoords="offset points", ha="right")
+        offset = (-4, -14 if point in found.ends else 6)
+        axes.annotate(point.kind, place, offset, textcoords="offset points", ha="right")
     axes.set_xlim(_around([*found.orbit[0], *held], 0.35))
     axes.set(xlabel=f"{found.slow}, mV", ylabel="V, mV")
     figure.legend(loc="outside upper right", ncols=3, frameon=False)
@@ -51,9 +52,9 @@ def plot_dissection(found: Dissection) -> Figure:
 
 
 def _draw_branch(axes: Any, branch: Branch, colour: str, label: str | None) -> None:
-    for chosen, style, name in ((branch.stable, "-", label), (~branch.stable, "--", None)):
-        x = np.where(chosen, branch.parameters, np.nan)
-        axes.plot(x, branch.potentials, style, color=colour, lw=1.2, label=name)
+    stable, unstable = (np.where(branch.stable == s, branch.parameters, np.nan) for s in (1, 0))
+    axes.plot(stable, branch.potentials, color=colour, lw=2, label=label)
+    axes.plot(unstable, branch.potentials, "--", color=colour, lw=0.7)
 
 
 def _mark(axes: Any, points: Sequence[Bifurcation], colour: str) -> None:

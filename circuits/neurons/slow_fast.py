@@ -42,12 +42,16 @@ def dissect(neuron: Neuron, slow: str, current: float) -> Dissection:
     states = states[len(states) // 2 :]
     held = _equivalent_potential(model, slow, states)
     equilibria = branch(model, held_sweep(model, current))
-    seed = None
     # A burst may overshoot the fast system's cycles, so several of its high points are tried.
     high = np.flatnonzero(states[:, 0] >= (states[:, 0].min() + states[:, 0].max()) / 2)
-    for k in high[np.argsort(held[high])][[len(high) * n // 8 for n in (4, 2, 6, 0, 7)]]:
-        if seed := find_cycle(model, states[k], current, duration / 4, float(held[k])):
-            break
+    tried = high[np.argsort(held[high])][[len(high) * n // 8 for n in (4, 2, 6, 0, 7)]]
+    starts = [(states[k], float(held[k])) for k in tried] + [
+        (neuron.clamped(hopf.potential + 2), hopf.parameter + side)
+        for hopf in equilibria.points("Hopf")
+        for side in (1, -1)
+    ]
+    attempts = (find_cycle(model, state, current, duration / 4, at) for state, at in starts)
+    seed = next(filter(None, attempts), None)
     cycles, ends = [], []
     if seed:
         down, up = (follow(model, seed, stop, 0.5, _RESOLUTION_MV) for stop in neuron.span)

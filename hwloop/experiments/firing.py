@@ -10,6 +10,7 @@ import numpy as np
 
 from analysis.bursts import JITTER, Firing, describe_firing
 from analysis.errors import InputError, check_count
+from analysis.files import PathLike
 from analysis.progress import Progress
 from analysis.quantities import parse_positive, parse_quantity
 from analysis.records import Recording, Waveform
@@ -18,7 +19,7 @@ from circuits.neurons.neuron import Neuron
 from circuits.neurons.parts import read_number
 from hwloop.checks import Check, Tolerance
 from hwloop.experiments._firing_checks import check_firing
-from hwloop.rigs.base import Rig, Source
+from hwloop.rigs.base import Rig
 from hwloop.run import Run
 from hwloop.tables import Table
 
@@ -32,6 +33,8 @@ MAX_SAMPLES = 200_000_000
 _TAP = 1
 _SINE_SAMPLES = 200
 _MOST_PANELS = 5
+# No membrane gets this far from zero.
+_MOST_VOLTS = 0.5
 
 
 class FiringRun(Run):
@@ -65,8 +68,13 @@ class FiringRun(Run):
     @property
     def notes(self) -> list[str]:
         unsure = [self._name(k) for k, f in enumerate(self.firings) if f.pattern == "undecided"]
-        advice = f"Too short to tell the pattern at {', '.join(unsure)}. Raise the duration."
-        return super().notes + [advice] * bool(unsure)
+        advice = f"Too short to tell the pattern at {', '.join(unsure)}. Record for longer."
+        scale = (
+            "The signal is too large for a membrane potential. "
+            "If the circuit amplifies it, say so with --set output_gain=FACTOR."
+        )
+        large = any(max(abs(f.level), f.swing) > _MOST_VOLTS for f in self.firings)
+        return super().notes + [advice] * bool(unsure) + [scale] * bool(self.circuit and large)
 
     def spikes_per_cycle(self) -> list[list[int]]:
         """At each current, the count of spikes in each whole cycle of the sine."""
@@ -234,26 +242,41 @@ def firing(
     return _measure(rig, settings | {"from_start": True}, FiringRun)
 
 
-def firing_of(
-    waveforms: Sequence[Waveform],
-    source: Source,
+def read_firing(
+    paths: PathLike | Sequence[PathLike],
     circuit: Circuit | None = None,
     currents: Sequence[float | str] | None = None,
     *,
+    channel: str | None = None,
+    dt: float | str | None = None,
     settle: float | str | None = None,
     sine: tuple[float | str, float | str] | None = None,
     threshold: float | str | None = None,
     jitter: float | str = JITTER,
 ) -> FiringRun:
-    """As `firing`, for captured membrane potentials. By default all of each is used."""
-    if currents is not None and len(currents) != len(waveforms):
-        raise InputError(f"Give one current for each of the {len(waveforms)} captures.")
-    neuron = as_neuron(circuit) if circuit else None
-    seconds = min(wave.end - wave.t0 for wave in waveforms)
-    asked = currents or [None] * len(waveforms)
+    """As `firing`, for saved captures of a membrane potential: one file for each current.
+
+    `channel` picks it from several, unless it is named `v1`. By default nothing is left out.
+    """
+    from hwloop.captures import SavedFiles, choose_probes
+
+    neuron, files = as_neuron(circuit) if circuit else None, SavedFiles.read(paths, dt)
+    waves = []
+    for probes in files.segments():
+        chosen, taps = choose_probes(probes, [channel] if channel else None, None)
+        if len(chosen) > 1 and _TAP not in (taps or ()):
+            names = ", ".join(probe.channel.name for probe in chosen)
+            raise InputError(f"Name the membrane potential with --channel. Choose from: {names}.")
+        if (wave := chosen[0].channel.waveform) is None or len(wave) < 2:
+            raise InputError(f"{chosen[0].label} holds no waveform. Save the analog trace.")
+        waves.append(wave)
+    asked = [None] * len(waves) if currents is None else currents
+    seconds = min(wave.end - wave.t0 for wave in waves)
     settings = _settings(neuron, asked, seconds, 0.0, settle, sine, threshold, jitter)
-    recordings = [Recording({}, waveforms={_TAP: wave}) for wave in waveforms]
-    return FiringRun(neuron, source, settings | {"from_start": False}, recordings)
+    if len(asked) != len(waves):
+        raise InputError(f"Give as many currents as there are captures, {len(waves)}.")
+    recordings = [Recording({}, waveforms={_TAP: w}, notes=tuple(files.notes)) for w in waves]
+    return FiringRun(neuron, files.source, settings | {"from_start": False}, recordings)
 
 
 def as_neuron(circuit: Circuit | None) -> Neuron:
@@ -282,6 +305,9 @@ def _settings(
         raise InputError(f"The settling time must be from 0 to under the {duration:g} s recorded.")
     if not 0 < (share := parse_quantity(jitter, name="The jitter")) < 1:
         raise InputError(f"The jitter must be a share such as 2%, not {jitter!r}.")
+    level = None if threshold is None else parse_quantity(threshold, "V", name="The threshold")
+    if neuron and level and abs(level) > _MOST_VOLTS:
+        raise InputError(f"A threshold of {level:g} V is past any membrane's. Write it like -25mV.")
     return {
         "currents": [None if c is None else read_number(c, "A current", unit) for c in currents],
         "sine": None if sine is None else [
@@ -290,7 +316,7 @@ def _settings(
         ],
         "duration": duration,
         "settle": wait,
-        "threshold": None if threshold is None else parse_quantity(threshold, "V", name="threshold"),
+        "threshold": level,
         "jitter": share,
     }  # fmt: skip
 
@@ -310,7 +336,9 @@ def _measure(rig: Rig, settings: dict[str, Any], kind: type[R]) -> R:
     progress, recordings = Progress("currents", len(currents)), []
     for current in currents:
         volts = (current + wave) / neuron.parameters["input_gain"]
-        recordings.append(rig.drive(Waveform("in", volts, dt=duration / count), [_TAP]))
+        seen = rig.drive(Waveform("in", volts, dt=duration / count), [_TAP])
+        # A rig's own edge timing passes over the small spikes on a burst's plateau.
+        recordings.append(replace(seen, pulses={}))
         progress.advance()
     return kind(neuron, rig.source, settings, recordings)
 

@@ -1,0 +1,8 @@
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture
+def samples():
+    return Path(__file__).parents[1] / "samples" / "format-1"
