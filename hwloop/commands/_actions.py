@@ -13,7 +13,7 @@ from hwloop.commands import Outcome, _capture_options, _options
 from hwloop.page import Banner, Section, write_page
 from hwloop.rigs.base import Source
 from hwloop.run_folder import claim_folder
-from hwloop.study import Study
+from hwloop.studies import Study
 from hwloop.tables import to_text
 
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from analysis.errors import InputError, check_count
 from analysis.quantities import parse_quantity
-from hwloop import bvp_studies
 from hwloop.commands import Outcome, _capture_options, _options
 from hwloop.commands._actions import add_action, present_study, recorded, recorded_circuit
 from hwloop.experiments._bvp_runs import as_cell
+from hwloop.experiments.bias_sweep import STEPS, bias_sweep, recorded_sweep
 from hwloop.experiments.forced import CYCLES, SETTLING_CYCLES, forced, recorded_forced
-from hwloop.experiments.sweep import STEPS, bias_sweep, recorded_sweep
 from hwloop.run import Run
 from hwloop.run_folder import claim_folder
+from hwloop.studies import bvp as studies
 
 _TAPS = "1 the membrane, 2 the recovery, 3 the drive"
 _MOST_GRID_LINES = 2000
@@ -77,7 +77,7 @@ def _add_sine(parser: ArgumentParser) -> None:
 def _plane(args: Namespace) -> Outcome:
     """Find the rest, threshold, cycles, Hopf points and bistable windows."""
     cell = as_cell(_options.circuit_from(args))
-    return present_study(args, lambda: bvp_studies.phase_plane(cell))
+    return present_study(args, lambda: studies.phase_plane(cell))
 
 
 def _drive(args: Namespace) -> Outcome:
@@ -102,7 +102,7 @@ def _map(args: Namespace) -> Outcome:
         as_cell(_options.circuit_from(args)),
         (_grid(args.z1, "--z1"), _grid(args.f, "--f")),
     )
-    return present_study(args, lambda: bvp_studies.locking(cell, *grids, args.cycles))
+    return present_study(args, lambda: studies.locking(cell, *grids, args.cycles))
 
 
 def _analyse(args: Namespace) -> Outcome:

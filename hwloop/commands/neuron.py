@@ -21,7 +21,7 @@ from hwloop.run_folder import claim_folder
 from hwloop.tables import to_text
 
 if TYPE_CHECKING:
-    from hwloop.neuron_studies import Study
+    from hwloop.studies import Study
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -153,7 +153,7 @@ def _reduced(args: Namespace, neuron: Neuron) -> Neuron:
 
 
 def _studies(args: Namespace, neurons: list[Neuron]) -> list["Study"]:
-    from hwloop import neuron_studies
+    from hwloop.studies import neurons as neuron_studies
 
     first, settings = neurons[0], _settings(args)
     currents = [

@@ -22,7 +22,8 @@ _KEY = (
 
 
 def _sources() -> list[str]:
-    return [each.name for each in pkgutil.iter_modules(reproduce.__path__) if each.name != "rows"]
+    names = (each.name for each in pkgutil.iter_modules(reproduce.__path__))
+    return [name for name in names if name != "rows" and not name.startswith("_")]
 
 
 def add_arguments(parser: ArgumentParser) -> None:

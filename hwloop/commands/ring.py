@@ -7,12 +7,12 @@ from analysis.errors import InputError
 from analysis.raster_files import read_raster
 from analysis.records import Recording
 from analysis.ring_modes import SLACK
-from hwloop import ring_studies
 from hwloop.commands import Outcome, _capture_options, _options
 from hwloop.commands._actions import add_action, present_study, recorded, recorded_circuit
 from hwloop.experiments.ring import as_ring, recorded_ring_mode, ring_mode
 from hwloop.rigs.base import Source
 from hwloop.run_folder import claim_folder
+from hwloop.studies import rings as studies
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -87,12 +87,12 @@ def _analyse(args: Namespace) -> Outcome:
 
 def _modes(args: Namespace) -> Outcome:
     """List the modes that a ring can have, with their couplings, periods and starts."""
-    return present_study(args, lambda: ring_studies.modes(as_ring(_options.circuit_from(args))))
+    return present_study(args, lambda: studies.modes(as_ring(_options.circuit_from(args))))
 
 
 def _basins(args: Namespace) -> Outcome:
     """Find which starts end in which mode."""
     ring = as_ring(_options.circuit_from(args))
     if args.random or ring.cells % 2 == 0:
-        return present_study(args, lambda: ring_studies.random_starts(ring, args.starts, args.seed))
-    return present_study(args, lambda: ring_studies.scan(ring, args.starts))
+        return present_study(args, lambda: studies.random_starts(ring, args.starts, args.seed))
+    return present_study(args, lambda: studies.scan(ring, args.starts))

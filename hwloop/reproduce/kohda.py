@@ -15,8 +15,8 @@ from circuits.bvp.equations import Bvp
 from circuits.bvp.locking import forced_response, locking_map, locking_range
 from circuits.catalog import preset
 from circuits.threads import map_on_cores
-from hwloop.netlist_rows import netlist_rows
 from hwloop.page import Block, Picture, Section
+from hwloop.reproduce._netlists import netlist_rows
 from hwloop.reproduce.rows import Reproduction, Row, row
 from hwloop.rigs.base import Rig
 

@@ -8,12 +8,12 @@ from circuits.bisection import boundary
 from circuits.catalog import preset
 from circuits.rings.basins import scan_basins, settled_mode
 from circuits.rings.ring import Ring
-from hwloop import ring_studies
 from hwloop.experiments.ring import ring_mode
-from hwloop.netlist_rows import netlist_rows
 from hwloop.page import Picture, Section
+from hwloop.reproduce._netlists import netlist_rows
 from hwloop.reproduce.rows import Reproduction, Row, row
 from hwloop.rigs.base import Rig
+from hwloop.studies import rings as studies
 
 CITATION = (
     "Nagashino 1982, Analysis of various periodic modes in multi-cell mutually inhibiting neural "
@@ -74,8 +74,8 @@ def reproduce(full: bool) -> Reproduction:
         )
     }  # fmt: skip
     pictures = [
-        ring_studies.rasters(examples, "The six modes."),
-        *ring_studies.modes(_ring(21, 0.5, "alternating")).pictures(),
+        studies.rasters(examples, "The six modes."),
+        *studies.modes(_ring(21, 0.5, "alternating")).pictures(),
         Picture(plot_basins(basins), "Basins of 21 cells at g = 0.5."),
     ]
     return Reproduction(CITATION, rows, [Section("Inhibiting rings", pictures)], _REMARKS)

@@ -4,15 +4,14 @@ from decimal import Decimal
 from typing import Any
 
 from analysis.bursts import Firing
-from analysis.errors import RigError
-from analysis.progress import log
-from circuits import ngspice
 from circuits.catalog import preset
 from circuits.neurons.cycles import FINE, find_cycle, follow
 from circuits.neurons.model import Model
 from circuits.neurons.neuron import Neuron
 from hwloop.experiments.firing import FiringRun, firing
+from hwloop.reproduce._netlists import netlist_rows
 from hwloop.reproduce.rows import Row, row
+from hwloop.rigs.base import Rig
 from hwloop.rigs.opening import open_rig
 
 ONCHIDIUM = {"O8": "onchidium", "O7": "onchidium-7", "O4": "onchidium-4", "O3": "onchidium-3"}
@@ -38,8 +37,8 @@ def number(
     )
 
 
-def run(neuron: Neuron, currents: list[float], on: str = "model", **settings: Any) -> FiringRun:
-    with open_rig(on, neuron) as rig:
+def run(neuron: Neuron, currents: list[float], **settings: Any) -> FiringRun:
+    with open_rig("model", neuron) as rig:
         return firing(rig, currents, **settings)
 
 
@@ -58,17 +57,10 @@ def last_stable(neuron: Neuron, start: float, stop: float, multiplier: int) -> f
 
 
 def spice_rows() -> list[Row]:
-    try:
-        ngspice.executable()
-    except RigError as missing:
-        log.warning("The netlists are not checked: %s", missing)
-        return []
+    def period(rig: Rig) -> float:
+        return 1e3 * firing(rig).firings[0].period
+
     return [
-        row(
-            f"{label} period at I = {current}, ms, against its netlist in ngspice",
-            1e3 * fire(preset(name), current).period,
-            independent=1e3 * fire(preset(name), current, on="spice").period,
-            relative=0.005,
-        )
-        for label, name, current in (("HH", "hh", 10), ("O3", "onchidium-3", -3))
+        *netlist_rows("HH period at I = 10, ms", preset("hh", I=10), period),
+        *netlist_rows("O3 period at I = -3, ms", preset("onchidium-3", I=-3), period),
     ]

@@ -4,16 +4,17 @@ import numpy as np
 
 from circuits.catalog import preset
 from circuits.threads import map_on_cores
-from hwloop import neuron_studies as studies
 from hwloop.page import Section
 from hwloop.reproduce.maeda.judging import run
+from hwloop.studies import Study
+from hwloop.studies import neurons as studies
 
 
 def sections() -> list[Section]:
     squid = [preset(name) for name in ("hh", "hh-rm-a", "hh-rm-ab")]
     slug = [preset(name) for name in ("onchidium", "onchidium-3")]
 
-    def beside(neurons: list, currents: list[float], **settings: float) -> studies.Study:
+    def beside(neurons: list, currents: list[float], **settings: float) -> Study:
         runs = map_on_cores(lambda each: run(each, currents, **settings), neurons, "Figures")
         return studies.side_by_side(runs)
 

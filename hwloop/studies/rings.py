@@ -7,7 +7,7 @@ from analysis.ring_theory import Region
 from circuits.rings import basins
 from circuits.rings.ring import Ring
 from hwloop.page import Picture
-from hwloop.study import Study
+from hwloop.studies import Study
 
 
 def modes(ring: Ring) -> Study:

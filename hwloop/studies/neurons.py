@@ -1,7 +1,7 @@
 """What can be asked of a neuron's equations alone, each answer as data, a table and pictures."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 from circuits.neurons import plots
 from circuits.neurons.cycles import lyapunov_exponent
@@ -10,7 +10,8 @@ from circuits.neurons.neuron import Neuron
 from circuits.neurons.slow_fast import dissect
 from circuits.threads import map_on_cores
 from hwloop.experiments.firing import FiringRun
-from hwloop.page import Picture, Section
+from hwloop.page import Picture
+from hwloop.studies import Study
 from hwloop.tables import Table
 
 _CAPTIONS = {
@@ -18,18 +19,6 @@ _CAPTIONS = {
     "membrane-potential": "The membrane potential, aligned on the spike after the longest pause.",
     "return-maps": "Each peak and interval against the one before.",
 }
-
-
-class Study(NamedTuple):
-    """`pictures` draws only when it is called."""
-
-    title: str
-    data: dict[str, Any]
-    table: Table
-    pictures: Callable[[], list[Picture]] = list
-
-    def section(self) -> Section:
-        return Section(self.title, [*self.pictures(), self.table])
 
 
 def bifurcations(neurons: Sequence[Neuron]) -> Study:

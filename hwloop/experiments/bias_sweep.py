@@ -1,4 +1,4 @@
-"""The sweep experiment: step a BVP cell's bias up and back, and see where it fires."""
+"""The bias sweep: step a BVP cell's bias up and back, and see where it fires."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -27,7 +27,7 @@ from hwloop.tables import Table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-R = TypeVar("R", bound="SweepRun")
+R = TypeVar("R", bound="BiasSweepRun")
 
 STEPS, MAX_STEPS = 31, 10_000
 _DWELL_PERIODS, _FEWEST_PERIODS = 25, 8
@@ -41,11 +41,11 @@ _TRANSITIONS = {
 }
 
 
-class SweepRun(Run):
+class BiasSweepRun(Run):
     """Settings: each step's `bias` in `unit`, the `dwell` on each from time `start`, and the
     spikes' `threshold` and `polarity`."""
 
-    experiment = "sweep"
+    experiment = "bias_sweep"
     title = "Bias sweep"
 
     @cached_property
@@ -66,7 +66,7 @@ class SweepRun(Run):
     def results(self) -> dict[str, Any]:
         marks = self.transitions | {"hysteresis": self.estimate.hysteresis}
         named = {f"{name}_{self.settings['unit']}": bias for name, bias in marks.items()}
-        return {**named, **self.tables()["sweep"]}
+        return {**named, **self.tables()["steps"]}
 
     def tables(self) -> dict[str, Table]:
         found = self.estimate
@@ -77,7 +77,7 @@ class SweepRun(Run):
             "low_V": found.low,
             "high_V": found.high,
         }
-        return {"sweep": columns}
+        return {"steps": columns}
 
     def short_table(self) -> Table:
         seen = {name: bias for name, bias in self.transitions.items() if math.isfinite(bias)}
@@ -160,7 +160,7 @@ def bias_sweep(
     *,
     steps: int = STEPS,
     dwell: float | str | None = None,
-) -> SweepRun:
+) -> BiasSweepRun:
     """Step the whole bias current from `start` to `turn` in `steps` levels, and back again.
 
     The generator supplies what the cell's own `Ib` does not. By default the sweep crosses the
@@ -183,7 +183,7 @@ def bias_sweep(
         least = format_quantity(_FEWEST_PERIODS * period, "s", 2)
         raise InputError(f"Each step must last at least {least}, or firing cannot be seen in it.")
     levels = np.linspace(first, last, steps)
-    return _measure(rig, np.append(levels, levels[-2::-1]), seconds, SweepRun)
+    return _measure(rig, np.append(levels, levels[-2::-1]), seconds, BiasSweepRun)
 
 
 def recorded_sweep(
@@ -194,7 +194,7 @@ def recorded_sweep(
     steps: int = STEPS,
     threshold: float | str | None = None,
     polarity: Polarity = "auto",
-) -> SweepRun:
+) -> BiasSweepRun:
     """As `bias_sweep`, for a recorded membrane (tap 1) and ramp or staircase (tap 3).
 
     The record is cut into 2 `steps` - 1 equal parts. Without `circuit` the bias is in volts.
@@ -208,7 +208,7 @@ def recorded_sweep(
         bias = as_cell(circuit).parts["Ib"] + bias / as_cell(circuit).parts["Rin"]
     settings = {"bias": bias.tolist(), "unit": "A" if circuit else "V", "start": drive.t0}
     settings |= {"dwell": float(dwell)} | _bvp_runs.spike_settings(circuit, threshold, polarity)
-    run = SweepRun(circuit, source, settings, [Recording({}, waveforms=dict(waveforms))])
+    run = BiasSweepRun(circuit, source, settings, [Recording({}, waveforms=dict(waveforms))])
     run.results()  # Bad input should show before anything is saved.
     return run
 

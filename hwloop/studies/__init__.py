@@ -1,4 +1,4 @@
-"""An answer that comes from a circuit's equations alone, with no rig."""
+"""Answers that come from a circuit's equations alone, with no rig: one module for each system."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

@@ -10,7 +10,7 @@ from circuits.bvp.cell import BvpCell
 from circuits.bvp.locking import locking_map, locking_range
 from circuits.threads import map_on_cores
 from hwloop.page import Picture
-from hwloop.study import Study
+from hwloop.studies import Study
 
 _RANGES_LISTED = 6
 
