@@ -145,7 +145,7 @@ def choose_probes(
     if isinstance(channels, Mapping):
         if taps is not None:
             raise InputError("The taps are given twice. Drop --taps, or the = from --channels.")
-        channels, taps = list(channels), list(channels.values())
+        taps, channels = list(channels.values()), list(channels)
     if isinstance(channels, str):
         raise InputError(f"channels must be a list or a mapping, such as [{channels!r}].")
     if channels:

@@ -37,15 +37,19 @@ class Channel:
             return None
         if not self.envelope or wave.dt is None or len(wave) < 4:
             return wave
-        pair = wave.samples[: len(wave) - 1 : 2], wave.samples[1::2]
-        # On a leading edge, the outer side holds the value at the end of its pair.
-        sides = [
-            replace(wave, samples=pick(*pair), t0=wave.t0 + wave.dt, dt=2 * wave.dt)
-            for pick in (np.minimum, np.maximum)[:: 1 if wave.gain > 0 else -1]
-        ]
+        sides = [_envelope_side(wave, wave.dt, pick) for pick in (np.minimum, np.maximum)]
+        sides = sides if wave.gain > 0 else sides[::-1]
         lower, upper = map(survey, sides)
         falls = lower.polarity == "negative" and not lower.flat
         return sides[0] if falls and (upper.flat or upper.polarity == "negative") else sides[1]
+
+
+def _envelope_side(wave: Waveform, dt: float, pick: np.ufunc) -> Waveform:
+    side = pick(wave.samples[: len(wave) - 1 : 2], wave.samples[1::2])
+    # A pulse caught in one pair is what peak detection is for, so it must not pass for a glitch.
+    side[1:] = pick(side[1:], side[:-1])
+    # On a leading edge, the outer side holds the value at the end of its pair.
+    return replace(wave, samples=side, t0=wave.t0 + dt, dt=2 * dt)
 
 
 @dataclass(frozen=True, eq=False)

@@ -229,7 +229,8 @@ def _channel(
         if gaps := stop - first - int(present.sum()):
             notes.append(f"{name} has no value in {gaps:,} rows, which are left out.")
             kept = np.flatnonzero(present)
-            values, times = values[kept], t0 + kept * (dt or 0) if times is None else times[kept]
+            values = values[kept]
+            times = np.asarray(t0 + kept * (dt or 0) if times is None else times[kept], np.float64)
         elif times is None:
             values, t0 = values[first:stop], t0 + first * (dt or 0)
         else:
