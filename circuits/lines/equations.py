@@ -121,6 +121,11 @@ def hysteresis(c: Coefficients) -> Floats:
     return 0.25 * _knee(c)
 
 
+def knee_volts(line: "Line") -> float:
+    """Half the width of the negative resistance: the line's own scale of voltage."""
+    return float(np.median(_knee(coefficients(line))))
+
+
 def _knee(c: Coefficients) -> Floats:
     """The distance from the bias to where the negative resistance ends."""
     with np.errstate(divide="ignore"):
