@@ -5,6 +5,9 @@ from .errors import NagumoError as NagumoError
 from .errors import RigError as RigError
 from .matching import match_pulses as match_pulses
 from .quantities import parse_quantity as parse_quantity
+from .readers import Capture as Capture
+from .readers import Channel as Channel
+from .readers import read_capture as read_capture
 from .records import Recording as Recording
 from .records import Waveform as Waveform
 from .transfer import Transfer as Transfer

@@ -117,6 +117,7 @@ def estimate_cascade(
     if any(pairing.ambiguous for pairing in pairings):
         notes.append("The pulses could be paired in more than one way; the shortest delay is used.")
     intervals = np.diff(sent[0])
+    intervals = intervals[_usual(intervals)]
     return Transfer(
         omega=np.linspace(0, np.pi, _FREQUENCIES),
         mean_interval=float(intervals.mean()),
@@ -171,12 +172,15 @@ def _usable_history(sent: Floats, pairing: Pairing) -> tuple[Floats, Floats, np.
     if len(pairing.first) < MIN_PULSES // 2:
         return np.empty(0), np.empty(0), np.empty(0, int)
     intervals = np.diff(sent[pairing.first])
-    # A pulse lost ahead of the first tap leaves one gap far outside the stimulus's range.
-    low, middle, high = np.quantile(intervals, [0.1, 0.5, 0.9])
-    usual = np.abs(intervals - middle) <= max(4 * (high - low), 0.3 * middle)
-    sound = usual & (np.diff(pairing.first) == 1) & (np.diff(pairing.last) == 1)
+    sound = _usual(intervals) & (np.diff(pairing.first) == 1) & (np.diff(pairing.last) == 1)
     place = np.arange(len(sound))
     return intervals, pairing.delays[1:], place - np.maximum.accumulate(np.where(sound, -1, place))
+
+
+def _usual(intervals: Floats) -> np.ndarray:
+    """A pause, or a pulse lost ahead of the first tap, leaves a gap far outside the usual range."""
+    low, middle, high = np.quantile(intervals, [0.1, 0.5, 0.9])
+    return np.abs(intervals - middle) <= max(4 * (high - low), 0.3 * middle)
 
 
 def _longest_lag(history: np.ndarray, sent: int, paired: int) -> int:

@@ -1,3 +1,4 @@
+from .captures import read_recording as read_recording
 from .comparison import Verdict as Verdict
 from .comparison import compare as compare
 from .experiments.dispersion import dispersion as dispersion
@@ -7,3 +8,4 @@ from .rigs.opening import open_rig as open_rig
 from .run import Run as Run
 from .run_folder import load_run as load_run
 from .run_folder import save_run as save_run
+from .saved_runs import analyse as analyse

@@ -1,12 +1,13 @@
 """Setting a run against a reference, and giving a verdict with reasons."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from analysis.errors import InputError, NothingCarried
 from analysis.files import PathLike
 from analysis.quantities import parse_quantity
+from circuits.base import Medium
 from hwloop.checks import Check, Tolerance
 from hwloop.rigs.opening import open_rig
 from hwloop.run import Run
@@ -82,6 +83,8 @@ def compare(
         _share(shape_tolerance, "The shape tolerance"),
         bands or {},
     )
+    measured = _placed(measured, reference)
+    reference = reference and _placed(reference, measured)
     if reference is None:
         if measured.circuit is None:
             raise InputError(
@@ -106,6 +109,26 @@ def check_comparable(measured: Run, reference: Run) -> None:
         )
     if measured.circuit and reference.circuit and measured.units != reference.units:
         raise InputError("The two runs are in different units. Compare runs of one kind of medium.")
+
+
+def _placed(run: Run, other: Run | None) -> Run:
+    """A capture that names no stages is taken to watch the other run's, or its circuit's usual."""
+    if run.settings.get("taps_known", True):
+        return run
+    if other and other.settings.get("taps_known", True) and other.experiment == run.experiment:
+        taps = other.settings["taps"][0], other.settings["taps"][-1]
+    elif other is None and isinstance(run.circuit, Medium):
+        taps = run.circuit.plan.taps
+    else:
+        return run
+    moves = list(zip(run.settings["taps"], taps, strict=True))
+    moved = [
+        replace(each, pulses={new: each.pulses[old] for old, new in moves})
+        for each in run.recordings
+    ]
+    source = replace(run.source, name=f"{run.source.name} (taken as taps {taps[0]} and {taps[1]})")
+    settings = run.settings | {"taps": list(taps), "taps_known": True}
+    return replace(run, source=source, settings=settings, recordings=moved, snapshot=None)
 
 
 def _share(given: float | str, name: str) -> float:
