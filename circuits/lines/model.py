@@ -8,8 +8,6 @@ import numpy as np
 
 from analysis.errors import InputError
 from analysis.records import Floats, Recording, Tap, Waveform
-from circuits.compiling import compiled
-from circuits.lines import equations
 from circuits.lines.integrator import Integrator
 from circuits.lines.line import Line
 
@@ -78,78 +76,3 @@ def _integrate(
             if kept
         },
     )
-
-
-# Superseded by `Integrator`, whose `advance` and `copy` also run a line piece by piece.
-_STEP_TIMES_RATE = 0.15
-
-
-@compiled(fastmath=True, inline="always")
-def _slopes(c: equations.Coefficients, state: Floats, current: float, out: Floats) -> None:
-    n = state.shape[1]
-    for i in range(n):
-        v, w, z = state[0, i], state[1, i], state[2, i]
-        u = v - c.bias[i]
-        out[0, i] = (
-            c.left[i] * (state[0, max(i - 1, 0)] - v)
-            + c.right[i] * (state[0, min(i + 1, n - 1)] - v)
-            + c.active[i] * (min(max(c.gain[i] * u, -c.limit[i]), c.limit[i]) - u)
-            - c.cubic[i] * u * u * u
-            - c.leak[i] * v
-            - c.w_load[i] * w
-            - c.z_load[i] * z
-        )
-        out[1, i] = c.w_rate[i] * (v - w)
-        out[2, i] = c.z_rate[i] * (v - z)
-    out[0, 0] += c.inject[0] * current
-
-
-@compiled(fastmath=True)
-def _heun(
-    c: equations.Coefficients,
-    state: Floats,
-    step: float,
-    first: int,
-    last: int,
-    changes: Floats,
-    currents: Floats,
-    watched: np.ndarray,
-    rearm: Floats,
-    armed: np.ndarray,
-    edges: Floats,
-    samples: np.ndarray,
-    every: int,
-) -> np.ndarray:
-    start, trial, end = np.empty_like(state), np.empty_like(state), np.empty_like(state)
-    before = np.empty(len(watched))
-    counts = np.zeros(len(watched), np.int64)
-    change = np.searchsorted(changes, first * step)
-    for index in range(first, last):
-        now = index * step
-        # The mean current over the step delivers the exact charge wherever an edge falls.
-        current = level = currents[change - 1] if change else 0.0
-        while change < len(changes) and changes[change] < now + step:
-            current += (currents[change] - level) * (now + step - changes[change]) / step
-            level = currents[change]
-            change += 1
-        for k in range(len(watched)):
-            before[k] = state[0, watched[k]]
-            if index < samples.shape[1] * every and index % every == 0:
-                samples[k, index // every] = before[k]
-        _slopes(c, state, current, start)
-        for row in range(3):
-            for i in range(state.shape[1]):
-                trial[row, i] = state[row, i] + step * start[row, i]
-        _slopes(c, trial, current, end)
-        for row in range(3):
-            for i in range(state.shape[1]):
-                state[row, i] += 0.5 * step * (start[row, i] + end[row, i])
-        for k in range(len(watched)):
-            v, threshold = state[0, watched[k]], c.bias[watched[k]]
-            if armed[k] and v >= threshold and counts[k] < edges.shape[1]:
-                edges[k, counts[k]] = now + step * (threshold - before[k]) / (v - before[k])
-                counts[k] += 1
-                armed[k] = False
-            elif v < rearm[k]:
-                armed[k] = True
-    return counts
