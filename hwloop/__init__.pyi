@@ -9,3 +9,5 @@ from .run import Run as Run
 from .run_folder import load_run as load_run
 from .run_folder import save_run as save_run
 from .saved_runs import analyse as analyse
+from .variation.behaviour_map import sweep as sweep
+from .variation.monte_carlo import tolerance as tolerance

@@ -11,29 +11,34 @@ class Tolerance:
 
     `timing` is the share allowed on delays and periods, and `shape` on what depends on their
     slopes or statistics, such as the cepstrum. `bands` gives the absolute allowance for single
-    quantities, by name, in place of those shares.
+    quantities, by name, in place of those shares; `origin` says where they came from.
     """
 
     timing: float = 0.05
     shape: float = 0.15
     bands: Mapping[str, float] = field(default_factory=dict)
+    origin: str = ""
 
     def describe(self) -> str:
         bands = " Where a band is given for a quantity, it replaces these." if self.bands else ""
         return (
             f"Tolerance: {100 * self.timing:.3g} % on delays and periods and "
             f"{100 * self.shape:.3g} % on the cepstrum and other statistics, "
-            f"plus the 95 % uncertainty of each difference.{bands}"
-        )
+            f"plus the 95 % uncertainty of each difference.{bands} {self.origin}"
+        ).strip()
 
 
 @dataclass(frozen=True)
 class Check:
-    """`reason` is one sentence with both values and what was allowed."""
+    """`reason` is one sentence with both values and what was allowed.
+
+    `difference` is its size in SI units, for a quantity that can be given a band.
+    """
 
     quantity: str
     agrees: bool
     reason: str
+    difference: float | None = None
 
 
 def check_value(
@@ -65,6 +70,7 @@ def check_value(
         f"{quantity}: {show(measured, 4)} against {show(reference, 4)}; the difference, "
         f"{show(difference, 2)}, is {'within' if agrees else 'beyond'} {show(allowed, 2)} of "
         f"tolerance plus {show(uncertainty, 2)} of uncertainty.",
+        float(difference) if tolerance is not None and math.isfinite(difference) else None,
     )
 
 

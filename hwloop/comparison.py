@@ -1,7 +1,7 @@
 """Setting a run against a reference, and giving a verdict with reasons."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, replace, replace
 from typing import TYPE_CHECKING
 
 from analysis.errors import InputError, NothingCarried
@@ -70,13 +70,15 @@ def compare(
     on: PathLike = "model",
     tolerance: float | str = Tolerance.timing,
     shape_tolerance: float | str = Tolerance.shape,
+    spread: float | str | None = None,
     bands: Mapping[str, float] | None = None,
 ) -> Verdict:
     """Compare `measured` with another run, or with the same experiment repeated `on` a rig.
 
     A quantity agrees if it differs by no more than the tolerance plus the 95 % uncertainty.
     `tolerance` is the share allowed on delays and periods, and `shape_tolerance` on the cepstrum
-    and other statistics. `bands` replaces them with an absolute allowance, by name of quantity.
+    and other statistics. `spread`, the parts' tolerance as `tolerance()` takes it, replaces them
+    with the spread of simulated builds. `bands` gives absolute allowances, by name of quantity.
     """
     allowed = Tolerance(
         _share(tolerance, "The tolerance"),
@@ -98,6 +100,13 @@ def compare(
             reason = f"The measured line carries pulses, but the reference does not. {finding}"
             return Verdict(measured, None, allowed, [Check("Propagation", False, reason)])
     check_comparable(measured, reference)
+    if spread is not None:
+        from hwloop.variation.bands import bands_from_spread  # numba is slow to import
+
+        if (circuit := reference.circuit or measured.circuit) is None:
+            raise InputError("A spread needs a circuit to build, and neither run names one.")
+        found, origin = bands_from_spread(measured, circuit, spread)
+        allowed = replace(allowed, bands=found | dict(allowed.bands), origin=origin)
     return Verdict(measured, reference, allowed, measured.checks(reference, allowed))
 
 

@@ -130,3 +130,11 @@ def _knee(c: Coefficients) -> Floats:
     """The distance from the bias to where the negative resistance ends."""
     with np.errstate(divide="ignore"):
         return np.minimum(c.limit / c.gain, np.sqrt(c.active / (3 * c.cubic)))
+
+
+def highest_bias(line: "Line") -> float:
+    """A bias so high that every stage rests twice as far from it as its knee."""
+    c = coefficients(line)
+    u = -2 * _knee(c)
+    current = c.active * (np.clip(c.gain * u, -c.limit, c.limit) - u) - c.cubic * u**3
+    return float(np.median(current / (c.leak + c.w_load + c.z_load) - u))

@@ -26,6 +26,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=Tolerance.shape,
         help="on the cepstrum and other statistics (default: 15%%)",
     )
+    parser.add_argument(
+        "--spread",
+        metavar="SHARES",
+        help="allow what builds from such parts differ by: 1%% or 1%%,capacitors=5%%",
+    )
     _options.add_out(parser)
 
 
@@ -44,6 +49,7 @@ def run(args: Namespace) -> Outcome:
             on=args.on or "model",
             tolerance=args.tolerance,
             shape_tolerance=args.shape_tolerance,
+            spread=args.spread,
         )
         if args.out:
             verdict.report(args.out / "report.html")

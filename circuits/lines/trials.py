@@ -1,0 +1,93 @@
+"""What a line does with a periodic train, for several builds of it at once."""
+
+import math
+from collections.abc import Mapping
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from analysis.errors import InputError
+from analysis.quantities import format_quantity, parse_positive
+from analysis.records import Floats
+from circuits.base import Plan
+from circuits.lines.integrator import Integrator
+from circuits.lines.line import Line
+from circuits.lines.model import pulse_currents
+
+_FEWEST_PULSES, _MOST_PULSES = 8, 40
+# The stimulus alone can push the first two stages over their threshold.
+_LAUNCH_STAGE = 3
+
+
+class Behaviour(IntEnum):
+    REST = 0
+    PROPAGATION = 1
+    BLOCK = 2
+    OSCILLATION = 3
+
+
+class Trial(NamedTuple):
+    """For each build: its `Behaviour`, and its steady delay per stage if that is propagation."""
+
+    behaviour: np.ndarray
+    delay: Floats
+
+    @property
+    def works(self) -> np.ndarray:
+        return np.asarray(self.behaviour == Behaviour.PROPAGATION)
+
+
+def parse_period(given: object, line: Line) -> float:
+    """The period of a trial's train: by default the line's usual interval."""
+    period = line.plan.mean if given is None else parse_positive(given, "s", name="The period")
+    if period <= 1.1 * line.plan.width:
+        raise InputError(
+            f"Pulses {format_quantity(period, 's')} apart would merge, as each is "
+            f"{format_quantity(line.plan.width, 's')} wide. Use a longer period."
+        )
+    return period
+
+
+def train_for(plan: Plan, period: float) -> Floats:
+    """Enough pulses for the line to settle, or to stumble."""
+    settling = max(plan.memory, _MOST_PULSES * min(plan.periods))
+    return period * np.arange(min(max(math.ceil(settling / period), _FEWEST_PULSES), _MOST_PULSES))
+
+
+def try_train(
+    line: Line, period: float, values: Mapping[str, Floats] | None = None, plan: Plan | None = None
+) -> Trial:
+    """Leave the line alone, play a train, and leave it alone again.
+
+    `values` are as for `Integrator`. `plan` gives the time scales of the line that this one was
+    changed from, since a change of one part need not make the whole line faster.
+    """
+    plan = plan or line.plan
+    first, last = line.plan.taps
+    transit = max(plan.transit, line.plan.transit)
+    stimulus = transit + train_for(plan, period)
+    currents = pulse_currents(line, stimulus)
+    taps = min(_LAUNCH_STAGE, line.stages), first, last, line.stages
+    integrator = Integrator(line, taps, values=values)
+    at_rest = integrator.copy()
+    integrator.advance(stimulus[0], *currents)
+    unstable = integrator.moved_since(at_rest)
+    if unstable.all():
+        builds = integrator.builds
+        return Trial(np.full(builds, Behaviour.OSCILLATION), np.full(builds, np.nan))
+    over = stimulus[-1] + 2 * transit
+    edges = integrator.advance(over + max(plan.memory, line.plan.memory) / 2, *currents)
+    counts = np.reshape([len(times) for times in edges], (-1, len(taps)))
+    latest = np.reshape([times[-1] if len(times) else np.nan for times in edges], counts.shape)
+    behaviour = np.select(
+        [
+            unstable | ((counts > len(stimulus)) | (latest > over)).any(axis=1),
+            (counts == len(stimulus)).all(axis=1),
+            (counts[:, 0] > 0) | (counts[:, -1] > 0),
+        ],
+        [Behaviour.OSCILLATION, Behaviour.PROPAGATION, Behaviour.BLOCK],
+        Behaviour.REST,
+    )
+    delay = (latest[:, 2] - latest[:, 1]) / (last - first or np.nan)
+    return Trial(behaviour, np.where(behaviour == Behaviour.PROPAGATION, delay, np.nan))

@@ -1,0 +1,29 @@
+"""Map one or two parameters into rest, propagation, block and oscillation."""
+
+from argparse import ArgumentParser, Namespace
+
+import hwloop
+from analysis.errors import InputError
+from hwloop.commands import Outcome, _options, _variation
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    _options.add_circuit(parser)
+    parser.add_argument(
+        "--vary",
+        action="append",
+        required=True,
+        metavar="NAME=RANGE",
+        help="once or twice: Vs=3:5, C1=10n:1u:41:log or 7.r=10k,22k,47k; besides the parts, "
+        "period, Istim, Tstim or stages",
+    )
+    _variation.add_trial(parser)
+
+
+def run(args: Namespace) -> Outcome:
+    line, ranges = _options.circuit_from(args), _options.changes_from(args.vary)
+    if len(ranges) < len(args.vary):
+        raise InputError("--vary names one parameter twice. Give each one range.")
+    return _variation.present(
+        args, lambda: hwloop.sweep(line, ranges, period=args.period, executor=args.executor)
+    )
