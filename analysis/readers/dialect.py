@@ -1,6 +1,7 @@
 """How a text table is written: its separator, its decimal mark, and what counts as a number."""
 
 import csv
+import itertools
 import math
 import re
 from collections import Counter
@@ -73,6 +74,8 @@ def detect_dialect(lines: Sequence[str]) -> Dialect:
     """The dialect in which the most of `lines`, the last of a file's head, is numbers."""
     if _one_column_with_commas(lines):
         return Dialect(";", True)
+    # The 1 of a heading such as "Channel 1" is a number in some dialects.
+    lines = list(itertools.dropwhile(lambda line: line[0].isalpha(), lines)) or lines
     dialects = [Dialect(each, comma) for comma in (False, True) for each in _SEPARATORS]
     return max(dialects, key=lambda dialect: _score(dialect, lines))
 
