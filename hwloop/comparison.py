@@ -1,7 +1,7 @@
 """Setting a run against a reference, and giving a verdict with reasons."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from analysis.errors import InputError, NothingCarried
