@@ -3,6 +3,8 @@ from .comparison import Verdict as Verdict
 from .comparison import compare as compare
 from .experiments.dispersion import dispersion as dispersion
 from .experiments.transfer import transfer as transfer
+from .fitting.twin import Fit as Fit
+from .fitting.twin import fit as fit
 from .rigs.base import Rig as Rig
 from .rigs.opening import open_rig as open_rig
 from .run import Run as Run

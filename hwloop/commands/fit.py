@@ -1,0 +1,42 @@
+"""Fit a twin to the runs of a build, and write its circuit file."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from analysis.errors import InputError
+from circuits.catalog import load
+from hwloop.commands import Outcome, _options
+from hwloop.fitting.solver import PRESETS
+from hwloop.fitting.twin import fit
+from hwloop.run_folder import claim_folder, dated_folder, load_run
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "runs", nargs="+", type=Path, metavar="RUN", help="dispersion and transfer run folders"
+    )
+    parser.add_argument("--circuit", help="the circuit to begin from (default: the runs' own)")
+    _options.add_changes(parser)
+    parser.add_argument("--topology", choices=PRESETS, help="(default: whichever fits best)")
+    parser.add_argument("--hold", default="", metavar="C1,Vs", help="parts that keep their values")
+    _options.add_out(parser)
+
+
+def run(args: Namespace) -> Outcome:
+    runs = [load_run(folder) for folder in args.runs]
+    circuit = load(args.circuit) if args.circuit else None
+    if args.set:
+        if not (circuit := circuit or runs[0].circuit):
+            raise InputError("--set needs a circuit to change. Name one with --circuit.")
+        circuit = circuit.changed(_options.changes_from(args.set))
+    folder = args.out or dated_folder("fit")
+    twin, report = folder / "twin.toml", folder / "report.html"
+    with claim_folder(folder):
+        found = fit(runs, circuit, topology=args.topology, hold=args.hold.replace(",", " ").split())
+        found.save(twin)
+        found.report(report)
+    return Outcome(
+        found.results() | {"twin": twin, "folder": folder},
+        f"{found}\nThe twin is {twin}; open {report}",
+        exit_code=0 if found.good else 1,
+    )
