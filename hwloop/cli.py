@@ -12,7 +12,6 @@ import logging
 import os
 import signal
 import sys
-import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NoReturn
@@ -20,6 +19,7 @@ from typing import NoReturn
 from analysis.errors import InputError, NagumoError
 from analysis.progress import log
 from hwloop.commands import Outcome
+from hwloop.signals import signals_unwind
 from hwloop.tables import jsonable
 
 _EXIT_CODES = "exit codes: 0 done or agreement, 1 disagreement, 2 bad input, 3 a rig failed"
@@ -30,15 +30,11 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See '{self.prog} --help'.")
 
 
-class _Terminated(KeyboardInterrupt):
-    """SIGTERM or SIGHUP, unwinding like Ctrl-C so that outputs are turned off."""
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     as_json = "--json" in words
     try:
-        with _progress_on_stderr(quiet="--quiet" in words), _signals_unwind():
+        with _progress_on_stderr(quiet="--quiet" in words), signals_unwind():
             outcome = _run(words)
     except (NagumoError, OSError) as error:
         outcome = _failure(str(error), getattr(error, "exit_code", 2))
@@ -100,17 +96,3 @@ def _progress_on_stderr(quiet: bool) -> Iterator[None]:
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
-
-
-@contextlib.contextmanager
-def _signals_unwind() -> Iterator[None]:
-    def unwind(number: int, _: object) -> None:
-        raise _Terminated(number)
-
-    with contextlib.ExitStack() as restore:
-        if threading.current_thread() is threading.main_thread():
-            for name in ("SIGTERM", "SIGHUP"):
-                number = getattr(signal, name, None)
-                if number and signal.getsignal(number) == signal.SIG_DFL:
-                    restore.callback(signal.signal, number, signal.signal(number, unwind))
-        yield

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from analysis.errors import InputError, check_count
 from analysis.progress import Progress
+from analysis.quantities import parse_quantity
 from analysis.records import Floats, Recording, Tap, Waveform, as_times
 from analysis.trains import MAX_PULSES
 from circuits.base import Circuit, Medium
@@ -28,6 +29,13 @@ class RigOptions:
     # What a virtual bench really holds, where that is not the circuit that was meant.
     build: Circuit | None = None
     part_tolerance: float = 0.01
+
+
+def check_part_tolerance(given: float | str) -> float:
+    tolerance = parse_quantity(given, name="The part tolerance")
+    if not 0 <= tolerance < 1:
+        raise InputError(f"The part tolerance must be a share such as 1%, not {given!r}.")
+    return tolerance
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,9 @@ from pathlib import Path
 
 from analysis.errors import InputError, check_choice
 from analysis.files import PathLike
-from analysis.quantities import parse_quantity
 from circuits.base import Circuit
 from circuits.catalog import load
-from hwloop.rigs.base import Rig, RigOptions
+from hwloop.rigs.base import Rig, RigOptions, check_part_tolerance
 
 RIG_NAMES = ("model", "spice", "spice-opamp", "virtual")
 
@@ -33,9 +32,7 @@ def open_rig(
         check_choice("rig", name, (*RIG_NAMES, "BENCH.toml"))
     if build is not None and name != "virtual":
         raise InputError("Only a virtual bench can hold a build of your choice. Use --on virtual.")
-    tolerance = parse_quantity(part_tolerance, name="The part tolerance")
-    if not 0 <= tolerance < 1:
-        raise InputError(f"The part tolerance must be a share such as 1%, not {part_tolerance!r}.")
+    tolerance = check_part_tolerance(part_tolerance)
     described = circuit if isinstance(circuit, Circuit) else load(circuit)
     options = RigOptions(seed, None if folder is None else Path(folder), resume, build, tolerance)
     # Each rig has heavy imports of its own.
@@ -48,9 +45,9 @@ def open_rig(
 
         return SpiceRig(described, options, level="ideal" if name == "spice" else "opamp")
     if name == "virtual":
-        from hwloop.rigs.virtual import open_virtual
+        from hwloop.rigs.virtual import VirtualRig
 
-        return open_virtual(described, options)
+        return VirtualRig(described, options)
     from hwloop.rigs.bench import open_bench
 
     return open_bench(Path(name), described, options)

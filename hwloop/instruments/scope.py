@@ -1,0 +1,214 @@
+"""What every scope driver does: fit a record to its memory, arm, and distrust what it reads."""
+
+import itertools
+import re
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from analysis.errors import InputError, RigError
+from analysis.quantities import format_quantity
+from analysis.records import Waveform
+from hwloop.instruments.instrument import Instrument
+from hwloop.instruments.link import Link
+
+State: TypeAlias = Literal["busy", "armed", "stopped"]
+
+SCREEN_DIVISIONS = 8
+# Samples may lie this much further apart than was asked.
+_SPACING_SLACK = 2.5
+_SECONDS_TO_LEAVE_STOP = 1.5
+
+
+class View(NamedTuple):
+    """A channel's volts a division and the voltage in the middle, at the tip of its probe."""
+
+    scale: float
+    centre: float
+
+    @classmethod
+    def holding(cls, low: float, high: float) -> "View":
+        """The closest view with room to spare above and below."""
+        scale = next(s for s in _ladder((1, 2, 5), -3) if 0.75 * SCREEN_DIVISIONS * s >= high - low)
+        return cls(scale, round((low + high) / 2 / scale * 5) * scale / 5)
+
+    def contains(self, low: float, high: float) -> bool:
+        return max(self.centre - low, high - self.centre) < 0.495 * SCREEN_DIVISIONS * self.scale
+
+
+class Trigger(NamedTuple):
+    channel: int
+    level: float
+    rising: bool
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A record from `before` the trigger until `after` it, with samples at most `dt` apart."""
+
+    views: dict[int, View]
+    probes: dict[int, float]
+    trigger: Trigger
+    before: float
+    after: float
+    dt: float
+
+
+class Scope(Instrument, ABC):
+    divisions = 10
+    timebase_steps: tuple[float, ...] = (1, 2, 5)
+    longest_timebase = 50.0
+
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        # The last digit of a model number counts the channels.
+        digits = re.findall(r"\d{3,}", self.model)
+        self.channels = range(1, 3 if digits and digits[0].endswith("2") else 5)
+
+    def longest_record(self, dt: float, channels: Collection[int]) -> float:
+        """The most seconds that it holds with samples `dt` apart."""
+        longest = min(max(self._depths(channels)) * dt / self.divisions, self.longest_timebase)
+        fitting = itertools.takewhile(lambda t: t <= longest * 1.000001, self._timebases())
+        return self.divisions * max(fitting, default=0.0)
+
+    def set_up(self, setup: Setup) -> dict[int, View]:
+        """Returns the views that the channels really have."""
+        span = setup.before + setup.after
+        if span > (longest := self.longest_record(setup.dt, setup.views)):
+            raise InputError(
+                f"The {self.model} holds {longest:.3g} s at {format_quantity(setup.dt, 's')} a "
+                f"sample on {len(setup.views)} channels, not {span:.3g} s. Shorten the signal."
+            )
+        timebase = next(t for t in self._timebases() if t * self.divisions >= span)
+        span = timebase * self.divisions
+        depths = self._depths(setup.views)
+        depth = next((d for d in depths if span / d <= setup.dt * 1.000001), depths[-1])
+        # What is to spare goes after the trigger, as the scope is deaf while the rest fills.
+        before = setup.before + min(0.01 * span, (span - setup.before - setup.after) / 2)
+        self.errors()
+        self._send(setup, timebase, depth, span / 2 - before)
+        found = {"time base": self._timebase()}
+        found |= {f"probe ratio on channel {n}": self._probe(n) for n in setup.views}
+        wanted: dict[str, Any] = {"time base": timebase}
+        wanted |= {f"probe ratio on channel {n}": setup.probes[n] for n in setup.views}
+        views = {channel: self._view(channel) for channel in setup.views}
+        self.confirm(wanted, found)
+        return views
+
+    def arm(self, setup: Setup) -> bool:
+        """Start one record, and wait until it takes a trigger. False if one came already."""
+        self._start()
+        started, has_run = time.monotonic(), False
+        for _ in polls(3 * setup.before + 0.05 * setup.after + max(self.link.timeout, 5.0)):
+            # An early "stopped" may still be about the previous record.
+            if (state := self._state()) == "armed":
+                return True
+            if state == "stopped" and (
+                has_run or time.monotonic() - started > _SECONDS_TO_LEAVE_STOP
+            ):
+                return False
+            has_run |= state != "stopped"
+        raise RigError(f"The scope ({self.model}) never armed. Check that it is not in roll mode.")
+
+    def wait(self, setup: Setup) -> bool:
+        """Wait for the record to end. False if no trigger came."""
+        # A record may be two and a half times as long as was asked.
+        seconds = 0.2 if self.simulated else 2.6 * (setup.before + setup.after) + 3
+        return any(self._state() == "stopped" for _ in polls(seconds))
+
+    def read(self, setup: Setup, *, forced: bool) -> dict[int, Waveform]:
+        waves = {channel: self._read(channel, setup) for channel in setup.views}
+        self.confirm({}, {})
+        for wave in waves.values():
+            self._check_spacing(wave.dt or 0.0, setup)
+            if len(wave) < 2 or wave.t0 > -0.9 * setup.before or wave.end < 0.999 * setup.after:
+                raise self._too_few(len(wave))
+        channel, level, _ = setup.trigger
+        near = waves[channel].window(-20 * setup.dt, 20 * setup.dt).values()
+        if not (forced or near.min() < level < near.max()):
+            self._trigger_misplaced()
+            raise RigError(
+                f"The scope's record of channel {channel} has no edge where it puts the trigger: "
+                "it triggered on noise, or its delay runs the other way. Check the probe's ground."
+            )
+        return waves
+
+    def _check_spacing(self, dt: float, setup: Setup) -> None:
+        if dt <= 0:
+            raise self._too_few(0)
+        if dt > _SPACING_SLACK * setup.dt:
+            raise RigError(
+                f"The scope ({self.model}) offers samples {format_quantity(dt, 's')} apart, and "
+                f"{format_quantity(setup.dt, 's')} is needed: these are screen points, not deep "
+                "memory. Turn off zoom, roll and averaging, or lower longest_block."
+            )
+
+    def _too_few(self, count: int) -> RigError:
+        if count == 0:
+            return RigError(
+                f"The scope ({self.model}) sent an empty block. Recall its default set-up."
+            )
+        return RigError(
+            f"The scope ({self.model}) sent only {count:,} points, short of the whole record: a "
+            "stale stop index, or screen points in place of deep memory. Recall its default set-up."
+        )
+
+    def _waveform(self, channel: int, data: bytes, form: str, **scaling: Any) -> Waveform:
+        size = np.dtype(form).itemsize
+        if scaling["dt"] <= 0 or len(data) < size:
+            raise self._too_few(0)
+        return Waveform(f"CH{channel}", np.frombuffer(data, form, len(data) // size), **scaling)
+
+    def _timebases(self) -> Iterator[float]:
+        return _ladder(self.timebase_steps, -8)
+
+    def _trigger_misplaced(self) -> None:
+        """A chance to do better at the next try."""
+
+    @abstractmethod
+    def force(self) -> None: ...
+
+    @abstractmethod
+    def _depths(self, channels: Collection[int]) -> Sequence[int]:
+        """The record lengths to choose from, shortest first."""
+
+    @abstractmethod
+    def _send(self, setup: Setup, timebase: float, depth: int, delay: float) -> None:
+        """`delay` is from the trigger to the middle of the record."""
+
+    @abstractmethod
+    def _timebase(self) -> float: ...
+
+    @abstractmethod
+    def _probe(self, channel: int) -> float: ...
+
+    @abstractmethod
+    def _view(self, channel: int) -> View: ...
+
+    @abstractmethod
+    def _start(self) -> None: ...
+
+    @abstractmethod
+    def _state(self) -> State: ...
+
+    @abstractmethod
+    def _read(self, channel: int, setup: Setup) -> Waveform:
+        """The whole record, with time zero at the trigger."""
+
+
+def polls(seconds: float) -> Iterator[None]:
+    """Chances to ask, ever further apart, with a last one after `seconds`."""
+    deadline, gap = time.monotonic() + seconds, 0.001
+    while time.monotonic() < deadline:
+        yield
+        time.sleep(gap)
+        gap = min(1.5 * gap, 0.25)
+    yield
+
+
+def _ladder(steps: Sequence[float], lowest_power: int) -> Iterator[float]:
+    return (float(f"{step}e{power}") for power in itertools.count(lowest_power) for step in steps)
