@@ -19,6 +19,12 @@ _UNITS = {
     for prefix, scale in _PREFIXES.items()
 }
 _UNITS |= {"min": ("s", 60.0), "mhz": ("Hz", 1e6), "ghz": ("Hz", 1e9), "sequence": ("index", 1.0)}
+# Seconds and volts in Cyrillic.
+_UNITS |= {
+    prefix + letter: (unit, scale)
+    for letter, unit in (("\u0441", "s"), ("\u0432", "V"))
+    for prefix, scale in (("", 1.0), ("\u043c", 1e-3), ("\u043c\u043a", 1e-6), ("\u043d", 1e-9))
+}
 _TIME = re.compile(
     r"t|x|x-axis|times?|time ?stamps?|zeit|temps|tiempo|tempo|tijd|tid|czas|aika|время|时间|時間"
 )

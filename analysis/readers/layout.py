@@ -152,14 +152,38 @@ def _heading_rows(
         cells = [_cell(row, place) for place in places]
         if row and _SETTING.search(row[0]) and not row[0].lower().startswith("sample n"):
             break
-        if not units and _are_units(cells):
+        if not (units or names) and _are_units(cells):
             units = row
         elif len(row) > places[0] + (len(places) > 1) and any(cells):
+            if names:
+                _check_under_names(row, names, places, dialect)
+                break
             names = row
+        elif names:
             break
     if units and names and names[0].lower() == "source":
         names[0] = ""
     return names, units
+
+
+def _check_under_names(
+    above: list[str], row: list[str], places: list[int], dialect: Dialect
+) -> None:
+    """A damaged row of units or numbers must not pass for the names, and hide the true ones."""
+    first, *others = (_cell(row, place) for place in places)
+    heading, higher = parse_heading(first), parse_heading(_cell(above, places[0]))
+    if heading.is_time or heading.may_be_index or not higher.is_time:
+        return
+    if others and _are_units(others):
+        raise Unreadable(f"gives {higher.name} in {first[:40]!r}, which is not a known unit.")
+    if any(map(dialect.is_number, others)):
+        raise _text_in_first_row(row)
+
+
+def _text_in_first_row(row: list[str]) -> Unreadable:
+    return Unreadable(
+        f"has text among the numbers of its first row: {' '.join(row)[:60]!r}. Mend or delete it."
+    )
 
 
 def _heading_cells(line: str, places: list[int], dialect: Dialect) -> list[str]:
@@ -179,12 +203,13 @@ def _are_units(cells: list[str]) -> bool:
         return bool(parse_unit(cell) or re.fullmatch(r"[(\[].*[)\]]|value|-?", cell, re.I))
 
     lone_letters = all(cell.lower() in ("a", "v", "") for cell in cells)
-    return any(map(parse_unit, cells)) and all(map(is_unit, cells)) and not lone_letters
+    marked = any(parse_unit(cell) or cell.startswith(("(", "[")) for cell in cells)
+    return marked and all(map(is_unit, cells)) and not lone_letters
 
 
 def _check_headings(names: list[str], places: list[int], dialect: Dialect) -> None:
     if names and dialect.is_number(names[0]):
-        raise Unreadable(f"has text among the numbers of its first row: {' '.join(names)[:60]!r}.")
+        raise _text_in_first_row(names)
     if names and dialect.separator == "," and max(places) >= len(names):
         raise Unreadable(
             f"names {len(names)} columns but has rows of {max(places) + 1}, so its commas may mark "

@@ -74,6 +74,7 @@ LAYOUTS = {
     "lecroy-spaces": (LECROY.replace(",", " "), "{t:.7g} {a}"),
     "pico": ("Time,Channel A,Channel B\n(ms),(V),(mV)\n", "{ms:.8f},{a:.8f},{mv:.5f}"),
     "pico-german": ("Zeit;Kanal A;Kanal B\n(ms);(V);(mV)\n", "{ms:.8f};{a:.8f};{mv:.5f}"),
+    "pico-russian": ("Time,A,B\n(\u043c\u0441),(\u0412),(\u043c\u0412)\n", "{ms},{a},{mv}"),
     "pico-frequency": ("Frequency\tChannel A\n(ms)\t(V)\n", "{ms:.8f}\t{a:.8f}"),
     "saleae-analog": ("Time [s],Channel 0,Channel 1", "{t:.9f},{a:.3f},{b:.3f}"),
     "saleae-logic-1": ("Time[s], Channel 0-Analog, Channel 1-Analog", "{t:.15f}, {a}, {b}"),
@@ -128,6 +129,7 @@ def assert_right(capture, name):
 @pytest.mark.parametrize("saved_as", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_each_layout_in_each_encoding(read, name, saved_as):
     ending = "\n" if saved_as == "utf-8" else "\r\n"
+    saved_as = "utf-16-be" if (name, saved_as) == ("pico-russian", "cp1252") else saved_as
     assert_right(read(export(name).replace("\n", ending).encode(saved_as)), name)
 
 
@@ -210,6 +212,9 @@ def test_samples_with_no_times_need_an_interval(read):
         ("Dear diary,\nno numbers today.\n", "no table of numbers"),
         ("time,v\n0,0,1,5\n0,1,2,5\n0,2,3,5\n", "both columns and decimals"),
         ("time,v\n0,1\n1,2\n2,1.2.3\n3,1\n4,0\n", "on line 4"),
+        ("Time,Channel A\njiffies,(V)\n0,1\n1,2\n2,1\n", "'jiffies', which is not a known unit"),
+        ("Time,Channel A\n(ticks),(raw)\n0,1\n1,2\n2,1\n", "not a known unit"),
+        ("in (ms),out (ms)\nabout 1,3.5\n2.5,4.5\n3.5,5.5\n", "its first row"),
         ("time (fortnights),v\n0,1\n1,2\n2,1\n", "not a known unit of time"),
         ("Frequency (Hz),Trace 1 (dB)\n0,1\n1,2\n2,1\n", "a spectrum"),
         (export("bare") + export("bare"), "runs backwards"),
