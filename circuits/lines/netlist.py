@@ -13,7 +13,8 @@ from circuits.lines.line import COUPLING_ONSET_VOLTS, Line
 from circuits.opamps import PINS
 
 LEVELS = ("ideal", "opamp")
-_STEP_TIMES_RATE = 0.3
+# A clipped converter has corners to resolve, and a tunnel diode is smooth.
+_STEP_TIMES_RATE, _SMOOTH_STEP_TIMES_RATE = 0.3, 1.8
 _BASE_EMITTER_VOLTS = 0.68
 _DECK_PULSES = 5
 _TRANSISTOR = {"IS": 6.7e-15, "BF": 200, "VAF": 100, "CJE": 8e-12, "CJC": 4e-12}
@@ -97,7 +98,8 @@ def standalone_deck(line: Line, level: str) -> str:
 def longest_step(line: Line) -> float:
     # A shorted part makes the equations stiff, which an implicit solver need not follow.
     rate = equations.fastest_rate(equations.coefficients(line))
-    return max(_STEP_TIMES_RATE / rate, line.plan.rise / 100)
+    product = _SMOOTH_STEP_TIMES_RATE if line.topology == "tunnel-diode" else _STEP_TIMES_RATE
+    return max(product / rate, line.plan.rise / 100)
 
 
 def rail_volts(line: Line, saturation: float) -> float:
@@ -129,12 +131,12 @@ def _ideal_stage(netlist: Any, topology: str, n: int, p: dict[str, float]) -> No
     table = ", ".join(f"{x + p['Vs']:.10g},{(y - x) / p['R1']:.10g}" for x, y in corners)
     netlist.B(f"g_{n}", 0, node, current_expression=f"pwl(v({node}), {table})")
     for name, (capacitor, series, shunt) in gyrators(topology).items():
-        # A gyrator is a resistor in parallel with a lossy inductor.
-        henries = p[capacitor] * p[series] * p[shunt]
-        share = 1 - p[series] / p[shunt] or 1e-12
-        netlist.R(f"{shunt[1:]}_{n}", node, 0, p[shunt])
-        netlist.L(f"{name}_{n}", node, f"{name}{n}", henries / share)
-        netlist.R(f"{series[1:]}_{n}", f"{name}{n}", 0, p[series] / share)
+        # A gyrator whose follower is ideal. With an inductor in its place, ngspice's pivoting
+        # fills the matrix in, and the run takes six times as long.
+        inner = f"{name}{n}"
+        netlist.C(f"{capacitor[1:]}_{n}", node, inner, p[capacitor])
+        netlist.R(f"{shunt[1:]}_{n}", inner, 0, p[shunt])
+        netlist.VCCS(f"{series[1:]}_{n}", node, 0, node, inner, 1 / p[series])
 
 
 def gyrators(topology: str) -> dict[str, tuple[str, str, str]]:
