@@ -1,3 +1,7 @@
+from . import statistics as statistics
+from . import theory as theory
+from . import trains as trains
+from .bursts import describe_firing as describe_firing
 from .dispersion import Dispersion as Dispersion
 from .edges import find_edges as find_edges
 from .errors import InputError as InputError
@@ -10,5 +14,8 @@ from .readers import Channel as Channel
 from .readers import read_capture as read_capture
 from .records import Recording as Recording
 from .records import Waveform as Waveform
+from .ring_modes import classify_ring as classify_ring
+from .spikes import find_spikes as find_spikes
+from .train_files import read_train as read_train
 from .transfer import Transfer as Transfer
 from .transfer import estimate_transfer as estimate_transfer

@@ -100,7 +100,9 @@ def build_from(args: Namespace) -> Any:
 def taps_from(text: str | None, unit: str = "") -> tuple[Tap, ...] | None:
     if text is None:
         return None
-    taps = [parse_quantity(word, unit, name="--taps") for word in text.split(",")]
+    taps = [
+        parse_quantity(word.strip().removesuffix(unit), name="--taps") for word in text.split(",")
+    ]
     return tuple(int(tap) if tap.is_integer() else tap for tap in taps)
 
 

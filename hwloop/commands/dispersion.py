@@ -25,7 +25,7 @@ def run(args: Namespace) -> Outcome:
         lambda rig: dispersion(
             rig,
             None if args.periods is None else args.periods.split(","),
-            taps=_options.taps_from(args.taps),
+            taps=_options.taps_from(args.taps, rig.circuit.units.length),
             pulses=args.pulses,
             find_shortest=args.find_shortest,
             snapshot=rig.options.folder is not None,
