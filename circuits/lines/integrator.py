@@ -82,11 +82,12 @@ class Integrator:
                 raise InputError(f"The step must be a time above zero, not {step!r}.")
             self.method = Method(step, self.method.implicit or step > 1.3 * self.method.step)
         self.builds, self._stages = c.bias.size // line.stages, line.stages
-        self._cubic, self._slow = line.topology == "tunnel-diode", bool(c.z_rate.any())
+        cubic = line.topology == "tunnel-diode"
+        self._kind = kernels.CUBIC if cubic else kernels.SLOW if c.z_rate.any() else kernels.PLAIN
         # End to end, the builds are one long line with no coupling at the joints.
         c = Coefficients(*(each.T.ravel() for each in c))
         rest, self._hysteresis = equations.rest_voltages(c), equations.hysteresis(c)
-        fields = _fields(c, rest, self.method, self._cubic)
+        fields = _fields(c, rest, self.method, cubic)
         fields[kernels.INJECT, :: line.stages] = c.inject[:: line.stages]
         self._columns = np.arange(len(rest))
         if self.method.implicit:
@@ -101,7 +102,7 @@ class Integrator:
         self._trace = _aligned(np.zeros(shape, self._cells.dtype))
         # A nudge, so that an unstable rest shows itself.
         self._trace[:2, self._columns] = 1e-6 * self._hysteresis
-        self._reached = 0
+        self._reached, self._linear = 0, np.zeros(len(self._cells), np.uint8)
         stages = np.array(line.check_taps(taps), dtype=np.int64) - 1
         watched = (line.stages * np.arange(self.builds)[:, None] + stages).ravel()
         threshold = (c.bias - rest)[watched]
@@ -116,7 +117,7 @@ class Integrator:
     def copy(self) -> Self:
         twin = copy.copy(self)
         twin._cells, twin._trace = _aligned(self._cells), _aligned(self._trace)
-        twin._armed = self._armed.copy()
+        twin._armed, twin._linear = self._armed.copy(), self._linear.copy()
         return twin
 
     def moved_since(self, earlier: Self) -> np.ndarray:
@@ -154,8 +155,8 @@ class Integrator:
         watch = kernels.Watch(*self._levels, self._armed, edges, counts, samples, float(dt))
         stimulus = [np.require(each, np.float64, ["C", "W"]) for each in (changes, currents)]
         cells = (None, self._cells) if implicit else (self._cells, None)
-        weight = (_CUBIC if self._cubic else _CLIPPED)[1]
-        settings = weight, self._cubic, self._slow, 4 * float(np.median(self._hysteresis))
+        weight = (_CUBIC if self._kind == kernels.CUBIC else _CLIPPED)[1]
+        settings = self._linear, weight, self._kind, 4 * float(np.median(self._hysteresis))
         stride = _BLOCK * math.ceil(
             _WORK_PER_CALL / self.method.work(len(self._columns), _BLOCK * step)
         )

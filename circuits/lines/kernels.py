@@ -14,7 +14,7 @@ from analysis.records import Floats
 from circuits.compiling import compiled
 from circuits.lines.lanes import (
     LANES,
-    any_negative,
+    equal_lanes,
     from_lane_after,
     from_lane_before,
     load,
@@ -29,7 +29,11 @@ LEFT, RIGHT, OWN, CONSTANT, INJECT, ACTIVE, LOW, HIGH, W_GAIN, W_DECAY, Z_GAIN, 
 # The state, beside the trace: the two slow currents and two terms of each method's history.
 W, Z, PAST_1, PAST_2 = range(12, 16)
 FIELDS = 16
+# The kinds of stage: a clipping converter, without or with a slow current, or a tunnel diode.
+PLAIN, SLOW, CUBIC = range(3)
 _MOST_ITERATIONS = 60
+# A pulse lasts dozens of steps, so a look at every fourth finds it.
+_GLANCE = 4
 
 
 class Watch(NamedTuple):
@@ -50,9 +54,9 @@ class Watch(NamedTuple):
 def run(
     vectors: Any,
     stiff: Any,
+    linear: np.ndarray,
     weight: float,
-    cubic: bool,
-    slow: bool,
+    kind: int,
     scale: float,
     trace: np.ndarray,
     step: float,
@@ -78,9 +82,21 @@ def run(
         unchanged = change
         change = _charges(changes, currents, change, step, first, count, charges)
         if vectors is not None:
-            _adams(vectors, trace, charges, count, weight, cubic, slow)
+            # Each call is inlined with constants, which rids its inner loop of branches.
+            # Three rows hold the usual 20 stages, and then the loop is unrolled too.
+            rows, shared = len(vectors), (vectors, linear, trace, charges, first, count, weight)
+            if rows == 3 and kind == PLAIN:
+                _adams(*shared, np.intp(3), np.intp(PLAIN))
+            elif rows == 3 and kind == SLOW:
+                _adams(*shared, np.intp(3), np.intp(SLOW))
+            elif kind == PLAIN:
+                _adams(*shared, rows, np.intp(PLAIN))
+            elif kind == SLOW:
+                _adams(*shared, rows, np.intp(SLOW))
+            else:
+                _adams(*shared, rows, np.intp(CUBIC))
         if stiff is not None:
-            _backward(stiff, trace, charges, count, cubic, 1e-7 * scale)
+            _backward(stiff, trace, charges, count, kind == CUBIC, 1e-7 * scale)
         _look(watch, trace, step, first, count)
         first += count
         settled = change == unchanged and count == block
@@ -118,6 +134,10 @@ def _charges(
     level = currents[change - 1] if change else 0.0
     coming = changes[change] if change < len(changes) else np.inf
     for n in range(count):
+        out[n] = level * step
+    if coming >= (first + count) * step:
+        return change
+    for n in range(count):
         end = (first + n + 1) * step
         out[n] = level * step
         while coming < end:
@@ -141,10 +161,13 @@ def _look(watch: Watch, trace: np.ndarray, step: float, first: int, count: int) 
     for k in range(len(watch.columns)):
         i, threshold, rearm = np.uintp(watch.columns[k]), watch.threshold[k], watch.rearm[k]
         armed = watch.armed[k]
-        for n in range(count):
+        for group in range(0, count, _GLANCE):
+            n = min(group + _GLANCE, count) - 1
             if not armed:
-                armed = trace[n + 2, i] < rearm
-            elif trace[n + 2, i] >= threshold:
+                armed = trace[np.uintp(n + 2), i] < rearm
+            elif trace[np.uintp(n + 2), i] >= threshold:
+                while n > group and trace[n + 1, i] >= threshold:
+                    n -= 1
                 gap, rise = threshold - trace[n + 1, i], trace[n + 2, i] - trace[n + 1, i]
                 bend = 0.5 * (rise - (trace[n + 1, i] - trace[n, i]))
                 slope = rise - bend
@@ -164,67 +187,82 @@ def _look(watch: Watch, trace: np.ndarray, step: float, first: int, count: int) 
             )
 
 
-@compiled()
+@compiled(forceinline=True)
 def _adams(
     cells: np.ndarray,
+    linear: np.ndarray,
     trace: np.ndarray,
     charges: Floats,
+    first: int,
     count: int,
     weight: float,
-    cubic: bool,
-    slow: bool,
+    rows: int,
+    kind: int,
 ) -> None:
     """A three-step Adams method, which takes one slope a step; `weight` is that of the oldest.
 
     `cells` is indexed by row, field and lane. Stages run down each lane and on into the next, so
-    a row's neighbours are whole rows. The slow currents follow the trapezoidal rule.
+    a row's neighbours are whole rows. The slow currents follow the trapezoidal rule. `linear` has
+    a bit for each stage that was not clipped at the last step.
     """
-    rows, width = len(cells), trace.shape[1]
+    width = rows * LANES
     newest, older = spread(cells, 1.5 + weight), spread(cells, -0.5 - 2 * weight)
-    oldest, half, twelfth = spread(cells, weight), spread(cells, 0.5), spread(cells, 1 / 12)
+    oldest = spread(cells, weight)
+    # The newest slope takes the place of the oldest, so the two fields swap roles at each step.
+    past_1, past_2 = (PAST_1 + first % 2) * LANES, (PAST_2 - first % 2) * LANES
     at = width
+    new = load(trace, at + width - LANES)
     for n in range(count):
-        charge = spread(cells, charges[n])
         v = load(trace, at)
-        before, wrapped = from_lane_before(load(trace, at + width - LANES)), from_lane_after(v)
+        before, wrapped = from_lane_before(new), from_lane_after(v)
         for row in range(rows):
             cell = row * FIELDS * LANES
             after = load(trace, at + LANES) if row < rows - 1 else wrapped
-            low, high = load(cells, cell + LOW * LANES), load(cells, cell + HIGH * LANES)
-            active, slope = load(cells, cell + ACTIVE * LANES), load(cells, cell + CONSTANT * LANES)
-            new = load(cells, cell + PAST_1 * LANES) + load(cells, cell + INJECT * LANES) * charge
-            if cubic:
-                slope = slope + (active + (low + high * v) * v) * v
-            else:
-                slope = slope + active * min(max(v, low), high)
-                # The error at a corner of the clipping depends on where in the step it fell.
-                # Taking it out makes the pulse times smooth in the stimulus and the part values.
-                old = load(trace, at - width)
-                at_low, at_high = (v - low) * (old - low), (v - high) * (old - high)
-                crossed = min(at_low, at_high)
-                if any_negative(crossed):
-                    moved = max(v - old, old - v)
-                    corner = where_negative(at_low, active) - where_negative(at_high, active)
-                    error = where_negative(crossed, half * crossed / moved + twelfth * moved)
-                    new = new + corner * error
             w = load(cells, cell + W * LANES)
+            own = load(cells, cell + CONSTANT * LANES) - w
             gained = load(cells, cell + W_GAIN * LANES) * v
-            store(cells, cell + W * LANES, w + (gained - load(cells, cell + W_DECAY * LANES) * w))
-            if slow:
+            store(cells, cell + W * LANES, (w - load(cells, cell + W_DECAY * LANES) * w) + gained)
+            if kind == SLOW:
                 z = load(cells, cell + Z * LANES)
                 gained = load(cells, cell + Z_GAIN * LANES) * v
                 decayed = load(cells, cell + Z_DECAY * LANES) * z
                 store(cells, cell + Z * LANES, z + (gained - decayed))
-                w = w + z
-            slope = (slope + (load(cells, cell + OWN * LANES) * v - w)) + (
+                own = own - z
+            own = own + load(cells, cell + OWN * LANES) * v
+            new = v + (older * load(cells, cell + past_1) + oldest * load(cells, cell + past_2))
+            low, high = load(cells, cell + LOW * LANES), load(cells, cell + HIGH * LANES)
+            active = load(cells, cell + ACTIVE * LANES)
+            if kind == CUBIC:
+                own = own + (active + (low + high * v) * v) * v
+            else:
+                clipped = min(max(v, low), high)
+                own = own + active * clipped
+                unclipped = equal_lanes(clipped, v)
+                if unclipped != linear[row]:
+                    linear[row] = unclipped
+                    # The error at a corner of the clipping depends on where in the step it fell.
+                    # Taking it out makes the pulse times smooth in the stimulus and the parts.
+                    old = load(trace, at - width)
+                    at_low, at_high = (v - low) * (old - low), (v - high) * (old - high)
+                    crossed, moved = min(at_low, at_high), max(v - old, old - v)
+                    corner = where_negative(at_low, active) - where_negative(at_high, active)
+                    error = spread(cells, 0.5) * crossed / moved + spread(cells, 1 / 12) * moved
+                    new = new + corner * where_negative(crossed, error)
+            slope = own + (
                 load(cells, cell + LEFT * LANES) * before
                 + load(cells, cell + RIGHT * LANES) * after
             )
-            store(trace, at + width, (v + new) + newest * slope)
-            store(cells, cell + PAST_1 * LANES, load(cells, cell + PAST_2 * LANES) + older * slope)
-            store(cells, cell + PAST_2 * LANES, oldest * slope)
+            new = new + newest * slope
+            store(trace, at + width, new)
+            store(cells, cell + past_2, slope)
             before, v = v, after
             at += LANES
+        past_1, past_2 = past_2, past_1
+        if charges[n]:
+            for row in range(rows):
+                inject = load(cells, (row * FIELDS + INJECT) * LANES) * spread(cells, charges[n])
+                new = load(trace, at + row * LANES) + inject
+                store(trace, at + row * LANES, new)
 
 
 @compiled()

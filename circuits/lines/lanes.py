@@ -61,10 +61,6 @@ def _shuffle(code: Any, vector: Any, order: list[int]) -> Any:
     return code.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, LANES), order))
 
 
-def _negative(code: Any, vector: Any) -> Any:
-    return code.fcmp_ordered("<", vector, ir.Constant(vector.type, None))
-
-
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """The numbers from flat position `index` on, of a contiguous array. No bounds are checked."""
@@ -107,12 +103,13 @@ def from_lane_after(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def any_negative(_: Any, vector: Any) -> Any:
-    def emit(_: Any, code: Any, __: Any, args: Any) -> Any:
-        bits = code.bitcast(_negative(code, args[0]), ir.IntType(LANES))
-        return code.icmp_unsigned("!=", bits, bits.type(0))
+def equal_lanes(_: Any, one: Any, other: Any) -> Any:
+    """A bit for each lane in which the two are equal."""
 
-    return types.boolean(vector), emit
+    def emit(_: Any, code: Any, __: Any, args: Any) -> Any:
+        return code.bitcast(code.fcmp_ordered("==", *args), ir.IntType(LANES))
+
+    return types.uint8(one, other), emit
 
 
 @intrinsic
@@ -120,6 +117,7 @@ def where_negative(_: Any, test: Any, vector: Any) -> Any:
     """`vector` in the lanes where `test` is below zero, and zero in the others."""
 
     def emit(_: Any, code: Any, __: Any, args: Any) -> Any:
-        return code.select(_negative(code, args[0]), args[1], ir.Constant(args[1].type, None))
+        zero = ir.Constant(args[0].type, None)
+        return code.select(code.fcmp_ordered("<", args[0], zero), args[1], zero)
 
     return vector(test, vector), emit
