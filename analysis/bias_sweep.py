@@ -22,13 +22,20 @@ class BiasSweep:
 
     @property
     def rising(self) -> np.ndarray:
-        """Whether each step was reached from below. The first takes the way of the second."""
-        change = np.diff(self.bias)
-        return np.append(change[0], change) > 0
+        """Whether the bias last moved up, at each step. The first takes the way of the second."""
+        moves, change = self._moves, np.diff(self.bias)
+        latest = np.searchsorted(moves, np.arange(len(self.bias))) - 1
+        return np.asarray(change[moves[np.maximum(latest, 0)]] > 0)
 
     @property
     def step(self) -> float:
-        return float(np.median(np.abs(np.diff(self.bias))))
+        return float(np.median(np.abs(np.diff(self.bias))[self._moves]))
+
+    @property
+    def _moves(self) -> np.ndarray:
+        """Where the bias changes by more than noise: a capture's parts may share one stair."""
+        sizes = np.abs(np.diff(self.bias))
+        return np.flatnonzero(sizes >= sizes.mean() / 4)
 
     def transition(self, starts: bool, rising: bool) -> float:
         """The bias at which firing first starts, or stops, on the way up or down; else NaN."""

@@ -16,6 +16,7 @@ from analysis.spikes import return_map
 
 _SPIKES_SHOWN = 24
 _PERIODS_SHOWN = 3.3
+_LEGEND: dict[str, Any] = {"loc": "outside upper right", "ncols": 3, "frameon": False}
 
 
 class Trace(NamedTuple):
@@ -43,7 +44,7 @@ def plot_traces(rows: Mapping[str, Sequence[Trace]]) -> Figure:
         axes.set_ylabel("V, mV")
         axes.margins(x=0)
     grid[-1].set_xlabel("time, ms")
-    _legend(figure, grid[0])
+    figure.legend(handles=grid[0].lines, **_LEGEND)
     return figure
 
 
@@ -66,7 +67,7 @@ def plot_sweep(sweeps: Sequence[tuple[str, Mapping[float, Firing]]], unit: str) 
     if any(firing.bursts for _, sweep in sweeps for firing in sweep.values()):
         intervals.set_yscale("log")
     rates.set(xlabel=f"current, {unit}", ylabel="spikes per second")
-    _legend(figure, rates)
+    figure.legend(**_LEGEND)
     return figure
 
 
@@ -81,7 +82,7 @@ def plot_return_maps(firings: Sequence[tuple[str, Firing]]) -> Figure:
         low, high = axes.get_xlim()
         axes.axline((low, low), (high, high), color="0.6", lw=0.7)
         axes.set(xlabel=f"{name} n, {unit}", ylabel=f"{name} n + 1, {unit}")
-    _legend(figure, left)
+    figure.legend(*left.get_legend_handles_labels(), **_LEGEND)
     return figure
 
 
@@ -99,8 +100,3 @@ def _origin(wave: Waveform, firing: Firing, span: float) -> float:
     times = firing.steady.times
     pauses = np.diff(times)[times[1:] <= wave.end - span]
     return float(times[1 + pauses.argmax()]) if len(pauses) else max(wave.end - span, wave.t0)
-
-
-def _legend(figure: Figure, axes: Any) -> None:
-    handles, labels = axes.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper right", ncols=4, frameon=False)

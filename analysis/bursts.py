@@ -4,9 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import trapezoid
-from scipy.special import stdtrit
 
+from analysis.averages import mean_or_nan, means_between
 from analysis.edges import survey
 from analysis.errors import InputError
 from analysis.records import Floats, Waveform
@@ -21,7 +20,6 @@ _NOISE_MARGIN = 4.0
 # There are bursts where the longest interval is this many times the shortest.
 _PAUSE_RATIO = 2.0
 _FEWEST_IRREGULAR = 12
-_BATCHES = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +73,7 @@ class Firing:
             return self.spikes_per_period / self.period
         if self.pattern in ("silent", "oscillating"):
             return 0.0
-        return 1 / mean_with_error(self.steady.intervals)[0]
+        return 1 / mean_or_nan(self.steady.intervals)
 
     @property
     def variation(self) -> float:
@@ -86,17 +84,17 @@ class Firing:
 
     @property
     def spikes_per_burst(self) -> float:
-        return mean_with_error(np.array([len(burst) for burst in self.bursts]))[0]
+        return mean_or_nan([len(burst) for burst in self.bursts])
 
     @property
     def burst_duration(self) -> float:
         """From a burst's first peak to its last, on average."""
-        return mean_with_error(np.array([np.ptp(burst) for burst in self.bursts]))[0]
+        return mean_or_nan([np.ptp(burst) for burst in self.bursts])
 
     @property
     def burst_interval(self) -> float:
         """From one burst's first peak to the next's, on average."""
-        return mean_with_error(np.diff([burst[0] for burst in self.bursts]))[0]
+        return mean_or_nan(np.diff([burst[0] for burst in self.bursts]))
 
 
 def describe_firing(
@@ -127,7 +125,7 @@ def describe_firing(
     n = least_period(np.log(steady.intervals), jitter)
     # The mean is taken over whole periods, or else as late as it can be.
     ends = steady.times[:: n or 1][[0, -1]] if len(steady) > 1 else quarters[3:]
-    known = (spikes, steady, _mean(late.window(*ends)), levels.high - levels.low)
+    known = (spikes, steady, float(means_between(late, ends)[0]), levels.high - levels.low)
     if not len(steady):
         if min(len(before), len(last)) < 2:
             return Firing("undecided", *known)
@@ -155,18 +153,3 @@ def describe_firing(
     # A period must be seen three times, so a few long bursts prove nothing.
     told = len(intervals) >= _FEWEST_IRREGULAR and not 0 < len(bursts) < 5
     return Firing("irregular" if told else "undecided", *known, bursts=bursts)
-
-
-def _mean(waveform: Waveform) -> float:
-    if len(waveform) < 2:
-        return math.nan
-    return float(trapezoid(waveform.values(), waveform.time_at()) / (waveform.end - waveform.t0))
-
-
-def mean_with_error(values: Floats) -> tuple[float, float]:
-    """The mean and its 95 % uncertainty, from batches, as successive values are not independent."""
-    if len(values) < 2:
-        return (float(values[0]) if len(values) else math.nan), math.nan
-    means = [batch.mean() for batch in np.array_split(values, min(_BATCHES, len(values)))]
-    error = stdtrit(len(means) - 1, 0.975) * np.std(means, ddof=1) / math.sqrt(len(means))
-    return float(values.mean()), float(error)

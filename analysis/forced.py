@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 from scipy.spatial import KDTree
 
+from analysis.averages import BATCHES, error_of_mean, means_between
 from analysis.errors import InputError
 from analysis.records import Floats, Waveform
 from analysis.spikes import Spikes, least_period, noise_level
@@ -23,7 +24,6 @@ _SAME_IN_NOISE = 10.0
 _CYCLES_FOLLOWED, _SLOPE_CYCLES = 40, 8
 # Natural logarithms of how far neighbours part while they are followed.
 _CHAOTIC_GROWTH, _NEUTRAL_GROWTH = 0.6, 0.25
-_BATCHES, _STUDENT_95 = 8, 2.365
 _FEWEST_SPIKES_FOR_SPECTRUM = 32
 
 
@@ -92,10 +92,10 @@ class ForcedResponse:
 
     def uncertainty(self, statistic: str) -> float:
         """The 95 % half-width of a statistic, by name, from its scatter over parts of the run."""
-        size = self.cycles // _BATCHES
+        size = self.cycles // BATCHES
         if self.repeat or not size:
             return 0.0
-        starts = self.start + self.period * size * np.arange(_BATCHES)
+        starts = self.start + self.period * size * np.arange(BATCHES)
         parts = [
             ForcedResponse(
                 "undecided", None, self.period, start, self.strobe[:size],
@@ -107,9 +107,7 @@ class ForcedResponse:
         offsets = offsets[np.isfinite(offsets)]
         if statistic == "mean_phase":
             offsets = (offsets + 0.5) % 1 - 0.5
-        if len(offsets) < 2:
-            return 0.0
-        return float(_STUDENT_95 * offsets.std(ddof=1) / math.sqrt(len(offsets)))
+        return error_of_mean(offsets) if len(offsets) > 1 else 0.0
 
     @property
     def _phasor(self) -> complex:
@@ -159,6 +157,8 @@ def fit_sine(drive: Waveform, frequency: float | None = None) -> Sine:
     if not (peak and amplitude > 0.3 * values.std() > 0):
         near = "" if frequency is None else f" near {frequency:g} Hz"
         raise InputError(f"Channel {drive.name!r} holds no sine{near}. Check that it is the drive.")
+    # Joining the samples by lines, and then averaging them, each cost a little amplitude.
+    amplitude /= float(np.sinc(found * (drive.dt or 0)) ** 2 * np.sinc(found * step))
     trough = (0.5 - np.angle(phasor(best)) / (2 * np.pi)) % 1 / found
     return Sine(float(found), drive.t0 + float(trough), amplitude)
 
@@ -211,12 +211,3 @@ def _divergence(shapes: Floats) -> tuple[str, float]:
         steepest = np.max(spread[_SLOPE_CYCLES:] - spread[:-_SLOPE_CYCLES])
         return "chaotic", float(steepest / _SLOPE_CYCLES)
     return "quasi-periodic" if abs(growth) < _NEUTRAL_GROWTH else "undecided", math.nan
-
-
-def means_between(wave: Waveform, edges: Floats) -> Floats:
-    """The waveform's mean between each time and the next."""
-    times, values = wave.time_at(), wave.values()
-    area = np.append(0, np.cumsum((values[1:] + values[:-1]) / 2 * np.diff(times)))
-    before = np.clip(np.searchsorted(times, edges, side="right") - 1, 0, len(times) - 1)
-    rest = (values[before] + np.interp(edges, times, values)) / 2 * (edges - times[before])
-    return np.diff(area[before] + rest) / np.diff(edges)

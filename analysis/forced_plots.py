@@ -21,6 +21,7 @@ from analysis.spikes import return_map
 Responses: TypeAlias = Sequence[tuple[str, ForcedResponse]]
 
 _CYCLES_DRAWN, _SPIKES_DRAWN, _POINTS_DRAWN = 25, 150, 5000
+_LEGEND: dict[str, Any] = {"loc": "outside upper right", "ncols": 2, "frameon": False}
 _RATIO_COLOURS = (*COLOURS[:6], "#F0E442", "#8C6BB1", "#8C510A", "#99D8C9")
 _OTHER_COLOURS = {
     "other ratios": "#B0B0B0",
@@ -66,7 +67,7 @@ def plot_maps(responses: Responses, names: tuple[str, str], unit: str = "") -> F
     for axes in grid:
         axes.set(xlim=_at_least(axes.get_xlim(), least), ylim=_at_least(axes.get_ylim(), least))
         axes.locator_params(nbins=4)
-    _add_legend(figure, grid[-2], markerscale=2)
+    figure.legend(markerscale=2, **_LEGEND)
     return figure
 
 
@@ -82,7 +83,7 @@ def plot_histograms(responses: Responses) -> Figure:
             axes.stairs(counts / max(len(values), 1), edges, **style)
     phases.set(xlabel="phase of the drive (0.5 excites most)", ylabel="share of spikes")
     intervals.set(xlabel="interval, cycles of the drive", ylabel="share of intervals")
-    _add_legend(figure, phases)
+    figure.legend(*phases.get_legend_handles_labels(), **_LEGEND)
     return figure
 
 
@@ -94,7 +95,7 @@ def plot_modulation(responses: Responses, unit: str = "") -> Figure:
         cycles = (spikes.times[first] - response.start) / response.period
         axes.plot(cycles, spikes.heights[first], ".-", lw=0.7, ms=4, label=plain(label))
     axes.set(xlabel="time, cycles of the drive", ylabel="peak" + (f", {unit}" if unit else ""))
-    _add_legend(figure, axes)
+    figure.legend(**_LEGEND)
     return figure
 
 
@@ -103,7 +104,8 @@ def plot_locking_map(found: LockingMap) -> Figure:
     figure, [regions, exponents] = new_figure(2, height=3.3, sharex=True, sharey=True)
     counts = Counter(name for name in found.names.flat if name not in _OTHER_COLOURS)
     common = [name for name, _ in counts.most_common(len(_RATIO_COLOURS))]
-    colours = dict(zip(common, _RATIO_COLOURS, strict=False)) | _OTHER_COLOURS
+    ratios = sorted(zip(common, _RATIO_COLOURS, strict=False), key=lambda x: -_firing(x[0]))
+    colours = dict(ratios) | _OTHER_COLOURS
     order = {name: k for k, name in enumerate(colours)}
     codes = np.vectorize(lambda name: order.get(name, len(common)))(found.names)
     grid = (found.frequencies, found.amplitudes)
@@ -124,25 +126,27 @@ def plot_locking_map(found: LockingMap) -> Figure:
 def plot_bias_sweep(sweeps: Sequence[tuple[str, BiasSweep]], unit: str) -> Figure:
     """The signal's extremes and the firing rate against the bias, in thousandths of `unit`."""
     figure, [extremes, rates] = new_figure(1, 2)
-    for (label, sweep), colour in zip(sweeps, COLOURS, strict=False):
-        for rising, way, marks in ((True, "up", ">-"), (False, "down", "<:")):
-            chosen = sweep.rising == rising
-            bias, style = 1e3 * sweep.bias[chosen], {"color": colour, "ms": 4, "lw": 1}
-            style["mfc"] = colour if rising else "white"
+    for k, ((label, sweep), colour) in enumerate(zip(sweeps, COLOURS, strict=False)):
+        for rising, way, marker, line in ((True, "up", ">", "-"), (False, "down", "<", ":")):
+            # A reference has no markers, so that the measurement shows on top of it.
+            chosen, marks = sweep.rising == rising, line if k else marker + line
+            bias = 1e3 * sweep.bias[chosen]
+            style = {"color": colour, "ms": 4, "lw": 2 if k else 0.8, "zorder": 3 - k / 9}
+            style["mfc"] = colour if rising else "none"
             extremes.plot(bias, sweep.low[chosen], marks, bias, sweep.high[chosen], marks, **style)
             name = plain(f"{label}, going {way}")
             rates.plot(bias, sweep.frequency[chosen] / 1e3, marks, label=name, **style)
     extremes.set(xlabel=f"bias, m{unit}", ylabel="lowest and highest membrane, V")
     rates.set(xlabel=f"bias, m{unit}", ylabel="firing rate, kHz")
-    _add_legend(figure, rates)
+    figure.legend(**_LEGEND)
     return figure
+
+
+def _firing(ratio: str) -> float:
+    spikes, cycles = map(int, ratio.split(":"))
+    return spikes / cycles
 
 
 def _at_least(limits: tuple[float, float], reach: float) -> tuple[float, float]:
     middle = sum(limits) / 2
     return min(limits[0], middle - reach), max(limits[1], middle + reach)
-
-
-def _add_legend(figure: Figure, axes: Any, **style: Any) -> None:
-    handles, labels = axes.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper right", ncols=2, frameon=False, **style)

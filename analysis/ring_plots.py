@@ -2,22 +2,24 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from analysis.figures import COLOURS, new_figure, plain
-from analysis.records import Floats, Tap
-from analysis.ring_modes import Basin, RingMode
+from analysis.records import Floats
+from analysis.ring_modes import SLACK, Basin, RingMode
 from analysis.ring_theory import Region
+from analysis.spikes import group_bursts
 
 _PERIODS_SHOWN = 2.5
 _FEWEST_LONE_PERIODS = 12
 _STRONGEST_SHOWN = 1.2
 
 
-def plot_rasters(runs: Sequence[tuple[str, Mapping[Tap, Floats], RingMode]]) -> Figure:
-    """The last few periods of each run, with a row for each cell and a stroke for each spike."""
+def plot_rasters(runs: Sequence[tuple[str, Mapping[Any, Floats], RingMode]]) -> Figure:
+    """Each run's last periods, with a stroke for each spike and travelling bursts shaded."""
     height = min(1.3 + 0.11 * max(len(mode.labels) for *_, mode in runs), 5.0)
     figure, grid = new_figure(len(runs), height=height)
     for axes, (label, spikes, mode), colour in zip(grid, runs, COLOURS * len(runs), strict=False):
@@ -27,6 +29,10 @@ def plot_rasters(runs: Sequence[tuple[str, Mapping[Tap, Floats], RingMode]]) -> 
         for cell, times in spikes.items():
             shown = 1e3 * times[(times >= start) & (times <= stop)]
             axes.vlines(shown, cell - 0.38, cell + 0.38, color=colour, lw=1.3)
+            if mode.mode in ("long-period", "super-long"):
+                bursts = group_bursts(shown, 1e3 * (1 + SLACK) * mode.lone_period)
+                spans = [(burst[0], burst[-1] - burst[0]) for burst in bursts]
+                axes.broken_barh(spans, (cell - 0.38, 0.76), color=colour, alpha=0.2, lw=0)
         axes.set(xlim=(1e3 * start, 1e3 * stop), ylim=(len(mode.labels) + 0.6, 0.4), ylabel="cell")
         axes.set_title(plain(f"{label}: {mode.name}"), loc="left", fontsize="medium")
         axes.yaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto", steps=[1, 2, 5, 10]))

@@ -102,10 +102,10 @@ def return_map(sequence: ArrayLike, lag: int = 1) -> tuple[Floats, Floats]:
 
 def _indices(waveform: Waveform, times: Floats) -> list[list[int]]:
     """The first sample at or after each time."""
-    if waveform.times is None:
-        places = np.ceil((times - waveform.t0) / waveform.dt).astype(np.intp)
+    if waveform.dt is None:
+        places = np.searchsorted(waveform.time_at(), times)
     else:
-        places = np.searchsorted(waveform.times, times)
+        places = np.ceil((times - waveform.t0) / waveform.dt).astype(np.intp)
     return list(places.tolist())
 
 

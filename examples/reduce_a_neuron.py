@@ -2,8 +2,6 @@
 
 import circuits
 import hwloop
-from circuits.neurons.equilibria import equilibria
-from hwloop.experiments.firing import firing
 
 full = circuits.preset("onchidium")
 groups = {"V": ["m"], "y": ["m_s", "h", "n"], "z": ["h_s", "n_s"]}
@@ -13,9 +11,9 @@ reduced = full.reduced(groups, freeze={"n_r": 0}, at=-70).changed({"C": 36, "C_s
 runs = []
 for neuron in (full, reduced):
     with hwloop.open_rig("model", neuron) as rig:
-        runs.append(firing(rig, [-3, -1.8, -1]))
+        runs.append(hwloop.firing(rig, [-3, -1.8, -1]))
     print(runs[-1])
-    for point in equilibria(neuron).bifurcations:
+    for point in circuits.equilibria(neuron).bifurcations:
         print(f"{point.label} at {point.parameter:.3f} nA")
     print()
 

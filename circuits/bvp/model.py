@@ -15,6 +15,7 @@ from analysis.spikes import Spikes
 from circuits.bvp.cell import DRIVE, MEMBRANE, RECOVERY, BvpCell
 from circuits.bvp.equations import Bvp
 from circuits.compiling import compiled
+from circuits.drives import held_levels
 
 MAX_SAMPLES = 50_000_000
 MAX_STEPS = 2_000_000_000
@@ -36,18 +37,16 @@ def trajectory(bvp: Bvp, duration: float, dt: float, backward: bool = False) -> 
 
 
 def record_cell(cell: BvpCell, drive: Waveform, taps: Sequence[int], dt: float | None) -> Recording:
-    volts, unit = drive.values()[:-1], cell.unit_time
-    if not len(volts) or not np.isfinite(volts).all():
-        raise InputError("The drive needs at least two samples, all finite.")
+    (volts, ends), unit = held_levels(drive), cell.unit_time
     dt = cell.sample_time if dt is None else parse_positive(dt, "s", name="dt")
     samples = math.ceil((drive.end - drive.t0) / dt) + 1
-    ends = np.append((drive.time_at()[1:-1] - drive.t0) / unit, np.inf)
-    x, y = _follow(cell.equations, ends, cell.stimulus(volts), dt / unit, samples).T
+    until = np.append((ends[:-1] - drive.t0) / unit, np.inf)
+    x, y = _follow(cell.equations, until, cell.stimulus(volts), dt / unit, samples).T
     # The mean over each sample's own span, so that the drive's steps do not alias.
-    area = np.append(0, np.cumsum(volts * np.diff(drive.time_at())))
+    corners = np.append(drive.t0, ends)
+    area = np.append(0, np.cumsum(volts * np.diff(corners)))
     edges = np.clip(drive.t0 + dt * (np.arange(samples + 1) - 0.5), drive.t0, drive.end)
-    spans = np.diff(edges)
-    played = np.diff(np.interp(edges, drive.time_at(), area))
+    spans, played = np.diff(edges), np.diff(np.interp(edges, corners, area))
     signals = {
         MEMBRANE: -cell.parts["V0"] * x,
         RECOVERY: cell.parts["R"] * cell.unit_current * y,

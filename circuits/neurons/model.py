@@ -1,6 +1,7 @@
 """A neuron's equations, ready to evaluate and to integrate. Times in ms, potentials in mV."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,7 @@ from analysis.edges import find_edges
 from analysis.errors import InputError, RigError, check_choice
 from analysis.progress import Progress
 from analysis.records import Floats, Recording, Tap, Waveform
+from circuits.drives import held_levels
 from circuits.neurons import kernel
 from circuits.neurons.neuron import Neuron
 from circuits.neurons.rates import SHAPES
@@ -115,12 +117,8 @@ class Model:
 
 
 def respond(neuron: Neuron, drive: Waveform, taps: Sequence[Tap], dt: float | None) -> Recording:
-    taps, volts = neuron.check_taps(taps), drive.values()[:-1]
-    if not len(volts) or not np.isfinite(volts).all():
-        raise InputError("The drive needs at least two samples, all finite.")
-    places = np.flatnonzero(np.diff(volts, prepend=np.nan))
-    ends = 1e3 * (np.append(drive.time_at(places[1:]), drive.end) - drive.t0)
-    currents = volts[places] * neuron.parameters["input_gain"]
+    taps, (volts, seconds) = neuron.check_taps(taps), held_levels(drive)
+    ends, currents = 1e3 * (seconds - drive.t0), volts * neuron.parameters["input_gain"]
     step = 1e3 * dt if dt else neuron.sample_step
     states = Model(neuron).play(neuron.clamped(neuron.start), ends, currents, step)
     waves: dict[Tap, Waveform] = {
@@ -144,7 +142,7 @@ def respond(neuron: Neuron, drive: Waveform, taps: Sequence[Tap], dt: float | No
     return Recording(edges, waveforms=waves)
 
 
-def _pack(neuron: Neuron, held: str | None) -> tuple[Floats, Floats, Floats, Floats, float]:
+def _pack(neuron: Neuron, held: str | None) -> tuple[Any, ...]:
     """The arrays that the kernel reads."""
     place = {name: k for k, name in enumerate(neuron.gates)}
     curves, gates = np.zeros((len(place), 3), kernel.CURVE), np.zeros(len(place), kernel.GATE)

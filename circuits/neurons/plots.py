@@ -22,8 +22,10 @@ def plot_equilibria(branches: Sequence[tuple[str, Branch]], unit: str) -> Figure
     for axes, shown in zip(grid, views, strict=True):
         for index, (label, branch) in enumerate(branches):
             colour = COLOURS[index % len(COLOURS)]
-            _draw_branch(axes, branch, colour, plain(label) if axes is grid[0] else None)
-            _mark(axes, branch.bifurcations, colour)
+            # Reductions share their equilibria, so each is drawn narrower than the one under it.
+            size = 1 + 0.6 * (len(branches) - 1 - index)
+            _draw_branch(axes, branch, colour, plain(label) if axes is grid[0] else None, size)
+            _mark(axes, branch.bifurcations, colour, size)
         if len(shown) > 1:
             axes.set_xlim(_around([point.parameter for point in shown], 0.2))
             axes.set_ylim(_around([point.potential for point in shown], 0.5))
@@ -43,7 +45,7 @@ def plot_dissection(found: Dissection) -> Figure:
     _mark(axes, found.bifurcations, COLOURS[1])
     for point in found.bifurcations:
         place = point.parameter, point.potential
-        offset = (-4, -14 if point in found.ends else 6)
+        offset = (8, -18) if point in found.ends else (-4, 6)
         axes.annotate(point.kind, place, offset, textcoords="offset points", ha="right")
     axes.set_xlim(_around([*found.orbit[0], *held], 0.35))
     axes.set(xlabel=f"{found.slow}, mV", ylabel="V, mV")
@@ -51,15 +53,18 @@ def plot_dissection(found: Dissection) -> Figure:
     return figure
 
 
-def _draw_branch(axes: Any, branch: Branch, colour: str, label: str | None) -> None:
+def _draw_branch(
+    axes: Any, branch: Branch, colour: str, label: str | None, size: float = 1
+) -> None:
     stable, unstable = (np.where(branch.stable == s, branch.parameters, np.nan) for s in (1, 0))
-    axes.plot(stable, branch.potentials, color=colour, lw=2, label=label)
+    axes.plot(stable, branch.potentials, color=colour, lw=2 * size, label=label)
     axes.plot(unstable, branch.potentials, "--", color=colour, lw=0.7)
 
 
-def _mark(axes: Any, points: Sequence[Bifurcation], colour: str) -> None:
+def _mark(axes: Any, points: Sequence[Bifurcation], colour: str, size: float = 1) -> None:
     for point in points:
-        axes.plot(point.parameter, point.potential, _MARKERS.get(point.kind, "D"), color=colour)
+        marker = _MARKERS.get(point.kind, "D")
+        axes.plot(point.parameter, point.potential, marker, color=colour, ms=6 * size)
 
 
 def _around(values: Sequence[float], margin: float) -> tuple[float, float]:

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from analysis.errors import InputError
 from analysis.quantities import format_quantity, parse_positive
-from analysis.records import Floats, Recording, Waveform
+from analysis.records import Floats, Recording, Tap, Waveform
 from circuits.compiling import compiled
+from circuits.drives import held_levels
 from circuits.rings.ring import Ring
 
 MAX_SPIKES = 5_000_000
@@ -33,11 +34,7 @@ class Solution(NamedTuple):
 
 def solve(ring: Ring, drive: Waveform) -> Solution:
     """Cells that start below threshold fire at once, the lowest first."""
-    levels = drive.values()[:-1]
-    if not len(levels) or not np.isfinite(levels).all():
-        raise InputError("The drive needs at least two samples, all finite.")
-    changes = np.flatnonzero(np.diff(levels, prepend=np.nan))
-    ends = np.append(drive.time_at(changes[1:]), drive.end)
+    levels, ends = held_levels(drive)
     rate, inputs = _rates(ring), ring.values("r0")
     jump = ring.values("Ip") * ring.values("Tp") / ring.values("C")
     strongest = inputs + max(levels.max(), 0)
@@ -52,9 +49,7 @@ def solve(ring: Ring, drive: Waveform) -> Solution:
     z = ring.values("z")
     first = z.copy()
     times, peaks, cells = np.empty(int(most)), np.empty(int(most)), np.empty(int(most), np.int64)
-    count = _fire(
-        z, rate, weight, jump, inputs, float(drive.t0), ends, levels[changes], times, peaks, cells
-    )
+    count = _fire(z, rate, weight, jump, inputs, float(drive.t0), ends, levels, times, peaks, cells)
     fired = {cell + 1: np.flatnonzero(cells[:count] == cell) for cell in range(ring.cells)}
     at_once = times[:count] == drive.t0
     np.maximum.at(first, cells[:count][at_once], peaks[:count][at_once])
@@ -78,14 +73,14 @@ def record(ring: Ring, drive: Waveform, taps: Sequence[int], dt: float | None) -
         )
     solution, rates = solve(ring, drive), _rates(ring)
     times = drive.t0 + dt * np.arange(samples)
-    waveforms = {}
+    waveforms: dict[Tap, Waveform] = {}
     for tap in taps:
         since = np.append(drive.t0, solution.spikes[tap])
         peaks = np.append(solution.first[tap - 1], solution.peaks[tap])
         last = np.searchsorted(since, times, side="right") - 1
         volts = peaks[last] * np.exp(rates[tap - 1] * (since[last] - times))
         waveforms[tap] = Waveform(f"v{tap}", volts.astype(np.float32), drive.t0, dt)
-    return Recording({tap: solution.spikes[tap] for tap in taps}, waveforms={**waveforms})
+    return Recording({tap: solution.spikes[tap] for tap in taps}, waveforms=waveforms)
 
 
 def _rates(ring: Ring) -> Floats:

@@ -2,28 +2,24 @@
 
 from argparse import ArgumentParser, Namespace
 
-import numpy as np
-
-from analysis.errors import InputError, check_count
+from analysis.errors import InputError
 from analysis.quantities import parse_quantity
-from hwloop.commands import Outcome, _capture_options, _options
-from hwloop.commands._actions import add_action, present_study, recorded, recorded_circuit
+from hwloop.commands import Outcome, _actions, _capture_options, _options
 from hwloop.experiments._bvp_runs import as_cell
-from hwloop.experiments.bias_sweep import STEPS, bias_sweep, recorded_sweep
-from hwloop.experiments.forced import CYCLES, SETTLING_CYCLES, forced, recorded_forced
-from hwloop.run import Run
-from hwloop.run_folder import claim_folder
+from hwloop.experiments.bias_sweep import STEPS, bias_sweep, read_bias_sweep
+from hwloop.experiments.forced import CYCLES, SETTLING_CYCLES, forced, read_forced
 from hwloop.studies import bvp as studies
 
+run = _actions.run_action
+
 _TAPS = "1 the membrane, 2 the recovery, 3 the drive"
-_MOST_GRID_LINES = 2000
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    actions = parser.add_subparsers(title="actions", metavar="ACTION", required=True)
-    plane = add_action(actions, "plane", _plane)
+    action = _actions.add_actions(parser)
+    plane = action("plane", _plane)
 
-    driving = add_action(actions, "drive", _drive)
+    driving = action("drive", _drive)
     _add_sine(driving)
     driving.add_argument("--z1", metavar="0.2", help="the amplitude in the equations' units")
     driving.add_argument("--f", metavar="0.19", help="the frequency in the equations' units")
@@ -33,7 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     driving.add_argument("--taps", default="1,2,3", help=f"{_TAPS} (default: all)")
 
-    sweeping = add_action(actions, "sweep", _sweep)
+    sweeping = action("sweep", _sweep)
     sweeping.add_argument("--from", dest="start", metavar="0.3mA", help="the first and last bias")
     sweeping.add_argument("--to", metavar="0.4mA", help="where it turns (default: past the onset)")
     sweeping.add_argument(
@@ -41,7 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     sweeping.add_argument("--dwell", metavar="7ms", help="on each step (default: 25 periods)")
 
-    mapping = add_action(actions, "map", _map)
+    mapping = action("map", _map)
     for flag, default in (("--z1", "0.01:0.4:40"), ("--f", "0.03:0.42:79")):
         mapping.add_argument(
             flag, default=default, metavar="FROM:TO:COUNT", help="default: %(default)s"
@@ -52,21 +48,19 @@ def add_arguments(parser: ArgumentParser) -> None:
         _options.add_circuit(each, "bvp")
         (_options.add_rig if each in (driving, sweeping) else _options.add_out)(each)
 
-    analysing = add_action(actions, "analyse", _analyse)
-    analysing.epilog = f"Taps: {_TAPS}. For example, --channels CH1=1,CH2=3."
-    _capture_options.add_files(analysing)
+    analysing = action("analyse", _analyse)
+    _actions.add_saved_files(analysing)
+    add = analysing.add_argument
+    add("--membrane", metavar="CH1", help="its channel (default: v1, or the only one)")
+    add("--recovery", metavar="CH2", help="the channel across R, if there is one (default: v2)")
+    add("--drive", metavar="CH3", help="the generator's channel (default: v3)")
     _add_sine(analysing)
-    analysing.add_argument("--settle", type=int, help="cycles to leave out (default: a fifth)")
-    analysing.add_argument("--sweep", action="store_true", help="the drive is a ramp up and down")
-    analysing.add_argument("--steps", type=int, help=f"of that ramp, each way (default: {STEPS})")
-    analysing.add_argument("--circuit", help="the cell that was measured, for nagumo compare")
-    _options.add_changes(analysing)
-    _options.add_out(analysing)
-
-
-def run(args: Namespace) -> Outcome:
-    outcome: Outcome = args.act(args)
-    return outcome
+    add("--settle", type=int, help="cycles to leave out (default: a fifth)")
+    add("--sweep", action="store_true", help="the drive is a ramp up and down, not a sine")
+    add("--steps", type=int, help=f"of that ramp, each way (default: {STEPS})")
+    add("--threshold", metavar="VOLTS", help="spikes cross it (default: the circuit's, or halfway)")
+    add("--polarity", default="auto", choices=("auto", "positive", "negative"), help="of spikes")
+    _capture_options.add_interval(analysing)
 
 
 def _add_sine(parser: ArgumentParser) -> None:
@@ -77,7 +71,7 @@ def _add_sine(parser: ArgumentParser) -> None:
 def _plane(args: Namespace) -> Outcome:
     """Find the rest, threshold, cycles, Hopf points and bistable windows."""
     cell = as_cell(_options.circuit_from(args))
-    return present_study(args, lambda: studies.phase_plane(cell))
+    return _actions.present_studies(args, lambda: [studies.phase_plane(cell)])
 
 
 def _drive(args: Namespace) -> Outcome:
@@ -98,34 +92,21 @@ def _sweep(args: Namespace) -> Outcome:
 
 def _map(args: Namespace) -> Outcome:
     """Map the locking regions and the chaos over amplitude and frequency."""
-    cell, grids = (
-        as_cell(_options.circuit_from(args)),
-        (_grid(args.z1, "--z1"), _grid(args.f, "--f")),
-    )
-    return present_study(args, lambda: studies.locking(cell, *grids, args.cycles))
+    cell, z1, f = as_cell(_options.circuit_from(args)), _grid(args.z1, "--z1"), _grid(args.f, "--f")
+    return _actions.present_studies(args, lambda: [studies.locking(cell, z1, f, args.cycles)])
 
 
 def _analyse(args: Namespace) -> Outcome:
     """Analyse a saved capture of a sine drive or a bias sweep."""
-    sine = {name: getattr(args, name) for name in ("amplitude", "frequency", "settle")}
-    if any(given is not None for given in (sine.values() if args.sweep else [args.steps])):
-        raise InputError("--steps goes with --sweep; --amplitude, --frequency and --settle do not.")
-    circuit = recorded_circuit(args)
-    spikes = {"threshold": args.threshold, "polarity": args.polarity}
-    with claim_folder(args.out):
-        recording, source = recorded(args, None)
-        found: Run
-        if args.sweep:
-            steps = STEPS if args.steps is None else args.steps
-            found = recorded_sweep(recording.waveforms, source, circuit, steps=steps, **spikes)
-        else:
-            found = recorded_forced(recording.waveforms, source, circuit, **sine, **spikes)
-        return _options.present(found, args.out)
+    of_sine, of_sweep = ("recovery", "amplitude", "frequency", "settle"), ("steps",)
+    for name in of_sine if args.sweep else of_sweep:
+        if getattr(args, name) is not None:
+            raise InputError(f"--{name} {'does not go' if args.sweep else 'goes'} with --sweep.")
+    names = ("membrane", "drive", "threshold", "polarity", "dt", *of_sine, *of_sweep)
+    given = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    read = read_bias_sweep if args.sweep else read_forced
+    return _actions.present_saved(args, lambda cell: read(args.files, cell, **given))
 
 
 def _grid(text: str, flag: str) -> list[float]:
-    words = [parse_quantity(word, name=flag) for word in text.split(":")]
-    if len(words) != 3 or words[0] >= words[1] or not words[2].is_integer():
-        raise InputError(f"Write {flag} as FROM:TO:COUNT, rising, like 0.05:0.2:16; not {text!r}.")
-    count = check_count(f"The count in {flag}", int(words[2]), 2, _MOST_GRID_LINES)
-    return list(np.linspace(words[0], words[1], count).tolist())
+    return sorted(_actions.range_from(text, flag, lambda word: parse_quantity(word, name=flag)))

@@ -4,80 +4,132 @@ import re
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 from analysis.bursts import JITTER
-from analysis.errors import InputError, check_count
+from analysis.errors import InputError
 from analysis.quantities import parse_positive, parse_quantity
 from circuits import catalog
 from circuits.neurons.neuron import Neuron
 from circuits.neurons.parts import read_number
-from hwloop.commands import Outcome, _capture_options, _options
-from hwloop.experiments.firing import MAX_CURRENTS, as_neuron, firing, read_firing
+from hwloop.commands import Outcome, _actions, _capture_options, _options
+from hwloop.experiments.firing import as_neuron, firing, read_firing
 from hwloop.rigs.opening import open_rig
-from hwloop.run_folder import claim_folder
-from hwloop.tables import to_text
+from hwloop.studies import Study
+from hwloop.studies import neurons as studies
 
-if TYPE_CHECKING:
-    from hwloop.studies import Study
+run = _actions.run_action
+
+_LYAPUNOV_DURATIONS = 20
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    # Before Python 3.14, argparse takes -3,-2 and -25mV for options.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
-    _options.add_circuit(parser, default="hh")
-    parser.set_defaults(circuit=None)
-    add = parser.add_argument_group("firing").add_argument
-    add(
-        "--current",
-        "--currents",
-        metavar="LIST",
-        help="in the neuron's own unit: -3,-1.8 or FROM:TO:COUNT (default: its parameter I)",
-    )
-    add("--duration", metavar="TIME", help="of each step of current (default: the neuron's own)")
-    add("--settle", metavar="TIME", help="left out at the start (default: half; of a file, none)")
-    add("--sine", nargs=2, metavar=("AMPLITUDE", "PERIOD"), help="add a sine to the current")
-    add("--threshold", metavar="-25mV", help="spikes cross it (default: the neuron's own)")
-    add("--jitter", default=JITTER, metavar="SHARE", help="of equal intervals (default: 2%%)")
-    _options.add_rig(parser)
-    group = parser.add_argument_group("saved captures, in place of a rig")
-    group.add_argument("--of", nargs="+", type=Path, metavar="FILE", help="one for each current")
-    group.add_argument("--channel", metavar="NAME", help="the one with the membrane potential")
-    _capture_options.add_interval(group)
-    add = parser.add_argument_group("the equations alone, in place of firing").add_argument
-    add("--bifurcations", action="store_true", help="folds and Hopf points over the current")
-    add("--slow-fast", metavar="VARIABLE", help="hold a slow variable and dissect the burst")
-    add("--lyapunov", action="store_true", help="the largest exponent at each current")
-    add = parser.add_argument_group("full against reduced").add_argument
-    add("--beside", nargs="+", default=[], metavar="CIRCUIT", help="other neurons to show as well")
-    add("--reduce", nargs="+", default=[], metavar="NAME=GATES", help="merge gates: V=m U=h,n")
+    action = _actions.add_actions(parser)
+    running, analysing = action("run", _run), action("analyse", _analyse)
+    points, dissecting = action("bifurcations", _bifurcations), action("slow-fast", _slow_fast)
+    chaos, reducing = action("lyapunov", _lyapunov), action("reduce", _reduce)
+    beside = action("beside", _beside)
+
+    for each in (running, points, dissecting, chaos, reducing, beside):
+        _options.add_circuit(each)
+        (_options.add_rig if each is running else _options.add_out)(each)
+    for each, count in ((points, "*"), (beside, "+")):
+        each.add_argument("others", nargs=count, metavar="OTHER", help="neurons that --set spares")
+
+    _actions.add_saved_files(analysing)
+    analysing.add_argument("--membrane", metavar="CH1", help="its channel, if there are several")
+    _capture_options.add_interval(analysing)
+
+    dissecting.add_argument("--slow", required=True, metavar="z", help="the variable to hold")
+    dissecting.add_argument("--current", metavar="-3", help="default: the neuron's parameter I")
+
+    add = reducing.add_argument
+    add("--merge", nargs="+", default=[], metavar="NAME=GATES", help="such as V=m U=h,n")
     add("--freeze", nargs="+", default=[], metavar="GATE=VALUE", help="hold gates fixed: n_r=0")
     add("--weights-at", metavar="MV", help="let each group follow its weightiest gate there")
     add("--write", type=Path, metavar="FILE", help="save the reduced neuron as a new circuit file")
 
+    for each in (running, analysing, chaos, reducing, beside):
+        add, saved = each.add_argument, each is analysing
+        usual = "one for each file" if saved else "default: its parameter I"
+        add("--current", metavar="LIST", help=f"in the neuron's unit: -3,-2 or -3:-1:41 ({usual})")
+        if not saved:
+            add("--duration", metavar="TIME", help="at each current (default: to suit the neuron)")
+        add("--settle", metavar="TIME", help="how much of the start to leave out")
+        if each is not chaos:
+            add("--sine", nargs=2, metavar=("AMPLITUDE", "PERIOD"), help="added to the current")
+            add("--threshold", metavar="-25mV", help="spikes cross it (default: the neuron's own)")
+            add("--jitter", default=JITTER, metavar="SHARE", help="of like intervals (default 2%%)")
 
-def run(args: Namespace) -> Outcome:
-    studying = args.bifurcations or args.slow_fast or args.lyapunov
-    comparing = args.beside or args.reduce or args.freeze
-    if (args.write or args.weights_at) and not (args.reduce or args.freeze):
-        raise InputError("--write and --weights-at belong to a reduction. Add --reduce.")
-    if args.of:
-        if studying or comparing or args.duration or args.on != "model":
-            raise InputError("--of describes saved files. Drop the rig, duration and studies.")
-        return _describe_files(args)
-    if args.circuit is None:
-        raise InputError("Name a neuron, such as hh or onchidium-3, or saved files with --of.")
-    if args.channel or args.dt:
-        raise InputError("--channel and --dt describe saved files. Name them with --of.")
-    neuron = as_neuron(_options.circuit_from(args))
-    if studying and (args.on != "model" or args.sine):
-        raise InputError("This works on the equations at a steady current. Drop --on and --sine.")
-    if studying or comparing:
-        return _study(args, neuron)
+
+def _run(args: Namespace) -> Outcome:
+    """Step to each current, and describe the spikes and bursts."""
     settings = _settings(args)
     return _options.measure(args, lambda rig: firing(rig, duration=args.duration, **settings))
+
+
+def _analyse(args: Namespace) -> Outcome:
+    """Describe the spikes and bursts in saved captures, one for each current."""
+    settings = _settings(args) | {"membrane": args.membrane, "dt": args.dt}
+    return _actions.present_saved(args, lambda cell: read_firing(args.files, cell, **settings))
+
+
+def _bifurcations(args: Namespace) -> Outcome:
+    """Find the folds and Hopf points over the current, of one neuron or several."""
+    return _actions.present_studies(args, lambda: [studies.bifurcations(_neurons(args))])
+
+
+def _slow_fast(args: Namespace) -> Outcome:
+    """Hold a slow variable, and find where the burst starts and ends."""
+    neuron = _neuron(args)
+    given = neuron.parameters["I"] if args.current is None else args.current
+    current = read_number(given, "--current", neuron.current_unit)
+    return _actions.present_studies(args, lambda: [studies.slow_fast(neuron, args.slow, current)])
+
+
+def _lyapunov(args: Namespace) -> Outcome:
+    """Find the largest Lyapunov exponent at each current."""
+    neuron = _neuron(args)
+    usual, currents = neuron.default_duration, _currents_for(neuron, args.current)
+    duration = parse_positive(args.duration or _LYAPUNOV_DURATIONS * usual, "s", name="--duration")
+    settle = parse_quantity(args.settle or min(usual, duration / 2), "s", name="--settle")
+    return _actions.present_studies(
+        args, lambda: [studies.lyapunov(neuron, currents, duration, settle)]
+    )
+
+
+def _reduce(args: Namespace) -> Outcome:
+    """Merge gates by Kepler's method, and set the result beside the full neuron."""
+    if args.write and args.write.exists():
+        raise InputError(f"{args.write} exists, and is left alone. Name a new file.")
+    full = _neuron(args)
+    reduced = _reduced(args, full)
+
+    def work() -> list[Study]:
+        both = [full, reduced]
+        found = [studies.variables(reduced), studies.bifurcations(both), _fired(args, both)]
+        if args.write:
+            catalog.save(reduced, args.write)
+        return found
+
+    outcome = _actions.present_studies(args, work)
+    return outcome._replace(text=outcome.text + (f"\nWrote {args.write}" if args.write else ""))
+
+
+def _beside(args: Namespace) -> Outcome:
+    """Fire several neurons at the same currents, side by side."""
+    return _actions.present_studies(args, lambda: [_fired(args, _neurons(args))])
+
+
+def _neuron(args: Namespace) -> Neuron:
+    return as_neuron(_options.circuit_from(args))
+
+
+def _neurons(args: Namespace) -> list[Neuron]:
+    neurons = [_neuron(args), *(as_neuron(catalog.load(name)) for name in args.others)]
+    if len({each.current_unit for each in neurons}) > 1:
+        raise InputError("These neurons count current in different units. Choose like ones.")
+    return neurons
 
 
 def _settings(args: Namespace) -> dict[str, Any]:
@@ -88,61 +140,30 @@ def _settings(args: Namespace) -> dict[str, Any]:
 def _currents(text: str | None) -> list[Any] | None:
     if text is None or ":" not in text:
         return None if text is None else text.split(",")
-    words = text.split(":")
-    if len(words) != 3 or not re.fullmatch(r"[0-9]{1,9}", words[2]):
-        raise InputError(f"Cannot read {text!r} as FROM:TO:COUNT. Write it like -3:-1:41.")
-    start, stop = (read_number(word, "--current") for word in words[:2])
-    count = check_count("The number of currents", int(words[2]), 2, MAX_CURRENTS)
-    return [round(current, 10) + 0.0 for current in np.linspace(start, stop, count).tolist()]
+    return _actions.range_from(text, "--current", lambda word: read_number(word, "--current"))
 
 
-def _describe_files(args: Namespace) -> Outcome:
-    if args.set and not args.circuit:
-        raise InputError("--set changes a neuron. Name one, or drop it.")
-    circuit = _options.circuit_from(args) if args.circuit else None
-    described = read_firing(args.of, circuit, channel=args.channel, dt=args.dt, **_settings(args))
-    with claim_folder(args.out):
-        return _options.present(described, args.out)
+def _currents_for(neuron: Neuron, text: str | None) -> list[float]:
+    given = _currents(text) or [neuron.parameters["I"]]
+    return [read_number(current, "A current", neuron.current_unit) for current in given]
 
 
-def _study(args: Namespace, neuron: Neuron) -> Outcome:
-    from hwloop.page import Banner, Section, write_page  # matplotlib is slow to import
-
-    if args.on not in ("model", "spice") or args.build or args.fault:
-        raise InputError("Neurons are set side by side with --on model or --on spice alone.")
-    if args.write and args.write.exists():
-        raise InputError(f"{args.write} exists, and is left alone. Name a new file.")
-    neurons = [neuron, *(as_neuron(catalog.load(name)) for name in args.beside)]
-    if len({each.current_unit for each in neurons}) > 1:
-        raise InputError("These neurons count current in different units. Choose like ones.")
-    data: dict[str, Any] = {"circuit": neuron.name, "current_unit": neuron.current_unit}
-    lines = []
-    if args.reduce or args.freeze:
-        neurons.append(reduced := _reduced(args, neuron))
-        data["reduced"] = {name: group.gates for name, group in reduced.variables.items()}
-        lines.append(f"{reduced.name} has the variables {', '.join(reduced.variables)}.\n")
-    with claim_folder(args.out):
-        studies = _studies(args, neurons)
-        for study in studies:
-            data |= study.data
-            lines += [f"{study.title} (simulated)", "", to_text(study.table), ""]
-        if args.write:
-            catalog.save(reduced, args.write)
-            lines.append(f"Wrote {args.write}")
-        if args.out:
-            sections = [Section("", [Banner("Everything here is simulated.")])]
-            sections += [study.section() for study in studies]
-            write_page(args.out / "report.html", neuron.name, sections)
-    lines.append(f"Open {args.out / 'report.html'}" if args.out else "Add --out DIR for a report.")
-    return Outcome(data | {"folder": args.out}, "\n".join(lines))
+def _fired(args: Namespace, neurons: list[Neuron]) -> Study:
+    settings = _settings(args) | {"currents": _currents_for(neurons[0], args.current)}
+    duration = args.duration or max(each.default_duration for each in neurons)
+    runs = []
+    for each in neurons:
+        with open_rig("model", each) as rig:
+            runs.append(firing(rig, duration=duration, **settings))
+    return studies.side_by_side(runs)
 
 
 def _reduced(args: Namespace, neuron: Neuron) -> Neuron:
-    for word in args.reduce + args.freeze:
-        if "=" not in word:
-            raise InputError(f"Cannot read {word!r}. Write it like --reduce U=h,n --freeze n_r=0.")
-    groups, frozen = (_options.changes_from(words) for words in (args.reduce, args.freeze))
-    if len(groups) < len(args.reduce):
+    words = args.merge + args.freeze
+    if not words or not all("=" in word for word in words):
+        raise InputError("Say how to reduce it, like --merge V=m U=h,n or --freeze n_r=0.")
+    groups, frozen = (_options.changes_from(given) for given in (args.merge, args.freeze))
+    if len(groups) < len(args.merge):
         raise InputError("Two groups have one name. Give each its own, as in V=m U=h,n.")
     reduced = neuron.reduced(
         {name: re.split(r"\s*[,+]\s*", gates.strip()) for name, gates in groups.items()},
@@ -150,33 +171,3 @@ def _reduced(args: Namespace, neuron: Neuron) -> Neuron:
         at=None if args.weights_at is None else read_number(args.weights_at, "--weights-at", "mV"),
     )
     return replace(reduced, name=args.write.stem) if args.write else reduced
-
-
-def _studies(args: Namespace, neurons: list[Neuron]) -> list["Study"]:
-    from hwloop.studies import neurons as neuron_studies
-
-    first, settings = neurons[0], _settings(args)
-    currents = [
-        read_number(current, "A current", first.current_unit)
-        for current in settings["currents"] or [first.parameters["I"]]
-    ]
-    studies = [neuron_studies.bifurcations(neurons)] if args.bifurcations else []
-    if args.slow_fast:
-        if len(currents) > 1:
-            raise InputError("--slow-fast dissects the burst at one current. Give only one.")
-        # Of a full neuron and its reductions, only some have the variable.
-        owner = next((each for each in neurons if args.slow_fast in each.variables), first)
-        studies.append(neuron_studies.slow_fast(owner, args.slow_fast, currents[0]))
-    if args.lyapunov:
-        usual = first.default_duration
-        duration = parse_positive(args.duration or 20 * usual, "s", name="--duration")
-        settle = parse_quantity(args.settle or min(usual, duration / 2), "s", name="--settle")
-        studies.append(neuron_studies.lyapunov(neurons, currents, duration, settle))
-    if studies:
-        return studies
-    settings |= {"currents": currents, "duration": args.duration or first.default_duration}
-    runs = []
-    for each in neurons:
-        with open_rig(args.on, each) as rig:
-            runs.append(firing(rig, **settings))
-    return [neuron_studies.side_by_side(runs)]

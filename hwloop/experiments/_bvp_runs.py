@@ -1,15 +1,19 @@
 """What the experiments on a BVP cell have in common."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from analysis.edges import Polarity
-from analysis.errors import InputError
+from analysis.errors import InputError, check_choice
+from analysis.files import PathLike
 from analysis.quantities import parse_quantity
-from analysis.records import Tap, Waveform
+from analysis.records import Recording, Tap, Waveform
 from analysis.spikes import Spikes, find_spikes, noise_level
 from circuits.base import Circuit
 from circuits.bvp.cell import MEMBRANE, BvpCell
 from circuits.bvp.model import MAX_SAMPLES
+from hwloop.captures import SavedFiles
+from hwloop.experiments._saved_cells import cell_waveforms, first_acquisition
+from hwloop.rigs.base import Source
 
 _HYSTERESIS_IN_V0, _HYSTERESIS_IN_NOISE = 0.05, 5.0
 
@@ -35,10 +39,25 @@ def check_length(cell: BvpCell, seconds: float) -> None:
         )
 
 
+def read_cell(
+    paths: PathLike | Sequence[PathLike], names: Mapping[Tap, str | None], dt: float | str | None
+) -> tuple[Recording, Source]:
+    """The named channels of saved files, over the time that all of them cover."""
+    files = SavedFiles.read(paths, dt)
+    probes, notes = first_acquisition(files)
+    waves = cell_waveforms(probes, names)
+    start, stop = max(w.t0 for w in waves.values()), min(w.end for w in waves.values())
+    waves = {tap: wave.window(start, stop) for tap, wave in waves.items()}
+    if min(map(len, waves.values())) < 2:
+        raise InputError("These channels do not overlap in time. Save them from one acquisition.")
+    return Recording({}, waveforms=waves, notes=tuple(notes)), files.source
+
+
 def spike_settings(
     circuit: Circuit | None, threshold: float | str | None, polarity: Polarity
 ) -> dict[str, object]:
     """A known cell spikes upwards through 0 V; for an unknown one, the record shows how."""
+    check_choice("polarity", polarity, ("auto", "positive", "negative"))
     level = None if threshold is None else parse_quantity(threshold, "V", name="The threshold")
     if circuit is not None:
         level = as_cell(circuit).threshold(MEMBRANE) if level is None else level

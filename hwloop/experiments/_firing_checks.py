@@ -2,7 +2,8 @@
 
 import math
 
-from analysis.bursts import Firing, mean_with_error
+from analysis.averages import error_of_mean, mean_or_nan
+from analysis.bursts import Firing
 from hwloop.checks import Check, Tolerance, check_same, check_value
 
 
@@ -37,8 +38,9 @@ def check_firing(
     if mine.period > 0 and theirs.period > 0:
         add("Period", mine.period, theirs.period, tolerance.timing * theirs.period, "ms")
     elif spiking:
-        (a, a_error), (b, b_error) = (mean_with_error(f.steady.intervals) for f in (mine, theirs))
-        add("Mean interval", a, b, tolerance.timing * b, "ms", math.hypot(a_error, b_error))
+        intervals = mine.steady.intervals, theirs.steady.intervals
+        (a, b), error = map(mean_or_nan, intervals), math.hypot(*map(error_of_mean, intervals))
+        add("Mean interval", a, b, tolerance.timing * b, "ms", error)
     if spiking:
         add("Top peak", mine.top, theirs.top, tolerance.shape * theirs.swing, "mV")
     if mine.pattern == theirs.pattern == "oscillating":

@@ -1,26 +1,27 @@
 """The bias sweep: step a BVP cell's bias up and back, and see where it fires."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
+from analysis.averages import means_between
 from analysis.bias_sweep import BiasSweep, measure_sweep
 from analysis.edges import Polarity
 from analysis.errors import InputError, check_count
-from analysis.forced import means_between
+from analysis.files import PathLike
 from analysis.quantities import format_quantity, parse_positive, parse_quantity
-from analysis.records import Floats, Recording, Tap, Waveform
+from analysis.records import Floats, Recording, Waveform
 from circuits.base import Circuit
 from circuits.bvp.cell import DRIVE, MEMBRANE, BvpCell
 from circuits.bvp.unforced import bistable_window, stable_cycle
 from hwloop.checks import Check, Tolerance, check_same, check_value
 from hwloop.experiments import _bvp_runs
 from hwloop.experiments._bvp_runs import as_cell
-from hwloop.rigs.base import Rig, Source
+from hwloop.rigs.base import Rig
 from hwloop.run import Run
 from hwloop.tables import Table
 
@@ -42,8 +43,8 @@ _TRANSITIONS = {
 
 
 class BiasSweepRun(Run):
-    """Settings: each step's `bias` in `unit`, the `dwell` on each from time `start`, and the
-    spikes' `threshold` and `polarity`."""
+    """Settings: each step's `bias` in `unit`, the `dwell` on each from time `start`, the
+    spikes' `threshold` and `polarity`, and `captured`: whether it came from a file."""
 
     experiment = "bias_sweep"
     title = "Bias sweep"
@@ -84,6 +85,7 @@ class BiasSweepRun(Run):
         return {
             "firing": [name.replace("_", " ") for name in seen],
             f"bias, m{self.settings['unit']}": [1e3 * bias for bias in seen.values()],
+            "±": [float(f"{500 * self.estimate.step:.2g}")] * len(seen),
         }
 
     def findings(self) -> list[str]:
@@ -95,9 +97,12 @@ class BiasSweepRun(Run):
         sentences = [f"The cell fires at {span}, in {len(rates)} of {len(found.bias)} steps."]
         if math.isfinite(found.hysteresis):
             width, step = (format_quantity(x, unit, 3) for x in (found.hysteresis, found.step))
-            sentences.append(f"The hysteresis is {width}, in steps of {step}.")
-        if self.circuit and (window := bistable_window(as_cell(self.circuit).equations)):
-            amperes = (-z * as_cell(self.circuit).unit_current for z in window)
+            seen = abs(found.hysteresis) > found.step / 2
+            words = f"The hysteresis is {width}," if seen else "No hysteresis shows"
+            sentences.append(f"{words} in steps of {step}.")
+        cell = as_cell(self.circuit) if self.circuit else None
+        if cell and cell.equations.b < 1 and (window := bistable_window(cell.equations)):
+            amperes = (-z * cell.unit_current for z in window)
             hopf, fold = (format_quantity(each, "A") for each in amperes)
             sentences.append(
                 f"In the model, rest and firing coexist from {fold} to {hopf}. Rest is slow to "
@@ -116,36 +121,56 @@ class BiasSweepRun(Run):
         return _measure(rig, np.array(self.settings["bias"]), self.settings["dwell"], type(self))
 
     def checks(self, reference: Self, tolerance: Tolerance) -> list[Check]:
-        if (unit := self.settings["unit"]) != reference.settings["unit"]:
+        if self.settings["unit"] != reference.settings["unit"]:
             self._require_amperes()
             reference._require_amperes()
-        mine, theirs, checks = self.estimate, reference.estimate, []
-
-        def check(name: str, a: float, b: float, share: float, unsure: float, unit: str) -> None:
-            scale, prefix = (1e-3, "k") if unit == "Hz" else (1e3, "m")
-            settings = {"allowed": share * abs(b), "uncertainty": unsure, "scale": scale}
+        mine, theirs = self.estimate, reference.estimate
+        fires = [bool(each.frequency.any()) for each in (mine, theirs)]
+        checks = self._transition_checks(reference, tolerance)
+        checks.append(check_same("The cell", *("fires" if x else "never fires" for x in fires)))
+        if all(fires):
+            rate, expected = mine.frequency.max(), theirs.frequency.max()
             checks.append(
-                check_value(name, a, b, **settings, tolerance=tolerance, unit=prefix + unit)
-            )
+                check_value(
+                    "Highest firing rate", rate, expected, allowed=tolerance.timing * expected,
+                    tolerance=tolerance, scale=1e-3, unit="kHz",
+                )
+            )  # fmt: skip
+            swing, expected = (float((each.high - each.low).max()) for each in (mine, theirs))
+            checks.append(
+                check_value(
+                    "Largest swing", swing, expected, allowed=tolerance.shape * expected,
+                    tolerance=tolerance, unit="V",
+                )
+            )  # fmt: skip
+        return checks
 
-        step = (mine.step + theirs.step) / 2
-        for key, expected in reference.transitions.items():
-            name, seen = f"Firing {key.replace('_', ' ')}", self.transitions[key]
+    def _transition_checks(self, reference: Self, tolerance: Tolerance) -> list[Check]:
+        mine, theirs = self.estimate, reference.estimate
+        step, checks = (mine.step + theirs.step) / 2, []
+
+        def check(name: str, seen: float, expected: float, share: float, steps: int) -> Check:
+            return check_value(
+                name, seen, expected, allowed=share * abs(expected), uncertainty=steps * step,
+                tolerance=tolerance, scale=1e3, unit="m" + self.settings["unit"],
+            )  # fmt: skip
+
+        # A capture may be of a smooth ramp, which rest can outlast by any amount if all is quiet.
+        stepped = not (self.settings["captured"] or reference.settings["captured"])
+        for key, (starts, rising) in _TRANSITIONS.items():
+            name = f"Firing {key.replace('_', ' ')}"
+            seen, expected = self.transitions[key], reference.transitions[key]
             if math.isfinite(seen + expected):
-                check(name, seen, expected, tolerance.timing, step, unit)
+                later = self if (seen > expected) == rising else reference
+                found = check(name, seen, expected, tolerance.timing, 1)
+                if found.agrees or not (starts and later.settings["captured"]):
+                    checks.append(found)
             elif math.isfinite(seen) or math.isfinite(expected):
                 words = ("seen" if math.isfinite(x) else "not seen" for x in (seen, expected))
                 checks.append(check_same(name, *words))
-        if math.isfinite(mine.hysteresis + theirs.hysteresis):
-            check("Hysteresis", mine.hysteresis, theirs.hysteresis, tolerance.shape, 2 * step, unit)
-        fires = [bool(each.frequency.any()) for each in (mine, theirs)]
-        checks.append(check_same("The cell", *("fires" if x else "never fires" for x in fires)))
-        if all(fires):
-            fastest = mine.frequency.max(), theirs.frequency.max()
-            check("Highest firing rate", *fastest, tolerance.timing, 0.0, "Hz")
-        swings = (float((each.high - each.low).max()) for each in (mine, theirs))
-        if all(fires):
-            check("Largest swing", *swings, tolerance.shape, 0.0, "V")
+        if stepped and math.isfinite(mine.hysteresis + theirs.hysteresis):
+            widths = mine.hysteresis, theirs.hysteresis
+            checks.append(check("Hysteresis", *widths, tolerance.shape, 2))
         return checks
 
     def _require_amperes(self) -> None:
@@ -186,29 +211,35 @@ def bias_sweep(
     return _measure(rig, np.append(levels, levels[-2::-1]), seconds, BiasSweepRun)
 
 
-def recorded_sweep(
-    waveforms: Mapping[Tap, Waveform],
-    source: Source,
+def read_bias_sweep(
+    paths: PathLike | Sequence[PathLike],
     circuit: Circuit | None = None,
     *,
+    membrane: str | None = None,
+    drive: str | None = None,
     steps: int = STEPS,
     threshold: float | str | None = None,
     polarity: Polarity = "auto",
+    dt: float | str | None = None,
 ) -> BiasSweepRun:
-    """As `bias_sweep`, for a recorded membrane (tap 1) and ramp or staircase (tap 3).
+    """As `bias_sweep`, for saved channels of the `membrane` and of a `drive` that ramps or steps.
 
     The record is cut into 2 `steps` - 1 equal parts. Without `circuit` the bias is in volts.
     """
-    if not {MEMBRANE, DRIVE} <= waveforms.keys():
-        raise InputError("A sweep needs two channels: the membrane and the drive.")
-    drive, count = waveforms[DRIVE], 2 * check_count("The number of steps", steps, 2, MAX_STEPS) - 1
-    edges, dwell = np.linspace(drive.t0, drive.end, count + 1, retstep=True)
-    bias = means_between(drive, edges)
+    count = 2 * check_count("The number of steps", steps, 2, MAX_STEPS) - 1
+    recording, source = _bvp_runs.read_cell(paths, {MEMBRANE: membrane, DRIVE: drive}, dt)
+    if (ramp := recording.waveforms.get(DRIVE)) is None:
+        raise InputError("A sweep needs the generator's channel too. Name it with --drive.")
+    edges, dwell = np.linspace(ramp.t0, ramp.end, count + 1, retstep=True)
+    bias = means_between(ramp, edges)
+    if np.ptp(bias) <= ramp.values().std():
+        raise InputError(f"Channel {ramp.name!r} holds no slow ramp. Check that it is the drive.")
     if circuit is not None:
         bias = as_cell(circuit).parts["Ib"] + bias / as_cell(circuit).parts["Rin"]
-    settings = {"bias": bias.tolist(), "unit": "A" if circuit else "V", "start": drive.t0}
-    settings |= {"dwell": float(dwell)} | _bvp_runs.spike_settings(circuit, threshold, polarity)
-    run = BiasSweepRun(circuit, source, settings, [Recording({}, waveforms=dict(waveforms))])
+    settings = {"bias": bias.tolist(), "unit": "A" if circuit else "V", "start": ramp.t0}
+    settings |= {"dwell": float(dwell), "captured": True}
+    settings |= _bvp_runs.spike_settings(circuit, threshold, polarity)
+    run = BiasSweepRun(circuit, source, settings, [recording])
     run.results()  # Bad input should show before anything is saved.
     return run
 
@@ -235,5 +266,5 @@ def _measure(rig: Rig, bias: Floats, dwell: float, kind: type[R]) -> R:
     volts = (np.pad(bias, 1, mode="edge") - cell.parts["Ib"]) * cell.parts["Rin"]
     waves = rig.drive(Waveform("in", volts, dt=dwell), [MEMBRANE]).waveforms
     settings = {"bias": bias.tolist(), "unit": "A", "start": dwell, "dwell": dwell}
-    settings |= _bvp_runs.spike_settings(cell, None, "auto")
+    settings |= {"captured": False} | _bvp_runs.spike_settings(cell, None, "auto")
     return kind(cell, rig.source, settings, [Recording({}, waveforms=waves)])

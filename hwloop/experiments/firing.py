@@ -17,8 +17,11 @@ from analysis.records import Recording, Waveform
 from circuits.base import Circuit
 from circuits.neurons.neuron import Neuron
 from circuits.neurons.parts import read_number
+from hwloop.captures import SavedFiles
 from hwloop.checks import Check, Tolerance
+from hwloop.experiments import _firing_views
 from hwloop.experiments._firing_checks import check_firing
+from hwloop.experiments._saved_cells import cell_waveforms
 from hwloop.rigs.base import Rig
 from hwloop.run import Run
 from hwloop.tables import Table
@@ -32,7 +35,6 @@ MAX_CURRENTS = 1000
 MAX_SAMPLES = 200_000_000
 _TAP = 1
 _SINE_SAMPLES = 200
-_MOST_PANELS = 5
 # No membrane gets this far from zero.
 _MOST_VOLTS = 0.5
 
@@ -67,7 +69,8 @@ class FiringRun(Run):
 
     @property
     def notes(self) -> list[str]:
-        unsure = [self._name(k) for k, f in enumerate(self.firings) if f.pattern == "undecided"]
+        named = zip(self.current_names, self.firings, strict=True)
+        unsure = [name for name, firing in named if firing.pattern == "undecided"]
         advice = f"Too short to tell the pattern at {', '.join(unsure)}. Record for longer."
         scale = (
             "The signal is too large for a membrane potential. "
@@ -89,7 +92,7 @@ class FiringRun(Run):
         heights, intervals = zip(*(firing.cycle for firing in self.firings), strict=True)
         driven = {"spikes_per_cycle": self.spikes_per_cycle()} if self.settings["sine"] else {}
         cycles = {"peaks_V": heights, "intervals_s": intervals}
-        return {"current_unit": self._unit, **self._summary(), **cycles, **driven}
+        return {"current_unit": self.current_unit, **self._summary(), **cycles, **driven}
 
     def tables(self) -> dict[str, Table]:
         spikes = [firing.spikes for firing in self.firings]
@@ -101,9 +104,9 @@ class FiringRun(Run):
         return {"firing": self._summary(), "spikes": each}
 
     def short_table(self) -> Table:
-        firings = self.firings
+        firings, unit = self.firings, self.current_unit
         return {
-            f"current, {self._unit}" if self._unit else "current": self.settings["currents"],
+            f"current, {unit}" if unit else "current": self.settings["currents"],
             "pattern": [firing.label for firing in firings],
             "spikes": [len(firing.spikes) for firing in firings],
             "period, ms": [1e3 * firing.period for firing in firings],
@@ -114,43 +117,10 @@ class FiringRun(Run):
         }
 
     def findings(self) -> list[str]:
-        if len(self.firings) > _MOST_PANELS:
-            labels = [firing.label for firing in self.firings]
-            changes = [k for k, label in enumerate(labels) if not k or label != labels[k - 1]]
-            return ["; ".join(f"{self._name(k)}: {labels[k]}" for k in changes) + "."]
-        found = [f"{self._name(k)}: {_sentence(f)}." for k, f in enumerate(self.firings)]
-        for k, counts in enumerate(self.spikes_per_cycle() if self.settings["sine"] else []):
-            found[k] += f" Spikes in the sine's first cycles: {_listed(counts[:12], 1, 'g')}."
-        return found
+        return _firing_views.findings(self)
 
     def figures(self, references: Sequence[Self] = ()) -> dict[str, "Figure"]:
-        from analysis.burst_plots import Trace, plot_return_maps, plot_sweep, plot_traces
-
-        runs = [self, *references]
-        names = [run.circuit.name if run.circuit else "" for run in runs]
-        labels = [
-            f"{name} on {run.source.label}" if len(set(names)) > 1 and name else run.source.label
-            for name, run in zip(names, runs, strict=True)
-        ]
-
-        def traces(k: int) -> list[Trace]:
-            return [
-                Trace(label, run.waveforms[j], run.firings[j])
-                for label, run in zip(labels, runs, strict=True)
-                if (j := self._match(k, run)) is not None
-            ]
-
-        count, figures = len(self.firings), {}
-        if count > 2 and all(None not in run.settings["currents"] for run in runs):
-            sweeps = [dict(zip(r.settings["currents"], r.firings, strict=True)) for r in runs]
-            figures["sweep"] = plot_sweep(list(zip(labels, sweeps, strict=True)), self._unit)
-        shown = np.linspace(0, count - 1, min(count, _MOST_PANELS)).round().astype(int)
-        figures["membrane-potential"] = plot_traces({self._name(k): traces(k) for k in shown})
-        richest = max(range(count), key=lambda k: _richness(self.firings[k]))
-        if _richness(self.firings[richest]) > 1:
-            named = [(f"{t.label}, {self._name(richest)}", t.firing) for t in traces(richest)]
-            figures["return-maps"] = plot_return_maps(named)
-        return figures
+        return _firing_views.figures(self, references)
 
     def repeat(self, rig: Rig) -> Self:
         if None in self.settings["currents"]:
@@ -174,28 +144,31 @@ class FiringRun(Run):
         checks = [
             check
             for k, mine in enumerate(self.firings)
-            if (j := self._match(k, reference)) is not None
+            if (j := self.place_in(reference, k)) is not None
             for check in check_firing(
-                self._name(k), mine, reference.firings[j], tolerance, span, from_start
+                self.current_names[k], mine, reference.firings[j], tolerance, span, from_start
             )
         ]
         if not checks:
             raise InputError("The two runs have no current in common. Repeat one with --current.")
         return checks
 
-    def _match(self, k: int, other: Self) -> int | None:
+    def place_in(self, other: "FiringRun", k: int) -> int | None:
         """The place in `other` of recording k's current."""
         mine, theirs = self.settings["currents"], other.settings["currents"]
         if mine == theirs:
             return k
         return theirs.index(mine[k]) if mine[k] is not None and mine[k] in theirs else None
 
-    def _name(self, k: int) -> str:
-        current = self.settings["currents"][k]
-        return f"capture {k + 1}" if current is None else f"{current:g} {self._unit}".strip()
+    @cached_property
+    def current_names(self) -> list[str]:
+        return [
+            f"capture {k}" if current is None else f"{current:g} {self.current_unit}".strip()
+            for k, current in enumerate(self.settings["currents"], start=1)
+        ]
 
     @property
-    def _unit(self) -> str:
+    def current_unit(self) -> str:
         return as_neuron(self.circuit).current_unit if self.circuit else ""
 
     def _summary(self) -> Table:
@@ -247,7 +220,7 @@ def read_firing(
     circuit: Circuit | None = None,
     currents: Sequence[float | str] | None = None,
     *,
-    channel: str | None = None,
+    membrane: str | None = None,
     dt: float | str | None = None,
     settle: float | str | None = None,
     sine: tuple[float | str, float | str] | None = None,
@@ -256,20 +229,10 @@ def read_firing(
 ) -> FiringRun:
     """As `firing`, for saved captures of a membrane potential: one file for each current.
 
-    `channel` picks it from several, unless it is named `v1`. By default nothing is left out.
+    `membrane` names its channel, unless that is `v1` or alone. By default nothing is left out.
     """
-    from hwloop.captures import SavedFiles, choose_probes
-
     neuron, files = as_neuron(circuit) if circuit else None, SavedFiles.read(paths, dt)
-    waves = []
-    for probes in files.segments():
-        chosen, taps = choose_probes(probes, [channel] if channel else None, None)
-        if len(chosen) > 1 and _TAP not in (taps or ()):
-            names = ", ".join(probe.channel.name for probe in chosen)
-            raise InputError(f"Name the membrane potential with --channel. Choose from: {names}.")
-        if (wave := chosen[0].channel.waveform) is None or len(wave) < 2:
-            raise InputError(f"{chosen[0].label} holds no waveform. Save the analog trace.")
-        waves.append(wave)
+    waves = [cell_waveforms(probes, {_TAP: membrane})[_TAP] for probes in files.segments()]
     asked = [None] * len(waves) if currents is None else currents
     seconds = min(wave.end - wave.t0 for wave in waves)
     settings = _settings(neuron, asked, seconds, 0.0, settle, sine, threshold, jitter)
@@ -341,25 +304,3 @@ def _measure(rig: Rig, settings: dict[str, Any], kind: type[R]) -> R:
         recordings.append(replace(seen, pulses={}))
         progress.advance()
     return kind(neuron, rig.source, settings, recordings)
-
-
-def _richness(firing: Firing) -> float:
-    """How many different points the return maps have."""
-    return len(firing.steady) if firing.pattern == "irregular" else firing.spikes_per_period or 0
-
-
-def _listed(values: Any, scale: float, style: str) -> str:
-    return ", ".join(f"{scale * value:{style}}" for value in values)
-
-
-def _sentence(firing: Firing) -> str:
-    if firing.spikes_per_period:
-        heights, intervals = firing.cycle
-        peaks = f"peaks {_listed(heights, 1e3, '.4g')} mV"
-        return f"{firing.label}; {peaks}; intervals {_listed(intervals, 1e3, '.5g')} ms"
-    if firing.pattern == "irregular":
-        return f"{firing.label}; the intervals vary by {100 * firing.variation:.0f} %"
-    if firing.pattern == "oscillating":
-        return f"oscillating over {1e3 * firing.swing:.3g} mV, without spikes"
-    count = f"{len(firing.spikes)} spike{'s' * (len(firing.spikes) != 1)}"
-    return f"{firing.label} after {count}"

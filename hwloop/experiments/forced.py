@@ -1,7 +1,7 @@
 """The forced experiment: drive a BVP cell with a sine, and classify its response."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from analysis.edges import Polarity
 from analysis.errors import InputError, RigError, check_count
+from analysis.files import PathLike
 from analysis.forced import (
     FEWEST_CYCLES,
     FEWEST_CYCLES_FOR_CHAOS,
@@ -27,7 +28,7 @@ from hwloop.checks import Check, Tolerance
 from hwloop.experiments import _bvp_runs
 from hwloop.experiments._bvp_runs import as_cell
 from hwloop.experiments._forced_checks import response_checks
-from hwloop.rigs.base import Rig, Source
+from hwloop.rigs.base import Rig
 from hwloop.run import Run
 from hwloop.tables import Table
 
@@ -150,10 +151,10 @@ class ForcedRun(Run):
             sentences.append(f"The spikes' heights are modulated at {modulation}.")
         if math.isfinite(found.lyapunov):
             sentences.append(
-                f"Cycles that begin alike drift apart at about {self._rate(found.lyapunov, 2)}."
+                f"Cycles that begin alike drift apart at about {self._rate(found.lyapunov)}."
             )
         if math.isfinite(self.model_lyapunov):
-            exponent = self._rate(self.model_lyapunov, 3)
+            exponent = self._rate(self.model_lyapunov)
             sentences.append(f"The model's Lyapunov exponent is {exponent}.")
         return sentences
 
@@ -185,11 +186,12 @@ class ForcedRun(Run):
     def checks(self, reference: Self, tolerance: Tolerance) -> list[Check]:
         return response_checks(self, reference, tolerance)
 
-    def _rate(self, per_second: float, digits: int) -> str:
-        text = f"{float(f'{per_second:.{digits}g}'):+g}/s"
+    def _rate(self, per_second: float) -> str:
         if self.circuit is None:
-            return text
-        return f"{text} ({per_second * as_cell(self.circuit).unit_time:+z.3f} per time unit)"
+            return f"{float(f'{per_second:.2g}'):+g}/s"
+        unit = as_cell(self.circuit).unit_time
+        rate = round(per_second * unit, 3)
+        return f"{float(f'{rate / unit:.2g}'):+zg}/s ({rate:+z.3f} per time unit)"
 
 
 def forced(
@@ -208,7 +210,7 @@ def forced(
     Give the peak current `amplitude` and the `frequency`, or the equations' `z1` and `f`.
     """
     cell = as_cell(rig.circuit)
-    amperes, hertz = drive_from(cell, amplitude, frequency, z1, f)
+    amperes, hertz = _drive_from(cell, amplitude, frequency, z1, f)
     if amperes is None or hertz is None:
         raise InputError("Give the sine's amplitude (or z1) and its frequency (or f).")
     settings = {
@@ -221,31 +223,37 @@ def forced(
     return _measure(rig, settings, ForcedRun)
 
 
-def recorded_forced(
-    waveforms: Mapping[Tap, Waveform],
-    source: Source,
+def read_forced(
+    paths: PathLike | Sequence[PathLike],
     circuit: Circuit | None = None,
     *,
+    membrane: str | None = None,
+    recovery: str | None = None,
+    drive: str | None = None,
     amplitude: float | str | None = None,
     frequency: float | str | None = None,
     settle: int | None = None,
     threshold: float | str | None = None,
     polarity: Polarity = "auto",
+    dt: float | str | None = None,
 ) -> ForcedRun:
-    """As `forced`, for waveforms recorded elsewhere, by tap. By default a fifth is for settling.
+    """As `forced`, for saved channels. By default a fifth of the cycles are for settling.
 
-    A recorded drive (tap 3) gives the frequency, the phase and, with `circuit`, the amplitude.
+    The `drive`'s channel gives the frequency, the phase and, with `circuit`, the amplitude.
     """
+    names: dict[Tap, str | None] = {MEMBRANE: membrane, RECOVERY: recovery, DRIVE: drive}
+    recording, source = _bvp_runs.read_cell(paths, names, dt)
+    waveforms = recording.waveforms
     amperes = None if amplitude is None else parse_positive(amplitude, "A", name="The amplitude")
     hertz = None if frequency is None else parse_positive(frequency, "Hz", name="The frequency")
     if DRIVE in waveforms:
         hertz, _, volts = fit_sine(waveforms[DRIVE], hertz)
         amperes = amperes or (volts / as_cell(circuit).parts["Rin"] if circuit else None)
-    if hertz is None or MEMBRANE not in waveforms:
-        raise InputError("Give the membrane's channel, and the drive's channel or its frequency.")
-    membrane = waveforms[MEMBRANE]
-    recorded = int((membrane.end - membrane.t0) * hertz)
-    check_count("The number of cycles in the record", recorded, FEWEST_CYCLES, len(membrane) // 2)
+    if hertz is None:
+        raise InputError("Name the sine's channel with --drive, or give its --frequency.")
+    wave = waveforms[MEMBRANE]
+    recorded = int((wave.end - wave.t0) * hertz)
+    check_count("The number of cycles in the record", recorded, FEWEST_CYCLES, len(wave) // 2)
     wait = int(_CAPTURE_SETTLING_SHARE * recorded) if settle is None else settle
     settings = {
         "amplitude": amperes,
@@ -255,12 +263,12 @@ def recorded_forced(
         "taps": sorted(waveforms),
         "phased": DRIVE in waveforms,
     } | _bvp_runs.spike_settings(circuit, threshold, polarity)
-    run = ForcedRun(circuit, source, settings, [Recording({}, waveforms=dict(waveforms))])
+    run = ForcedRun(circuit, source, settings, [recording])
     run.results()  # Bad input should show before anything is saved.
     return run
 
 
-def drive_from(
+def _drive_from(
     cell: BvpCell,
     amplitude: float | str | None,
     frequency: float | str | None,

@@ -8,14 +8,19 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
+from analysis.edges import Polarity
 from analysis.errors import InputError
+from analysis.files import PathLike
 from analysis.quantities import format_quantity, parse_positive, parse_quantity
 from analysis.records import Recording, Tap, Units, Waveform
 from analysis.ring_modes import SLACK, RingMode, classify_ring
 from circuits.base import Circuit
+from circuits.rings.basins import settled_mode
 from circuits.rings.ring import Ring
+from hwloop.captures import Channels
 from hwloop.checks import Check, Tolerance, check_same, check_value
-from hwloop.rigs.base import Rig, Source
+from hwloop.experiments._saved_rings import read_captures, read_table
+from hwloop.rigs.base import Rig
 from hwloop.run import Run
 from hwloop.tables import Table
 
@@ -32,7 +37,8 @@ _BEHAVIOURS = {"S": "silent", "T": "tonic", "R": "regular", "B": "bursting", "-"
 
 
 class RingRun(Run):
-    """Settings: `cells`, `taps`, `duration`, `window` (the part that is classified) and `slack`."""
+    """Settings: `cells`, `taps`, `duration`, `window` (the part that is classified), `slack`, and
+    `captured`: whether it came from a file, and so from an unknown start."""
 
     experiment = "ring"
     title = "Firing mode"
@@ -112,11 +118,18 @@ class RingRun(Run):
         rasters = [(run.source.label, run.recordings[0].pulses, run.estimate) for run in runs]
         figures = {"raster": plot_rasters(rasters)}
         if taps := sorted(recording.waveforms):
-            figures["cell-voltages"] = plot_waveforms(recording, taps, Units(length="cell"))
+            # A jump falls between samples, so a dot on it would sit at a chance height.
+            bare = replace(recording, pulses=dict.fromkeys(taps, np.empty(0)))
+            figures["cell-voltages"] = plot_waveforms(bare, taps, Units(length="cell"))
         return figures
 
     def repeat(self, rig: Rig) -> Self:
-        return _measure(rig, self.settings, type(self))
+        settings = self.settings
+        if settings["captured"]:
+            # The captured ring may have run for long; the reference must settle too.
+            least = _LONE_PERIODS[0] * as_ring(rig.circuit).theory.lone_period
+            settings = settings | {"duration": max(settings["duration"], least)}
+        return _measure(rig, settings, type(self))
 
     def checks(self, reference: Self, tolerance: Tolerance) -> list[Check]:
         mine, theirs = self.estimate, reference.estimate
@@ -126,6 +139,9 @@ class RingRun(Run):
             reason = f"Mode: {mine.name}, against {theirs.name}. Record for longer."
             return [Check("Mode", False, reason)]
         checks = [check_same("Mode", mine.name, theirs.name)]
+        if not checks[0].agrees and (start := _start_for(mine, reference.circuit)):
+            hint = f"The start selects the mode: the model reaches it with --set start={start}."
+            checks = [Check("Mode", False, f"{checks[0].reason} {hint}")]
         if mine.mode == theirs.mode and "S" in mine.labels + theirs.labels:
             checks.append(check_same("Silent cells", *_silent_cells(mine.labels, theirs.labels)))
         if math.isfinite(mine.period + theirs.period):
@@ -176,16 +192,35 @@ def ring_mode(
     return run
 
 
-def recorded_ring_mode(
-    recording: Recording,
-    source: Source,
+def read_ring_mode(
+    paths: PathLike | Sequence[PathLike],
     circuit: Circuit | None = None,
     *,
+    spikes: bool = False,
     cells: int | None = None,
     settle: float | str | None = None,
     slack: float | str = SLACK,
+    channels: Channels = None,
+    taps: Sequence[Tap] | None = None,
+    threshold: float | str | None = None,
+    polarity: Polarity = "auto",
+    dt: float | str | None = None,
 ) -> RingRun:
-    """As `ring_mode`, for spikes recorded elsewhere, less their first `settle` seconds or half."""
+    """As `ring_mode`, for saved captures or, with `spikes`, a table of `cell,time_s` rows.
+
+    The first `settle` seconds are left out; by default, half. Channels are cells 1, 2, 3… unless
+    their names (`v4`), `taps` or `channels` say otherwise.
+    """
+    ring = as_ring(circuit) if circuit else None
+    if ring and cells not in (None, ring.cells):
+        raise InputError(f"{ring.name} does not have {cells} cells. Add --set cells={cells}.")
+    cells = ring.cells if ring else cells
+    if not spikes:
+        recording, source = read_captures(paths, ring, channels, taps, threshold, polarity, dt)
+    elif (channels, taps, threshold, polarity, dt) != (None, None, None, "auto", None):
+        raise InputError("A table of spike times has no channels. Drop those options.")
+    else:
+        recording, source = read_table(paths, cells)
     times = np.concatenate([np.empty(0), *recording.pulses.values()])
     if len(times) < 2 or not np.ptp(times):
         raise InputError("There are too few spikes to classify. Check the channels and threshold.")
@@ -194,12 +229,10 @@ def recorded_ring_mode(
     if not 0 <= wait < last - first:
         recorded = format_quantity(last - first, "s")
         raise InputError(f"The settling time must be from 0 to under the {recorded} recorded.")
-    if circuit and cells not in (None, as_ring(circuit).cells):
-        raise InputError(f"{circuit.name} does not have {cells} cells. Add --set cells={cells}.")
-    taps = sorted(recording.pulses)
-    count = as_ring(circuit).cells if circuit else cells or int(taps[-1])
-    settings = _settings(count, taps, last - first, (first + wait, last), slack)
-    run = RingRun(circuit, source, settings, [recording])
+    watched = sorted(recording.pulses)
+    count = int(watched[-1]) if cells is None else cells
+    settings = _settings(count, watched, last - first, (first + wait, last), slack)
+    run = RingRun(circuit, source, settings | {"captured": True}, [recording])
     return replace(run, recordings=[_trimmed(recording, last, run.estimate.lone_period)])
 
 
@@ -222,6 +255,8 @@ def _settings(
         raise InputError(f"The slack must be a share between 0 and 50%, not {slack!r}.")
     if len(set(taps)) < 2:
         raise InputError("A mode is a relation between cells. Record at least two.")
+    if wrong := [tap for tap in taps if tap != int(tap) or not 1 <= tap <= cells]:
+        raise InputError(f"A ring of {cells} cells has no cell {wrong[0]:g}. Check the numbers.")
     timing = {"duration": duration, "window": list(window), "slack": share}
     return {"cells": cells, "taps": sorted(set(taps))} | timing
 
@@ -230,7 +265,7 @@ def _measure(rig: Rig, settings: Mapping[str, Any], kind: type[R]) -> R:
     ring, duration = as_ring(rig.circuit), settings["duration"]
     recording = rig.drive(Waveform("in", np.zeros(2), dt=duration), settings["taps"])
     stop = min(duration, *(wave.end for wave in recording.waveforms.values()))
-    own = {"cells": ring.cells, "window": [duration / 2, stop]}
+    own = {"cells": ring.cells, "window": [duration / 2, stop], "captured": False}
     kept = _trimmed(recording, stop, ring.theory.lone_period)
     return kind(ring, rig.source, {**settings, **own}, [kept])
 
@@ -243,6 +278,18 @@ def _trimmed(recording: Recording, stop: float, lone_period: float) -> Recording
     drawn = sorted(recording.waveforms)[:_CELLS_DRAWN]
     waves = {tap: recording.waveforms[tap].window(start, stop) for tap in drawn}
     return replace(recording, waveforms={tap: wave for tap, wave in waves.items() if len(wave)})
+
+
+def _start_for(found: RingMode, circuit: Circuit | None) -> str | None:
+    """A recipe that leads the circuit's model to the mode that was found, if there is one."""
+    start = found.mode
+    if found.mode == "long-period" and len(found.bursts) == 1:
+        start = f"long:{found.direction * found.bursts[0]}"
+    try:
+        reached = settled_mode(as_ring(circuit).changed({"start": start}))
+    except InputError:
+        return None
+    return start if reached.name == found.name else None
 
 
 def _silent_cells(*patterns: str) -> list[str]:

@@ -15,7 +15,7 @@ from hwloop.studies import Study
 from hwloop.tables import Table
 
 _CAPTIONS = {
-    "sweep": "Settled peaks, intervals and mean rate at each current.",
+    "firing-against-current": "Settled peaks, intervals and mean rate at each current.",
     "membrane-potential": "The membrane potential, aligned on the spike after the longest pause.",
     "return-maps": "Each peak and interval against the one before.",
 }
@@ -28,7 +28,8 @@ def bifurcations(neurons: Sequence[Neuron]) -> Study:
     caption = "Equilibria: thick where stable. Squares mark folds, and dots Hopf points."
     return Study(
         "Folds and Hopf points",
-        {"bifurcations": [{"circuit": name} | _record(p, "current") for name, p in found]},
+        {"current_unit": unit}
+        | {"bifurcations": [{"circuit": name} | _record(p, "current") for name, p in found]},
         {"neuron": names, **_table(points, f"current, {unit}")},
         lambda: [Picture(plots.plot_equilibria(branches, unit), caption)],
     )
@@ -48,23 +49,26 @@ def slow_fast(neuron: Neuron, slow: str, current: float) -> Study:
     )
 
 
-def lyapunov(
-    neurons: Sequence[Neuron], currents: Sequence[float], duration: float, settle: float
-) -> Study:
-    jobs = [(neuron, current) for current in currents for neuron in neurons]
-    found = map_on_cores(lambda job: lyapunov_exponent(*job, duration, settle), jobs, "Lyapunov")
-    records = [
-        {"circuit": neuron.name, "current": current, "exponent_per_s": exponent}
-        for (neuron, current), exponent in zip(jobs, found, strict=True)
-    ]
+def lyapunov(neuron: Neuron, currents: Sequence[float], duration: float, settle: float) -> Study:
+    found = map_on_cores(
+        lambda current: lyapunov_exponent(neuron, current, duration, settle), currents, "Lyapunov"
+    )
     return Study(
-        f"Largest Lyapunov exponent, from {settle:g} s to {duration:g} s",
-        {"lyapunov": records},
+        f"Largest Lyapunov exponent of {neuron.name}, from {settle:g} s to {duration:g} s",
+        {"current_unit": neuron.current_unit, "current": currents, "exponent_per_s": found},
         {
-            "neuron": [neuron.name for neuron, _ in jobs],
-            f"current, {neurons[0].current_unit}": [current for _, current in jobs],
+            f"current, {neuron.current_unit}": currents,
             "exponent, 1/s": [float(f"{exponent:.2g}") for exponent in found],
         },
+    )
+
+
+def variables(neuron: Neuron) -> Study:
+    gates = {name: group.gates for name, group in neuron.variables.items()}
+    return Study(
+        f"The {len(gates)} variables of {neuron.name}",
+        {"variables": gates},
+        {"variable": list(gates), "gates": [", ".join(each) or None for each in gates.values()]},
     )
 
 

@@ -47,7 +47,8 @@ def test_an_eight_bit_capture_of_beating():
 
 def test_random_intervals_are_irregular():
     times = np.cumsum(np.random.default_rng(1).uniform(0.15, 0.25, 70))
-    found, inside = describe_firing(record(times)), np.diff(times[times < 11.98])
+    times = times[times < 11.95]
+    found, inside = describe_firing(record(times)), np.diff(times)
     assert found.label == "irregular"
     assert (found.rate, found.variation) == pytest.approx(
         (1 / inside.mean(), inside.std() / inside.mean()), rel=1e-3

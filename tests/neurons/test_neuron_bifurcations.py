@@ -16,7 +16,9 @@ def test_a_users_model_has_its_textbook_bifurcations(samples):
     points = equilibria(cell).bifurcations
     assert [point.label for point in points] == ["subcritical Hopf"] * 2
     assert [point.parameter for point in points] == pytest.approx([93.86, 212.0], abs=0.05)
-    assert last_stable(cell, 100, 80, +1) == pytest.approx(88.3, abs=0.05)
+    model = Model(cell, accuracy=FINE)
+    cycles = follow(model, find_cycle(model, cell.clamped(cell.start), 100, 2000), 80, 2, 0.005)
+    assert cycles[-1].current == pytest.approx(88.3, abs=0.05)
 
 
 def test_cycles_shrink_into_a_supercritical_hopf_point_with_its_period():

@@ -46,7 +46,7 @@ def test_the_printed_deck_runs_as_it_stands(nagumo, samples):
 
 
 def test_a_run_is_saved_and_compared(nagumo):
-    found = nagumo("neuron", "onchidium-3", "--current", "-4,-3,-2.35,-1", "--out", "run")
+    found = nagumo("neuron", "run", "onchidium-3", "--current", "-4,-3,-2.35,-1", "--out", "run")
     assert found["pattern"] == ["silent", "periodic", "irregular", "beating"]
     assert found["period_s"][1] == pytest.approx(1.7014, abs=1e-4)
     assert found["peaks_V"][1] == pytest.approx([0.03702, 0.00921, 0.02545], abs=1e-5)
@@ -75,39 +75,41 @@ def test_a_scopes_capture_of_an_amplified_cell(nagumo):
     volts = 50 * wave.values() + np.random.default_rng(0).normal(0, 0.01, len(wave))
     columns = np.column_stack([wave.time_at() - 9, np.zeros(len(wave)), volts])
     np.savetxt("scope.csv", columns, "%.4f", ",", header="Time,CH1,CH2", comments="")
-    assert "--channel" in nagumo("neuron", "--of", "scope.csv", exit_code=2)["error"]
-    words = ["--of", "scope.csv", "--channel", "CH2"]
-    found = nagumo("neuron", *words)
+    assert "--membrane" in nagumo("neuron", "analyse", "scope.csv", exit_code=2)["error"]
+    words = ["neuron", "analyse", "scope.csv", "--membrane", "CH2"]
+    found = nagumo(*words)
     assert found["spikes_per_burst"] == [3]
     assert found["period_s"] == pytest.approx([1.7014], abs=1e-3)
-    assert "output_gain" in " ".join(nagumo("neuron", "onchidium-3", *words)["notes"])
-    nagumo(
-        "neuron", "onchidium-3", "--set", "output_gain=50", "--current", -3, *words, "--out", "a"
-    )
+    words += ["--circuit", "onchidium-3"]
+    assert "output_gain" in " ".join(nagumo(*words)["notes"])
+    nagumo(*words, "--set", "output_gain=50", "--current", -3, "--out", "a")
     assert nagumo("compare", "a", "--tolerance", "0.1%", "--shape-tolerance", "1%")["agree"]
 
 
 def test_a_reduction_is_written_and_shown_beside_the_full_model(nagumo):
-    words = ["--reduce", "V=m", "y=h,n,m_s", "z=h_s,n_s", "--freeze", "n_r=0", "--weights-at", -70]
-    found = nagumo("neuron", "onchidium", *words, "--write", "three.toml", "--out", "beside")
+    words = ["neuron", "reduce", "onchidium", "--merge", "V=m", "y=h,n,m_s", "z=h_s,n_s"]
+    words += ["--freeze", "n_r=0", "--weights-at", -70, "--write", "three.toml"]
+    found = nagumo(*words, "--out", "beside")
+    assert found["variables"] == {"V": ["m"], "y": ["m_s", "h", "n"], "z": ["h_s", "n_s"]}
     assert [each["spikes_per_period"] for each in found["firing"]] == [[3], [4]]
-    assert (
-        "left alone"
-        in nagumo("neuron", "onchidium", *words, "--write", "three.toml", exit_code=2)["error"]
+    assert Path("beside/report.html").read_text().count("<img") == 3
+    assert "left alone" in nagumo(*words, exit_code=2)["error"]
+
+    def retuned(action, *more):
+        return nagumo("neuron", action, "three.toml", *more, "--set", "C=36", "--set", "C_s=72")
+
+    assert retuned("bifurcations")["bifurcations"][-1]["current"] == pytest.approx(40.96, abs=0.01)
+    points = retuned("slow-fast", "--slow", "z", "--out", "study")["fast_bifurcations"]
+    assert [point["kind"] for point in points] == ["fold", "Hopf", "saddle-loop", "fold"]
+    assert retuned("lyapunov", "--duration", "100s")["exponent_per_s"] == pytest.approx(
+        [0], abs=0.1
     )
-    found = nagumo(
-        "neuron", "three.toml", "--set", "C=36", "--set", "C_s=72",
-        "--bifurcations", "--slow-fast", "z", "--lyapunov", "--duration", "100s", "--out", "study",
-    )  # fmt: skip
-    assert found["bifurcations"][-1]["current"] == pytest.approx(40.96, abs=0.01)
-    kinds = [point["kind"] for point in found["fast_bifurcations"]]
-    assert kinds == ["fold", "Hopf", "saddle-loop", "fold"]
-    assert found["lyapunov"][0]["exponent_per_s"] == pytest.approx(0, abs=0.1)
-    assert Path("study/report.html").read_text().count("<img") == 2
+    periods = [each["period_s"][0] for each in retuned("beside", "onchidium")["firing"]]
+    assert periods == pytest.approx([1.7014, 1.5739], abs=1e-4)
 
 
 def test_a_range_of_currents_and_a_sine(nagumo):
-    found = nagumo("neuron", "hh", "--current", "0:7:2", "--sine", 4, "100ms")
+    found = nagumo("neuron", "run", "hh", "--current", "0:7:2", "--sine", 4, "100ms")
     assert found["current"] == [0, 7]
     assert found["spikes_per_cycle"] == [[0, 0, 0, 0], [3, 0, 0, 0]]
     assert found["period_s"] == [None, None]
@@ -117,21 +119,20 @@ def test_a_range_of_currents_and_a_sine(nagumo):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("nagumo", "not a neuron"),
-        ("", "Name a neuron"),
-        ("hh --current 1:2", "FROM:TO:COUNT"),
-        ("hh --current 5n", "no prefix"),
-        ("hh --duration 1e6", "past the limit"),
-        ("hh --sine 1 1ps", "past the limit"),
-        ("hh --settle 1s", "settling time"),
-        ("hh --threshold 50", "-25mV"),
-        ("hh --on spice-opamp", "behavioural"),
-        ("hh --bifurcations --on spice", "Drop --on"),
-        ("hh --slow-fast z", "Choose from: m, h, n"),
-        ("hh --lyapunov --duration 1e9", "at most"),
-        ("hh --beside onchidium", "different units"),
-        ("hh --reduce h,n", "U=h,n"),
-        ("hh --write x.toml", "Add --reduce"),
+        ("run nagumo", "not a neuron"),
+        ("run hh --current 1:2", "FROM:TO:COUNT"),
+        ("run hh --current 5n", "no prefix"),
+        ("run hh --duration 1e6", "past the limit"),
+        ("run hh --sine 1 1ps", "past the limit"),
+        ("run hh --settle 1s", "settling time"),
+        ("run hh --threshold 50", "-25mV"),
+        ("run hh --on spice-opamp", "behavioural"),
+        ("slow-fast hh --slow z", "Choose from: m, h, n"),
+        ("lyapunov hh --duration 1e9", "at most"),
+        ("beside hh onchidium", "different units"),
+        ("reduce hh --merge h,n", "U=h,n"),
+        ("reduce hh --write x.toml", "--merge"),
+        ("analyse x.csv --set C=2", "--circuit"),
     ],
 )
 def test_bad_input(nagumo, words, message):

@@ -49,9 +49,9 @@ def tuning_rows() -> list[Row]:
 def linear_rows() -> list[Row]:
     model, rows = Model(_burster()), []
     folds = equilibria.equilibria(model.neuron).points("fold")
-    for fold, (name, (published, potential, current)) in zip(folds, _FOLDS.items(), strict=True):
+    for fold, (name, (published, place, current)) in zip(folds, _FOLDS.items(), strict=True):
         rows += [
-            number(f"O3 fold {name}, x*", fold.potential, published, potential),
+            number(f"O3 fold {name}, x*", fold.potential, published, place),
             number(f"O3 fold {name}, I", fold.parameter, independent=current),
         ]
     for name, neuron, note, independent in (
