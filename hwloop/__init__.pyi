@@ -1,6 +1,8 @@
 from .captures import read_recording as read_recording
 from .comparison import Verdict as Verdict
 from .comparison import compare as compare
+from .diagnosis.findings import Diagnosis as Diagnosis
+from .diagnosis.findings import diagnose as diagnose
 from .experiments.bias_sweep import bias_sweep as bias_sweep
 from .experiments.bias_sweep import read_bias_sweep as read_bias_sweep
 from .experiments.dispersion import dispersion as dispersion

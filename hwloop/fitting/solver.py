@@ -24,6 +24,7 @@ REDUNDANT = ("R6b", "R3", "R5")
 _NUDGE, _FURTHEST = 6e-3, math.log(8)
 # How far a part is expected to be from its drawing: while searching, and then as a rule.
 _BROAD, _USUAL = 0.3, 0.03
+_LONGEST_NUDGE = 0.08
 _FAILED = 1e3
 _BIASES_TRIED = np.linspace(-0.6, 0.6, 49)
 
@@ -92,6 +93,28 @@ class Candidate:
                     column /= nudge
                     break
         return columns.T
+
+    def covariance(self, fixed: Collection[str], scatter: float) -> Floats:
+        """Of the amounts, from the data and no more than that each part is within a few times.
+
+        `slopes` is too rough for a direction in which the misfits hardly change, so they are
+        measured again along each axis of the uncertainty, in steps of about its size.
+        """
+        axes = np.eye(len(self.free))[:, [part not in fixed for part in self.free]]
+        slopes = self.slopes @ axes / scatter
+        for _ in range(2):
+            stiffness, turn = np.linalg.eigh(slopes.T @ slopes + np.eye(axes.shape[1]))
+            axes, steps = axes @ turn, np.minimum(5 / np.sqrt(stiffness), _LONGEST_NUDGE)
+            slopes = np.column_stack(list(map(self._slope_along, axes.T, steps))) / scatter
+        return np.asarray(axes @ np.linalg.inv(slopes.T @ slopes + np.eye(len(steps))) @ axes.T)
+
+    def _slope_along(self, axis: Floats, step: float) -> Floats:
+        for size in (step, step / 4, step / 16):
+            ends = [self.at(self.amounts + by * axis) for by in (size, -size)]
+            if ends[0]._losses == ends[1]._losses:
+                ahead, behind = (np.concatenate(end.misfits) for end in ends)
+                return (ahead - behind) / (2 * size)
+        return np.asarray(self.slopes @ axis)
 
     def at(self, amounts: Floats) -> "Candidate":
         return replace(self, amounts=amounts.copy())

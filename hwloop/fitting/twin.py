@@ -217,13 +217,7 @@ class Fit:
 
     @cached_property
     def _covariance(self) -> Floats:
-        """Of the amounts, from the data and no more than that each part is within a few times."""
-        slopes = self._best.slopes / max(self._misfit, 1)
-        varies = np.array(self._best.free) != "C1"
-        covariance = np.zeros((len(varies), len(varies)))
-        information = slopes[:, varies].T @ slopes[:, varies] + np.eye(varies.sum())
-        covariance[np.ix_(varies, varies)] = np.linalg.inv(information)
-        return covariance
+        return self._best.covariance(["C1"], max(self._misfit, 1))
 
 
 def fit(
@@ -247,8 +241,8 @@ def fit(
     hold = [hold] if isinstance(hold, str) else hold
     for part in hold:
         check_choice("part to hold:", part, line.parts)
-    if set(line.parts) <= {*hold, *solver.REDUNDANT}:
-        raise InputError("Every part is held, so there is nothing to fit. Hold fewer.")
+    if set(line.parts) <= {"C1", *hold, *solver.REDUNDANT}:
+        raise InputError("So many parts are held that nothing is left to fit. Hold fewer.")
     trains, shapes = _evidence(runs, line)
     candidates = _race({n: solver.start(line, n, hold, trains, shapes) for n in topologies})
     scatter = max(min(each.squares / _points(each) for each in candidates.values()), 1)

@@ -1,0 +1,49 @@
+"""How well a twin, fitted on three periods, predicts the delay at three others."""
+
+import argparse
+import time
+from dataclasses import replace
+
+import numpy as np
+from fit_builds import ScopedBuild
+
+import circuits
+import hwloop
+
+# In milliseconds: the periods that are fitted, and those that are predicted.
+PERIODS = {
+    "nagumo": ((18, 22, 40), (20, 25, 30)),
+    "fhn3-negative": ((30, 45, 80), (35, 60, 100)),
+    "fhn3-positive": ((27, 40, 80), (32, 55, 100)),
+}
+PULSES = 12
+
+
+def worst_miss(line: circuits.Line, unseen: hwloop.Run) -> float:
+    with hwloop.open_rig("model", line) as rig:
+        again = hwloop.dispersion(rig, unseen.settings["periods"], pulses=PULSES, snapshot=False)
+    return 100 * float(np.abs(again.estimate.delay / unseen.estimate.delay - 1).max())
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("seeds", nargs="*", type=int, default=[1000, 1001])
+    for seed in parser.parse_args().seeds:
+        for name, periods in PERIODS.items():
+            line = circuits.preset(name)
+            rig = ScopedBuild(line, seed)
+            seen, unseen = (
+                hwloop.dispersion(rig, [ms / 1e3 for ms in each], pulses=PULSES) for each in periods
+            )
+            misses = []
+            for run in (replace(seen, snapshot=None), seen):
+                started = time.process_time()
+                # It always begins from the two-variable line, so that it must find the topology.
+                fitted = hwloop.fit(run, "nagumo")
+                seconds = time.process_time() - started
+                misses.append(f"{worst_miss(fitted.twin, unseen):.2f} % ({fitted.twin.topology})")
+            print(
+                f"{name:14} seed {seed}: as drawn {worst_miss(line, unseen):4.1f} %, timing alone "
+                f"{misses[0]}, with waveforms {misses[1]} in {seconds:.0f} CPU-s",
+                flush=True,
+            )

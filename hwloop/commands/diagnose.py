@@ -1,0 +1,41 @@
+"""Name the faulty part of a line, from the waveforms at some of its stages."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from hwloop.captures import SavedFiles, read_recording
+from hwloop.commands import Outcome, _capture_options, _options
+from hwloop.diagnosis.findings import Measurement, diagnose
+from hwloop.run_folder import claim_folder, load_run
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    _options.add_circuit(parser)
+    parser.add_argument(
+        "files", nargs="+", type=Path, metavar="FILE", help="saved captures, or run folders"
+    )
+    parser.add_argument(
+        "--tolerance", default="1%", metavar="SHARE", help="of the healthy parts (default: 1%%)"
+    )
+    _options.add_out(parser)
+    _capture_options.add_channels(parser)
+
+
+def run(args: Namespace) -> Outcome:
+    circuit = _options.circuit_from(args)
+    runs = [load_run(path) for path in args.files if path.is_dir()]
+    measured: list[Measurement] = [*runs]
+    sources, notes = [each.source for each in runs], []
+    if files := [path for path in args.files if not path.is_dir()]:
+        recording = read_recording(files, **_capture_options.reading_from(args))
+        measured.append(recording)
+        sources.append(SavedFiles.read(files, args.dt).source)
+        notes = list(recording.notes)
+    with claim_folder(args.out):
+        found = diagnose(circuit, measured, tolerance=args.tolerance)
+        if args.out:
+            origin = f"Waveforms from {', '.join(source.label for source in sources)}."
+            found.report(args.out / "report.html", [origin, *notes])
+    lines = [str(found), *(f"Note: {note}" for note in notes)]
+    lines += [f"Open {args.out / 'report.html'}"] if args.out else []
+    return Outcome(found.results() | {"notes": notes}, "\n".join(lines))

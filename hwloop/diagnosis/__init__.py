@@ -1,0 +1,1 @@
+"""Naming the faulty part from waveforms."""
