@@ -2,6 +2,7 @@
 
 from analysis.progress import log
 from hwloop.reproduce.horikawa import closed_forms, fitzhugh_nagumo, lines, squid, thin_axon
+from hwloop.reproduce.horikawa.sizes import FULL, QUICK, Sizes
 from hwloop.reproduce.rows import Reproduction
 
 _PARTS = {
@@ -14,10 +15,14 @@ _PARTS = {
 
 
 def reproduce(full: bool) -> Reproduction:
+    return reproduce_with(FULL if full else QUICK)
+
+
+def reproduce_with(sizes: Sizes) -> Reproduction:
     parts = []
     for title, module in _PARTS.items():
         log.info("Horikawa: %s", title)
-        parts.append(module.reproduce(full))
+        parts.append(module.reproduce(sizes))
     return Reproduction(
         lines.CITATION,
         [row for part in parts for row in part.rows],

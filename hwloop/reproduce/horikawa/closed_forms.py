@@ -11,24 +11,21 @@ from analysis.figures import new_figure
 from analysis.records import Floats
 from analysis.theory import linear, noise, nonlinear
 from analysis.theory.kinematic import propagate
-from analysis.theory.laws import Law, SlowDispersion, of_interval
+from analysis.theory.laws import Curve, Law, SlowDispersion, of_interval
 from analysis.transfer import estimate_transfer
-from circuits.catalog import preset
 from hwloop.page import Picture, Section
 from hwloop.reproduce.horikawa.lines import CITATION
+from hwloop.reproduce.horikawa.sizes import Sizes
 from hwloop.reproduce.rows import Reproduction, Row, row
 
 # The mean interval under the laws that are stated for departures from it.
 _MEAN = 10.0
 _PULSES = 40_000
 _OMEGA = "ω, rad per pulse"
-_DIMENSIONLESS = {
-    "fhn3-negative": {"ε": 9e-3, "γ": 1.1, "δ": 2e-3, "η": 0.1, "k": -1, "b at 60 ms": 0.39},
-    "fhn3-positive": {"ε": 9e-3, "γ": 1.1, "δ": 2.6e-4, "η": 6.3, "k": 1, "b at 60 ms": 0.41},
-}
 _REMARK = (
     "In the 'theory' rows, 'published' is the value of the published formula and 'computed' that "
-    "of direct integration, at the point of the curve where the two differ most."
+    "of direct integration, at the point of the curve where the two differ most. Information is "
+    "the usual Gaussian rate, which is half of the printed one."
 )
 
 
@@ -43,8 +40,8 @@ class Case(NamedTuple):
     allowed: float
 
 
-def reproduce(full: bool) -> Reproduction:
-    rows, pictures = _dimensionless_rows(), []
+def reproduce(sizes: Sizes) -> Reproduction:
+    rows, pictures = [], []
     for title, make in GROUPS.items():
         cases = list(make())
         figure, panels = new_figure(-(-len(cases) // 3), 3, height=2.6)
@@ -155,6 +152,33 @@ def _memory_and_noise_cases() -> Iterator[Case]:
     formula = noise.coherence(omega, 1, 1, 0.02, 0.01)
     yield Case("noise: coherence, X = 1", _OMEGA, omega, formula, measured, 0.04)
 
+    flat, regular = _of_departure(np.zeros_like), trains.periodic(_MEAN, _PULSES)
+    [out] = propagate(regular, flat, [2], noise=0.01, seed=2)
+    omega, power = statistics.interval_spectrum(np.diff(out))
+    formula = noise.spectrum(omega, 0, 2, 0.01)
+    yield Case("noise: interval spectrum, β0 = 0", _OMEGA, omega, formula, power, 6e-3)
+
+    lengths = np.geomspace(0.1, 3, 6)
+    arrivals = propagate(times, flat, list(lengths), noise=0.01, seed=3)
+    formula = np.array([noise.information(0, x, 0.01, 0.01) for x in lengths])
+    nats = np.array([_information(times, out) for out in arrivals])
+    yield Case("information, nats, β0 = 0", "length", lengths, formula, nats, 0.03)
+
+    # The delay falls steeply with the period: short intervals are many, but each holds little.
+    periods = np.linspace(_MEAN, 5 * _MEAN, 81)
+    curve, means = Curve(periods, 1 + 30 * np.exp(2 - periods / 5)), np.linspace(16, 44, 8)
+    formula = np.array([noise.information(float(curve.beta0(T)), 3, 1e-4, 0.01) for T in means])
+    sent = [trains.gaussian(mean, 0.1, _PULSES // 4, seed=4, clip=6) for mean in means]
+    outs = [propagate(each, curve, [3], noise=1e-4, seed=5)[0] for each in sent]
+    nats = np.array([_information(a[200:], b[200:]) for a, b in zip(sent, outs, strict=True)])
+    name = "information per unit time"
+    yield Case(name, "mean interval", means, formula / means, nats / means, 1.5e-3)
+
+
+def _information(sent: Floats, arrived: Floats) -> float:
+    found = estimate_transfer(sent, arrived)
+    return statistics.information_rate(found.omega, found.coherence)
+
 
 GROUPS: dict[str, Callable[[], Iterator[Case]]] = {
     "The linear law": _linear_cases,
@@ -169,24 +193,3 @@ def _of_departure(beta: Callable[[Floats], Floats]) -> Law:
 
 def _carried(departures: Floats, law: Law, length: float) -> Floats:
     return np.diff(propagate(trains.from_intervals(_MEAN + departures), law, [length])[0]) - _MEAN
-
-
-def _dimensionless_rows() -> list[Row]:
-    """The constants of eq. 4.7 from the part values, in units of 1 kΩ and 0.1 ms."""
-    rows = []
-    for name, published in _DIMENSIONLESS.items():
-        p = preset(name).parts
-        gamma = p["R2"] / (1 - p["R2"] / p["R3"]) / 1e3
-        if "R7" in p:
-            k, eta, slow_time, leak = 1, p["R7"] / 1e3, p["C4"] * p["R7"], p["R7"]
-        else:
-            k, eta = -1, p["R4"] / (1 - p["R4"] / p["R5"]) / 1e3
-            slow_time, leak = p["C3"] * p["R5"], p["R5"]
-        a, delta = 1e3 * (1 / p["R1"] + 1 / p["R3"] + 1 / leak), 1e-4 / slow_time / eta
-        tau_z = 1e-4 / (delta * (eta - k / (a + 1 / gamma)))
-        values = 1e-4 / (p["C2"] * p["R3"]) / gamma, gamma, delta, eta, k, np.exp(-0.06 / tau_z)
-        for (quantity, given), value in zip(published.items(), values, strict=True):
-            note = "The printed exponent is a misprint, corrected here." * (quantity == "δ")
-            label = f"{name}: {quantity}"
-            rows.append(row(label, float(value), published=given, relative=0.03, note=note))
-    return rows

@@ -14,6 +14,7 @@ from hwloop.experiments.dispersion import dispersion
 from hwloop.experiments.jitter import jitter
 from hwloop.page import Picture, Section
 from hwloop.reproduce.horikawa.lines import CITATION
+from hwloop.reproduce.horikawa.sizes import Sizes
 from hwloop.reproduce.rows import Reproduction, Row, row
 from hwloop.rigs.opening import open_rig
 
@@ -27,8 +28,8 @@ _NOISE, _FLAT_VARIANCE = 0.001, 50.0
 _FLAT_TAPS = (100, 400)
 
 
-def reproduce(full: bool) -> Reproduction:
-    pulses = 10_000 if full else 3000
+def reproduce(sizes: Sizes) -> Reproduction:
+    pulses = sizes.fhn_pulses
     rows, pictures = [], []
     with open_rig("model", "fhn-cable") as rig:
         for period, (beta, published, independent, _) in _VALUES.items():
@@ -48,7 +49,7 @@ def reproduce(full: bool) -> Reproduction:
                     absolute=5e-4,
                 ),
             ]
-        pictures.append(Picture(dispersion(rig, snapshot=False).plot(), "Dispersion."))
+        pictures.append(Picture(dispersion(rig, snapshot=False).plot(), "Dispersion of fhn-cable."))
     with open_rig("model", preset("fhn-cable", noise=_NOISE)) as rig:
         runs = {T: jitter(rig, period=T, pulses=pulses, snapshot=False) for T in _VALUES}
     figure, panels = new_figure(1, 3, sharey=True, height=2.8)

@@ -2,14 +2,18 @@
 
 import numpy as np
 
+from analysis.dispersion import Dispersion
 from analysis.edges import find_edges
 from analysis.records import Floats
+from analysis.theory.laws import SlowDispersion
 from circuits.catalog import preset
 from circuits.lines import equations
 from circuits.lines.line import Line
 from hwloop.experiments.dispersion import dispersion
 from hwloop.experiments.transfer import transfer
 from hwloop.page import Picture, Section
+from hwloop.reproduce.horikawa import dimensionless
+from hwloop.reproduce.horikawa.sizes import Sizes
 from hwloop.reproduce.rows import Reproduction, Row, row
 from hwloop.rigs.base import Rig
 from hwloop.rigs.opening import open_rig
@@ -33,37 +37,43 @@ _VALUES: dict[str, tuple[tuple[float | None, float | None], ...]] = {
     "b = 1 + c1/c0": ((0.0, 0.02), (0.42, 0.40), (0.57, 0.49)),
     "c2/c1": ((None, None), (0.58, 0.40), (0.76, 0.54)),
     "c3/c2": ((None, None), (0.43, 0.43), (0.40, 0.43)),
-    "a": ((None, None), (0.55, None), (0.72, None)),
-    "recovery time τw, ms": ((None, None), (3.8, None), (4.5, None)),
-    "slow time τz, ms": ((None, None), (64, None), (68, None)),
 }
 _RATIOS = ("b = 1 + c1/c0", "c2/c1", "c3/c2")
-_UNCALIBRATED = ("a", "recovery time τw, ms", "slow time τz, ms")
 _PRINTED_BIAS = {"fhn3-negative": 9.1, "fhn3-positive": 3.9}
-_PUBLISHED_PULSES = 5200
+# The published three-variable figures are from this many passes through the 20 stages.
+_PASSES = {"fhn3-negative": 5, "fhn3-positive": 10}
 _REMARKS = (
     "Calibrated: the bias Vs of each circuit (4.2, 6.1 and 3.6 V) was chosen so that the published "
     "behaviour appears, because no pulse travels at the printed values. Agreement in those rows is "
     "partly that choice.",
     "The published circuit figures are bench measurements, so they are judged within 10 % (ratios "
-    "of cepstral terms within 0.05). Computed values are judged more tightly.",
+    "of cepstral terms within 0.05). Computed values are judged more tightly. As in the thesis, "
+    "the three-variable lines' ratios and coherence are from a recirculated train; the "
+    "independent ones are from stage 5 to 15.",
+    "The circuits' misses lie beside the independent values, so they are not errors of "
+    "integration: the thesis's build is not quite its printed equations at the calibrated bias.",
 )
 
 
-def reproduce(full: bool) -> Reproduction:
-    """The circuits are quick enough to run at the published size whatever `full` says."""
+def reproduce(sizes: Sizes) -> Reproduction:
     rows, pictures = [], []
     for column, name in enumerate(DELAYS):
         line = preset(name)
         with open_rig("model", line) as rig:
             curve = dispersion(rig, snapshot=False)
-            filtered = transfer(rig, pulses=_PUBLISHED_PULSES, snapshot=False)
-            c = filtered.estimate.cepstrum
-            computed = _dimensionless(line) | {
+            filtered = transfer(rig, pulses=sizes.circuit_pulses, snapshot=False)
+            shown, span = filtered, "from stage 5 to 15"
+            if passes := _PASSES.get(name):
+                shown = transfer(
+                    rig, pulses=sizes.circuit_pulses, taps=(1, 20), passes=passes, snapshot=False
+                )
+                span = f"over {passes} passes through the 20 stages"
+            c = shown.estimate.cepstrum
+            computed = {
                 "rest voltage, V": equations.rest_voltages(equations.coefficients(line))[0],
                 "pulse width, ms": 1e3 * _pulse_width(rig),
                 "shortest 1:1 period, ms": 1e3 * (curve.estimate.shortest_period or np.nan),
-                "c0 per 10 stages": c[0],
+                "c0 per 10 stages": filtered.estimate.cepstrum[0],
                 **dict(zip(_RATIOS, (1 + c[1] / c[0], c[2] / c[1], c[3] / c[2]), strict=True)),
             }
             if name == "fhn3-positive":
@@ -75,12 +85,13 @@ def reproduce(full: bool) -> Reproduction:
                 if values[column] != (None, None)
             ]
             rows += _delay_rows(name, rig)
-        rows += _shape_rows(name, curve.estimate.curve(), filtered.estimate.coherence.min())
+        rows += _shape_rows(name, curve.estimate.curve(), shown.estimate.coherence.min())
+        rows += dimensionless.rows(name)
         if name in _PRINTED_BIAS:
-            rows.append(_printed_bias_row(line))
+            rows += [_slow_fit_row(name, curve.estimate), _printed_bias_row(line)]
         pictures += [
             Picture(curve.plot(), f"Dispersion of {name}."),
-            Picture(filtered.plot(), f"Interval transfer function of {name}, stage 5 to 15."),
+            Picture(shown.plot(), f"Interval transfer function of {name}, {span}."),
         ]
     return Reproduction(CITATION, rows, [Section("The three circuits", pictures)], _REMARKS)
 
@@ -98,7 +109,7 @@ def _judge(
         independent=independent,
         relative=0 if ratio else tight if published is None else 0.1,
         absolute=0.05 * ratio,
-        calibrated=quantity not in _UNCALIBRATED,
+        calibrated=True,
     )
 
 
@@ -111,6 +122,7 @@ def _delay_rows(name: str, rig: Rig) -> list[Row]:
             float(1e3 * delay) if np.isfinite(delay) else "blocked",
             independent=table[period] or "blocked",
             relative=0.005,
+            calibrated=True,
         )
         for period, delay in zip(table, found.delay, strict=True)
     ]
@@ -141,6 +153,19 @@ def _shape_rows(name: str, curve: tuple[Floats, Floats, Floats], coherence: floa
     ]
 
 
+def _slow_fit_row(name: str, found: Dispersion) -> Row:
+    fit = SlowDispersion.fit(*found.curve()[:2])
+    signs = " and ".join("negative" if m < 0 else "positive" for m in (fit.m_w, fit.m_z))
+    return row(
+        f"{name}: signs of m_w and m_z",
+        signs,
+        published=f"negative and {name.removeprefix('fhn3-')}",
+        calibrated=True,
+        note=f"From the two-exponential fit to the dispersion, whose τw and τz are "
+        f"{1e3 * fit.tau_w:.1f} and {1e3 * fit.tau_z:.0f} ms, and whose power is {fit.power:.1f}.",
+    )
+
+
 def _printed_bias_row(line: Line) -> Row:
     bias = _PRINTED_BIAS[line.name]
     arrived = line.changed({"Vs": bias}).simulate(np.zeros(1), [15]).pulses[15]
@@ -159,14 +184,3 @@ def _pulse_width(rig: Rig) -> float:
     level = rig.circuit.threshold(10)
     rise = find_edges(wave, threshold=level, polarity="positive")[0]
     return float(find_edges(wave, threshold=level, polarity="negative")[0] - rise)
-
-
-def _dimensionless(line: Line) -> dict[str, float]:
-    """The thesis's resting conductance a, in 1/kΩ, and the time constants that follow from it."""
-    c, p = equations.coefficients(line), line.parts
-    a = float((c.active[0] + c.leak[0]) * p["C1"])
-    w_load, z_load = c.w_load[0] * p["C1"], c.z_load[0] * p["C1"]
-    values = {"a": 1e3 * a, "recovery time τw, ms": 1e3 / (c.w_rate[0] * (1 + w_load / a))}
-    if c.z_rate[0]:
-        values["slow time τz, ms"] = 1e3 / (c.z_rate[0] * (1 + z_load / (a + w_load)))
-    return values

@@ -13,17 +13,18 @@ from hwloop.experiments.transfer import transfer
 from hwloop.page import Picture, Section
 from hwloop.prediction import predict
 from hwloop.reproduce.horikawa.lines import CITATION
+from hwloop.reproduce.horikawa.sizes import Sizes
 from hwloop.reproduce.rows import Reproduction, Row, row
 from hwloop.rigs.opening import open_rig
 
 # Delay in ms/cm by period in ms, at 16 °C, from an independent integration.
 DELAYS = {3.5: 0.772, 4: 0.696, 5: 0.627, 6: 0.593, 8: 0.572, 20: 0.590}
-_STIMULI, _FAILURES = 5215, 15
+_STIMULI, _FAILURES, _KINEMATIC_ERROR = 5215, 15, 0.011
 _SMOOTHED, _SPREAD = "smoothed", "spread, anticorrelated"
 
 
-def reproduce(full: bool) -> Reproduction:
-    cool, warm = _at_16(), _at_26(5000 if full else 1000)
+def reproduce(sizes: Sizes) -> Reproduction:
+    cool, warm = _at_16(sizes.cool_pulses), _at_26(sizes.warm_pulses)
     rows, pictures = [_speed(), *cool[0], *warm[0]], [*cool[1], *warm[1]]
     return Reproduction(CITATION, rows, [Section("The squid axon", pictures)])
 
@@ -41,7 +42,7 @@ def _speed() -> Row:
     )
 
 
-def _at_16() -> tuple[list[Row], list[Picture]]:
+def _at_16(pulses: int) -> tuple[list[Row], list[Picture]]:
     with open_rig("model", preset("hh-cable", length=23)) as rig:
 
         def delays(periods_ms: list[float]) -> list[float]:
@@ -55,11 +56,17 @@ def _at_16() -> tuple[list[Row], list[Picture]]:
         shorter, longer = delays([4.75, 5.25])
         periods = list(np.geomspace(2.9e-3, 20e-3, 36))
         curve = dispersion(rig, periods, taps=(5, 15), snapshot=False)
-        train = trains.gaussian(5e-3, 1e-3, _STIMULI, seed=0, clip=4.5)
+        train = trains.gaussian(5e-3, 1e-3, pulses, seed=0, clip=4.5)
         run = transfer(rig, train=train, taps=(1, 5, 15, 20), snapshot=False)
     inner = replace(run, settings={"taps": [5, 15]})
     prediction = predict(run, curve)
-    error = 1e3 * prediction.scores()["interval_rms_error_s"]
+    error, in_times = (1e3 * prediction.scores()[f"{k}rms_error_s"] for k in ("interval_", ""))
+    kinematic = row(
+        "hh-cable: rms kinematic error at 20 cm, ms",
+        error,
+        published=_KINEMATIC_ERROR,
+        note=f"Of the intervals, from the train at 1 cm. The times are out by {in_times:.4f} ms.",
+    )
     rows += [
         row(
             "hh-cable: X per 10 cm, from the slope at 5 ms",
@@ -76,17 +83,12 @@ def _at_16() -> tuple[list[Row], list[Picture]]:
         ),
         row(
             f"hh-cable: stimuli that fail, of {_STIMULI:,}",
-            run.estimate.lost,
+            round(run.estimate.lost * _STIMULI / pulses),
             published=_FAILURES,
             absolute=2 * np.sqrt(2 * _FAILURES),
             note="Two counts of chance events; twice the s.d. of their difference is allowed.",
         ),
-        row(
-            "hh-cable: rms kinematic error at 20 cm",
-            "0.011 ms or less" if error <= 0.011 else "over 0.011 ms",
-            published="0.011 ms or less",
-            note=f"The intervals are out by {error:.4f} ms, starting from the train at 1 cm; published, 0.011.",
-        ),
+        replace(kinematic, tolerance="at most", agrees=error <= _KINEMATIC_ERROR),
     ]
     return rows, [
         Picture(curve.plot(), "Dispersion at 16 °C."),

@@ -5,13 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from analysis.figures import new_figure
+from analysis.jitter import Jitter
 from analysis.records import Floats
 from analysis.theory import noise
 from circuits.catalog import preset
+from circuits.threads import map_on_cores
 from hwloop.experiments.dispersion import dispersion
 from hwloop.experiments.jitter import jitter
 from hwloop.page import Picture, Section
 from hwloop.reproduce.horikawa.lines import CITATION
+from hwloop.reproduce.horikawa.sizes import Sizes
 from hwloop.reproduce.rows import Reproduction, Row, row
 from hwloop.rigs.opening import open_rig
 
@@ -30,7 +33,7 @@ _REMARK = (
 )
 
 
-def reproduce(full: bool) -> Reproduction:
+def reproduce(sizes: Sizes) -> Reproduction:
     rows = [
         row(
             f"hh-axon: λ at {radius} µm, mm",
@@ -43,7 +46,7 @@ def reproduce(full: bool) -> Reproduction:
     ]
     figure, panels = new_figure(1, 2, sharey=True)
     for kind, axes in zip(_JITTER, panels, strict=True):
-        trials = _PUBLISHED_TRIALS if full or kind == "white" else 400
+        trials = sizes.white_trials if kind == "white" else sizes.channel_trials
         variances = np.array(
             [
                 _variances(radius, trials, seed, noise=kind)
@@ -61,13 +64,13 @@ def reproduce(full: bool) -> Reproduction:
     panels[0].set_ylabel("variance of arrival, µs²")
     panels[0].legend(frameon=False)
     caption = "Lone pulses (dots), and the published law through the published value at 10 λ."
-    more, picture = _saturation(2000 if full else 500)
-    rows += [_printed_noise(), _unprovoked(), *more]
+    more, picture = _saturation(sizes)
+    rows += [_printed_noise(sizes.white_trials // 5), _unprovoked(), *more]
     section = Section("The thin, noisy axon", [Picture(figure, caption), picture])
     return Reproduction(CITATION, rows, [section], [_REMARK])
 
 
-def _published_taps(radius: float, multiples: Sequence[int]) -> list[float]:
+def _published_taps(radius: float, multiples: Sequence[float]) -> list[float]:
     ours = 10 * preset("hh-axon", radius=radius * 1e-6).length_constant
     return [round(k * _LENGTH_CONSTANTS[radius] / ours, 3) for k in multiples]
 
@@ -119,8 +122,7 @@ def _jitter_rows(kind: str, variances: Floats, trials: int) -> list[Row]:
     ]
 
 
-def _printed_noise() -> Row:
-    trials = 200
+def _printed_noise(trials: int) -> Row:
     return row(
         "hh-axon: s.d. with the printed noise, 0.4 µm, µs",
         float(np.sqrt(_variances(0.4, trials, 3, noise_intensity=3e-22)[-1])),
@@ -146,16 +148,28 @@ def _unprovoked() -> Row:
     )
 
 
-def _saturation(pulses: int) -> tuple[list[Row], Picture]:
+def _periodic(taps: Sequence[float], pulses: int) -> Jitter:
+    with open_rig("model", preset("hh-axon", length=taps[-1] + 2)) as rig:
+        places = _published_taps(0.1, taps)
+        return jitter(rig, period=8e-3, pulses=pulses, taps=places, snapshot=False).estimate
+
+
+def _saturation(sizes: Sizes) -> tuple[list[Row], Picture]:
     quiet = preset("hh-axon", noise="none", length=20)
     with open_rig("model", quiet) as rig:
         delay = dispersion(rig, [7.9e-3, 8.1e-3], taps=(5, 15), snapshot=False).estimate.delay
     beta0 = (delay[0] - delay[1]) / 0.2e-3
-    taps = (0, 1, 2, 5, 10, 20, 50, 100)
-    with open_rig("model", preset("hh-axon", length=102)) as rig:
-        places = _published_taps(0.1, taps)
-        found = jitter(rig, period=8e-3, pulses=pulses, taps=places, snapshot=False).estimate
-    sd, error = 1e6 * found.interval_sd, 1e6 * found.interval_sd_error
+    # A short axon gives the near taps a larger sample for the same work.
+    reaches = {(0, 0.8, 1, 2, 5, 10): sizes.near_pulses, (0, 20, 50, 100): sizes.far_pulses}
+    near, far = map_on_cores(lambda job: _periodic(*job), list(reaches.items()), "hh-axon")
+    taps = [tap for reach in reaches for tap in reach[1:]]
+    sd = 1e6 * np.append(near.interval_sd[1:], far.interval_sd[1:])
+    error = 1e6 * np.append(near.interval_sd_error[1:], far.interval_sd_error[1:])
+    used = {tap: near.used if tap <= 10 else far.used for tap in taps}
+    steep = (
+        f" One grid step nearer the stimulus it is {sd[0]:.1f}, so this row turns on where "
+        "distance is counted from; here, from the stimulated node."
+    )
     rows = [
         row(
             "hh-axon: β0 at 8 ms, per mm",
@@ -171,20 +185,25 @@ def _saturation(pulses: int) -> tuple[list[Row], Picture]:
             f"hh-axon: s.d. of intervals at {tap} λ, period 8 ms, µs",
             sd[taps.index(tap)],
             published=published,
-            relative=_sampling(found.used),
+            relative=_sampling(used[tap]),
             absolute=0.5,
             calibrated=True,
-            note=f"{found.used:,} intervals; the published sample is taken to be 1,000.",
+            note=f"{used[tap]:,} intervals; the published sample is taken to be 1,000."
+            + steep * (tap == 1),
         )
         for tap, published in _SATURATION.items()
     ]
     figure, [axes] = new_figure()
     along = np.geomspace(0.5, 100, 100)
-    axes.errorbar(taps[1:], sd[1:], error[1:], fmt="o", ms=4, label="cable")
+    axes.errorbar(taps, sd, error, fmt="o", ms=4, label="cable")
     axes.plot(list(_SATURATION), list(_SATURATION.values()), "x", ms=8, label="published")
     for slope, dashes, label in ((beta0, "-", "linear theory"), (0.0, ":", "if β0 were zero")):
-        variance = [noise.interval_variance(slope, x, found.intensity) for x in along]
+        variance = [noise.interval_variance(slope, x, near.intensity) for x in along]
         axes.plot(along, 1e6 * np.sqrt(variance), dashes, lw=1, color="0.3", label=label)
     axes.set(xscale="log", xlabel="distance, λ", ylabel="s.d. of intervals, µs", ylim=(0, 60))
     axes.legend(frameon=False)
-    return rows, Picture(figure, "A train of period 8 ms: refractoriness smooths what noise adds.")
+    caption = (
+        "A train of period 8 ms: refractoriness smooths what noise adds. The linear theory takes "
+        "the noise as white along the axon, so it runs high over the first few λ."
+    )
+    return rows, Picture(figure, caption)
