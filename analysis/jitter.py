@@ -40,6 +40,7 @@ class Jitter:
     intensity: float
     intensity_error: float
     edge_variance: float
+    edge_variance_error: float
     beta0: float
     used: int
     failed: int
@@ -73,7 +74,7 @@ def estimate_from_trials(recordings: Sequence[Recording], taps: Sequence[Tap]) -
     """From lone pulses. A trial counts if exactly one pulse passed each tap, in order."""
     single = [r for r in recordings if all(len(r.pulses[tap]) == 1 for tap in taps)]
     table = np.array([[r.pulses[tap][0] for tap in taps] for r in single]).reshape(-1, len(taps))
-    table = table[table[:, -1] > table[:, 0]]
+    table = table[(np.diff(table) > 0).all(axis=1)]
     if len(table) < MIN_PULSES:
         raise NothingCarried(
             f"Only {len(table)} of {len(recordings)} trials gave exactly one pulse at every tap. "
@@ -158,6 +159,7 @@ def _estimate(
         intensity=float(fitted[0]),
         intensity_error=math.hypot(error[0], from_slope),
         edge_variance=float(fitted[1]) if len(taps) > 2 else math.nan,
+        edge_variance_error=float(error[1]) if len(taps) > 2 else math.nan,
         beta0=beta0,
         used=len(delays),
         failed=failed,
@@ -188,6 +190,8 @@ def _fit_noise(table: Floats, taps: Sequence[Tap], beta0: float, lead: int) -> F
 def _variances(columns: Floats) -> Floats:
     """Of each column: first from all the rows, then with each block of rows left out."""
     blocks = np.array_split(np.arange(len(columns)), min(_BLOCKS, len(columns)))
+    # Less their first row, so that equal values have a variance of exactly zero.
+    columns = columns - columns[0]
     samples = (np.delete(columns, block, axis=0) for block in [blocks[0][:0], *blocks])
     return np.array([sample.var(axis=0, ddof=1) for sample in samples])
 

@@ -28,8 +28,12 @@ def read_train(path: PathLike, unit: str = "s") -> Floats:
         try:
             channel = read_capture(path).channels[0]
         except InputError as error:
-            hint = " For a list of intervals, give it the heading 'interval'."
-            raise InputError(f"{error}{hint * ('rising times' in str(error))}") from None
+            if "rising times" not in str(error):
+                raise
+            raise InputError(
+                f"{path} has no column of rising times. For a list of intervals, give it the "
+                "heading 'interval' or 'interval_ms'."
+            ) from None
         if channel.name.lower() in _INTERVAL_HEADINGS:
             raise InputError(f"{path} has intervals among other columns. Keep that column alone.")
         wave = channel.waveform

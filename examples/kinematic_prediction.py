@@ -3,15 +3,13 @@
 import circuits
 import hwloop
 from analysis import trains
-from hwloop.experiments.statistics import statistics
-from hwloop.prediction import predict
 
 # Open a bench file in place of "model" to put a real line to the same test.
 with hwloop.open_rig("model", circuits.preset("nagumo")) as rig:
     curve = hwloop.dispersion(rig, [period * 1e-3 for period in (17, 18, 19, 20, 22, 25, 30, 60)])
-    played = statistics(rig, trains.uniform(mean=21e-3, sd=1.5e-3, pulses=200, seed=0))
+    played = hwloop.statistics(rig, trains.uniform(mean=21e-3, sd=1.5e-3, pulses=200, seed=0))
 
-prediction = predict(played, using=curve)
+prediction = hwloop.predict(played, using=curve)
 print(prediction)
-print(predict(played, using=curve, restore=True))
+print(hwloop.predict(played, using=curve, restore=True))
 prediction.plot().savefig("prediction.png")

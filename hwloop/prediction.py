@@ -89,6 +89,16 @@ class Prediction:
                 f"The intervals are out by {show('interval_rms_error_s')} rms; the line changed "
                 f"them by {show('interval_rms_change_s')} rms.",
             ]
+            missed = found["interval_rms_error_s"] > found["interval_rms_change_s"] / 2
+            if missed and self.law == "interval":
+                sentences.append(
+                    "The last interval explains little. For a slow variable, try the slow or the "
+                    "linear law; for noise, measure the jitter."
+                )
+        if self.taps[1] < self.taps[0] and found["predicted_lost"]:
+            sentences.append(
+                "Restoring amplifies every error, here until pulses cross. Go less far."
+            )
         if self.model and (short := int((np.diff(self.given) < self.model.periods[0]).sum())):
             sentences.append(f"{short} intervals are shorter than any on the dispersion curve.")
         return sentences

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import product
 from typing import Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import least_squares
+from scipy.special import boxcox, inv_boxcox
 
 from analysis.errors import InputError
 from analysis.records import Floats, as_times
@@ -16,7 +17,7 @@ from analysis.records import Floats, as_times
 # From the times at which pulses pass a place to their delays per unit length there.
 Law: TypeAlias = Callable[[Floats], Floats]
 
-_FIT_POINTS = 6
+_FIT_POINTS = 7
 
 
 def of_interval(beta: Callable[[Floats], Floats], before: float = np.inf) -> Law:
@@ -54,8 +55,9 @@ class Curve:
 class SlowDispersion:
     """Each pulse leaves two decaying traces, which change the speed of all that follow.
 
-    In a periodic train θ(T) = speed (1 + m_w / (e^(T/τw) - 1) + m_z / (e^(T/τz) - 1)), so m_w and
-    m_z are Horikawa's divided by his v0.
+    In a periodic train u = m_w / (e^(T/τw) - 1) + m_z / (e^(T/τz) - 1), and the speed is
+    θ = speed (1 + power u)^(1/power). A `power` of 1 is Horikawa's law, with his m_w and m_z
+    divided by his v0. Other powers bend it, for a line whose speed changes by a large share.
     """
 
     speed: float
@@ -63,24 +65,35 @@ class SlowDispersion:
     tau_w: float
     m_z: float
     tau_z: float
+    power: float = 1.0
 
     @classmethod
-    def fit(cls, periods: ArrayLike, delays: ArrayLike) -> Self:
-        """The least-squares fit to six or more points of a dispersion curve."""
+    def fit(cls, periods: ArrayLike, delays: ArrayLike, power: float | None = None) -> Self:
+        """The least-squares fit to seven or more points of a curve; of `power` too, if None."""
         period, delay = _checked(periods, delays, _FIT_POINTS)
+        speed = delay[-1] / delay
+        # The law is one of small changes, so the steep end of the curve counts for less.
+        weight = (1 + 3 * np.abs(np.gradient(np.log(delay), np.log(period)))) ** -2
 
-        def solve(log_taus: Floats) -> tuple[Floats, Floats]:
-            traces = _periodic_trace(period[:, None], np.exp(log_taus))
-            design = np.column_stack([np.ones(len(period)), traces / traces[0]]) * delay[:, None]
-            weights = np.linalg.lstsq(design, np.ones(len(period)), rcond=None)[0]
-            return design @ weights - 1, weights / np.concatenate([[1], traces[0]])
+        def solve(guess: Floats) -> tuple[Floats, Floats, Floats, float]:
+            taus, bend = np.exp(np.cumsum(guess[:2])), guess[2] if power is None else power
+            traces, scale = _periodic_trace(period[:, None], taus), weight / speed**bend
+            design = np.column_stack([np.ones(len(period)), traces / traces[0]]) * scale[:, None]
+            target = boxcox(speed, bend) * scale
+            sizes = np.linalg.lstsq(design, target, rcond=None)[0]
+            return design @ sizes - target, sizes / np.append(1, traces[0]), taus, float(bend)
 
-        bounds = np.log(period[0] / 30), np.log(3 * period[-1])
-        starts = map(np.array, combinations(np.linspace(*bounds, 14)[1:-1], 2))
-        start = min(starts, key=lambda pair: float(np.sum(solve(pair)[0] ** 2)))
-        best = np.sort(least_squares(lambda p: solve(p)[0], start, bounds=bounds, gtol=1e-14).x)
-        (speed, fast, slow), (tau_w, tau_z) = solve(best)[1].tolist(), np.exp(best).tolist()
-        return cls(speed, fast / speed, tau_w, slow / speed, tau_z)
+        # log τw, log τz/τw and the power. Close time constants would cancel each other.
+        limits = [np.log([period[0] / 30, period[0]]), np.log([3, 300]), (-3, 3)]
+        bounds = np.transpose(limits[: 3 if power is None else 2])
+        grid = map(np.array, product(*np.linspace(*bounds, 9)[1:-1].T))
+        starts = sorted(grid, key=lambda guess: float(np.sum(solve(guess)[0] ** 2)))[:3]
+        fits = (least_squares(lambda x: solve(x)[0], x, bounds=bounds, gtol=1e-14) for x in starts)
+        _, (rest, *sizes), taus, bend = solve(min(fits, key=lambda fit: fit.cost).x)
+        if not 1 + bend * rest > 0:
+            raise InputError("Two exponentials do not fit this curve. Measure longer periods too.")
+        (m_w, m_z), (tau_w, tau_z) = (np.array(sizes) / (1 + bend * rest)).tolist(), taus.tolist()
+        return cls(float(inv_boxcox(rest, bend) / delay[-1]), m_w, tau_w, m_z, tau_z, bend)
 
     def delay(self, period: ArrayLike) -> Floats:
         """β, the delay per unit length of a periodic train."""
@@ -94,9 +107,10 @@ class SlowDispersion:
         return self._delay(trace)
 
     def _delay(self, trace: Callable[[float], Floats]) -> Floats:
-        share = 1 + self.m_w * trace(self.tau_w) + self.m_z * trace(self.tau_z)
+        change = self.m_w * trace(self.tau_w) + self.m_z * trace(self.tau_z)
         # A pulse that the fit would stop or send backwards crawls instead, and so falls behind.
-        return 1 / (self.speed * np.maximum(share, 0.1))
+        bounded = np.clip(change, *boxcox([0.1, 10], self.power))
+        return np.asarray(1 / (self.speed * inv_boxcox(bounded, self.power)))
 
 
 def _periodic_trace(period: Floats, tau: Floats | float) -> Floats:

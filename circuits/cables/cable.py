@@ -62,8 +62,14 @@ class Cable(Medium):
                 check_choice(key, given, self.CHOICES[key])
                 values[key] = given
             else:
-                values[key] = self.SETTINGS[key].parse(key, given)
+                values[key] = self.SETTINGS[key].parse(key, self._bare(key, given))
         return replace(self, values=values)
+
+    def _bare(self, key: str, given: object) -> object:
+        """`given` less a unit that takes no prefix, as in 10cm or 18.5°C."""
+        if isinstance(given, str) and key in ("length", "dx", "stimulus_length"):
+            return given.strip().removesuffix(self.units.length)
+        return given.rstrip("°C ") if isinstance(given, str) and key == "temperature" else given
 
     def check_taps(self, taps: Sequence[Tap]) -> tuple[Tap, ...]:
         return check_distances(taps, self.values["length"], self.units.length)

@@ -12,6 +12,8 @@ from circuits.cables.cable import Cable
 from circuits.compiling import compiled
 
 MAX_NODE_STEPS = 1e13
+# Intervals far longer than the cable remembers are likely to be milliseconds read as seconds.
+MAX_IDLE_NODE_STEPS, _IDLE_MEMORIES = 1e10, 50
 MAX_KEPT_SAMPLES = 200_000_000
 _NODE_STEPS_PER_CALL = 2_000_000
 # Shares of the threshold: a tap is ready again below the first, the cable quiet below the second.
@@ -26,7 +28,10 @@ def simulate(
     start, stop = -math.ceil(cable.settling / dt), math.ceil((ended + plan.transit) / dt)
     every = max(1, int(plan.rise / 10 / dt))
     kept = min(stop, math.ceil(keep / dt))
-    if (stop - start) * cable.nodes > MAX_NODE_STEPS or kept / every * len(taps) > MAX_KEPT_SAMPLES:
+    work = (stop - start) * cable.nodes
+    idle = ended > _IDLE_MEMORIES * plan.memory * len(stimulus)
+    limit = MAX_IDLE_NODE_STEPS if idle else MAX_NODE_STEPS
+    if work > limit or kept / every * len(taps) > MAX_KEPT_SAMPLES:
         raise InputError(
             f"A train of {cable.units.format_time(ended)} needs {stop - start:.2g} steps of "
             f"{cable.nodes:,} nodes, which is past the limit. Shorten it, and check its unit."

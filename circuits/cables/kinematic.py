@@ -97,7 +97,8 @@ class KinematicMedium(Medium):
 
     @property
     def units(self) -> Units:
-        return Units(self.time_unit, self.length_unit, "")
+        # It has no signal, but runs are compared only where all their units are the same.
+        return Units(self.time_unit, self.length_unit, "V" if self.time_unit else "")
 
     def check_taps(self, taps: Sequence[Tap]) -> tuple[Tap, ...]:
         return check_distances(taps, self.length, self.length_unit)

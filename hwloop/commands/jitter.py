@@ -23,7 +23,7 @@ def run(args: Namespace) -> Outcome:
             rig,
             pulses=args.pulses,
             period=args.period,
-            taps=_options.taps_from(args.taps),
+            taps=_options.taps_from(args.taps, rig.circuit.units.length),
             snapshot=rig.options.folder is not None,
         ),
     )

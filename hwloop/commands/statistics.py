@@ -46,6 +46,9 @@ def run(args: Namespace) -> Outcome:
 
 def _experiment(args: Namespace, rig: Rig) -> StatisticsRun:
     train, described = _stimulus.train_from(args, rig.medium)
-    taps, snapshot = _options.taps_from(args.taps), rig.options.folder is not None
+    taps, snapshot = (
+        _options.taps_from(args.taps, rig.circuit.units.length),
+        rig.options.folder is not None,
+    )
     measured = statistics(rig, train, taps=taps, snapshot=snapshot)
     return replace(measured, settings=measured.settings | described)

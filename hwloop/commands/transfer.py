@@ -32,7 +32,7 @@ def _experiment(args: Namespace, rig: Rig) -> TransferRun:
     measure = partial(
         transfer,
         rig,
-        taps=_options.taps_from(args.taps),
+        taps=_options.taps_from(args.taps, rig.circuit.units.length),
         passes=args.passes,
         snapshot=rig.options.folder is not None,
     )

@@ -13,6 +13,7 @@ from analysis.errors import InputError, check_count
 from analysis.jitter import MIN_PULSES, Jitter, estimate_from_train, estimate_from_trials
 from analysis.quantities import parse_positive
 from analysis.records import Tap
+from circuits.cables.settings import rounded
 from hwloop.checks import Check, Tolerance, check_value
 from hwloop.experiments._pulse_runs import take_snapshot
 from hwloop.experiments._trains import taps_along
@@ -29,6 +30,7 @@ _NEARBY_PERIODS = (0.98, 1.02)
 _FEWEST_IN_TRAIN, _FEWEST_NEARBY = 40, 120
 # A share of the edge's rise time. Scatter below it is the integrator's, or the sampling's.
 _RESOLUTION = 0.002
+_FEW_FAILURES = 0.05
 
 
 class JitterRun(Run):
@@ -54,7 +56,11 @@ class JitterRun(Run):
             notes.append("With two taps, the noise of timing an edge counts as the medium's.")
         if not found.settled:
             notes.append("The train had not settled by its middle. Use more pulses.")
-        if found.sd[-1] < self.settings["resolution"]:
+        if found.failed > _FEW_FAILURES * self.settings["pulses"]:
+            notes.append("Many pulses failed or arose unprovoked, so the rest are a biased sample.")
+        if not found.sd.any():
+            notes.append("Every pulse took exactly the same time: this rig has no noise.")
+        elif found.sd[-1] < self.settings["resolution"]:
             notes.append("This little scatter may be no more than the error of timing an edge.")
         return notes
 
@@ -66,6 +72,7 @@ class JitterRun(Run):
             "noise_intensity": found.intensity,
             "noise_intensity_error": found.intensity_error,
             "edge_variance_s2": found.edge_variance,
+            "edge_variance_error_s2": found.edge_variance_error,
             "beta0": found.beta0,
             "pulses_used": found.used,
             "failed_pulses": found.failed,
@@ -106,13 +113,13 @@ class JitterRun(Run):
         sentences = [
             f"Over {found.used} {what} ({found.failed} failed), the delay from tap {taps[0]} to "
             f"{taps[-1]} has an s.d. of {self._with_error(found.sd[-1], found.sd_error[-1])}.",
-            f"The timing-noise intensity σn² is {scale * found.intensity:.3g} ± "
-            f"{scale * found.intensity_error:.2g} {squared}.",
+            f"The timing-noise intensity σn² is {rounded(scale * found.intensity, 3):g} ± "
+            f"{rounded(scale * found.intensity_error):g} {squared}.",
         ]
         if period:
             sentences.append(f"The dispersion's slope β0 is {found.beta0:.3g} per {units.length}.")
-        if found.edge_variance > 0:
-            edge = units.format_time(float(f"{math.sqrt(found.edge_variance):.2g}"))
+        if found.edge_variance > found.edge_variance_error:
+            edge = units.format_time(rounded(math.sqrt(found.edge_variance)))
             sentences.append(f"Timing an edge adds {edge} rms, which σn² leaves out.")
         return sentences
 
@@ -166,7 +173,7 @@ class JitterRun(Run):
 
     def _with_error(self, value: float, error: float) -> str:
         show = self.units.format_time
-        return f"{show(float(f'{value:.3g}'))} ± {show(float(f'{error:.2g}'))}"
+        return f"{show(rounded(value, 3))} ± {show(rounded(error))}"
 
 
 def jitter(
