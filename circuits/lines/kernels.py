@@ -72,7 +72,7 @@ def run(
     `currents[k]` from `changes[k]` on. `scale` is the size of a voltage that matters.
     """
     block = len(trace) - 2
-    charges = np.empty(block)
+    charges = np.empty((block, 2))
     change = _count_before(changes, first * step)
     while first < last:
         count = min(block, last - first)
@@ -130,18 +130,22 @@ def _count_before(times: Floats, time: float) -> int:
 def _charges(
     changes: Floats, currents: Floats, change: int, step: float, first: int, count: int, out: Floats
 ) -> int:
-    """The exact charge of each step, wherever an edge falls. Returns the next change to come."""
+    """The exact charge of each step, wherever an edge falls, and the weight of the kink that the
+    edge leaves in the voltage. Returns the next change to come.
+    """
     level = currents[change - 1] if change else 0.0
     coming = changes[change] if change < len(changes) else np.inf
     for n in range(count):
-        out[n] = level * step
+        out[n, 0], out[n, 1] = level * step, 0.0
     if coming >= (first + count) * step:
         return change
     for n in range(count):
         end = (first + n + 1) * step
-        out[n] = level * step
+        out[n, 0] = level * step
         while coming < end:
-            out[n] += (currents[change] - level) * (end - coming)
+            jump, share = (currents[change] - level) * step, (end - coming) / step
+            out[n, 0] += jump * share
+            out[n, 1] += jump * (1 / 12 - share * (1 - share) / 2)
             level = currents[change]
             change += 1
             coming = changes[change] if change < len(changes) else np.inf
@@ -258,11 +262,25 @@ def _adams(
             before, v = v, after
             at += LANES
         past_1, past_2 = past_2, past_1
-        if charges[n]:
-            for row in range(rows):
-                inject = load(cells, (row * FIELDS + INJECT) * LANES) * spread(cells, charges[n])
-                new = load(trace, at + row * LANES) + inject
-                store(trace, at + row * LANES, new)
+        if charges[n, 0]:
+            _inject(cells, trace, at, charges[n, 0], charges[n, 1], kind)
+            new = load(trace, at + width - LANES)
+
+
+@compiled()
+def _inject(
+    cells: np.ndarray, trace: np.ndarray, at: int, charge: float, kink: float, kind: int
+) -> None:
+    """Add the stimulus to the new voltages at `at`. Its edges are corners, like the clipping's."""
+    for row in range(len(cells)):
+        cell, v = row * FIELDS * LANES, load(trace, at + row * LANES)
+        low, high = load(cells, cell + LOW * LANES), load(cells, cell + HIGH * LANES)
+        active = load(cells, cell + ACTIVE * LANES)
+        if kind != CUBIC:
+            active = where_negative((v - low) * (v - high), active)
+        steepness = load(cells, cell + OWN * LANES) + active
+        added = spread(cells, charge) + spread(cells, kink) * steepness
+        store(trace, at + row * LANES, v + load(cells, cell + INJECT * LANES) * added)
 
 
 @compiled()
@@ -281,7 +299,7 @@ def _backward(
             for now, past, decay in ((W, PAST_1, W_DECAY), (Z, PAST_2, Z_DECAY)):
                 carried = (2 * cells[i, now] - 0.5 * cells[i, past]) * (1 - cells[i, decay]) / 1.5
                 cells[i, past], cells[i, now] = cells[i, now], carried
-            known[i] = 2 * trace[n + 1, i] - 0.5 * trace[n, i] + cells[i, INJECT] * charges[n]
+            known[i] = 2 * trace[n + 1, i] - 0.5 * trace[n, i] + cells[i, INJECT] * charges[n, 0]
             known[i] += cells[i, CONSTANT] - cells[i, W] - cells[i, Z]
             trace[n + 2, i] = trace[n + 1, i]
             if cells[i, OWN] > -1:
