@@ -23,7 +23,7 @@ MAX_SHARE = 0.5
 _FAMILIES = {"resistors": "ohm", "capacitors": "F", "inductors": "H"}
 # As many as keep their state in the processor's first-level cache.
 _STAGES_PER_BATCH = 320
-_TRANSFER_PULSES = 400
+_TRANSFER_PULSES = 300
 
 
 def as_line(circuit: Any) -> Line:

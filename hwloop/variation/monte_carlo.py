@@ -20,8 +20,8 @@ MAX_BUILDS = 100_000
 MAX_STAGES_BUILT = 4_000_000
 MAX_PERIODS = 100
 # The yield uses every build. The dearer questions use this many.
-STUDIED_BUILDS = 128
-_COARSE_BIASES, _FINE_BIASES, _YIELD_BIASES = 96, 96, 25
+STUDIED_BUILDS = 96
+_COARSE_BIASES, _FINE_BIASES, _YIELD_BIASES = 64, 64, 17
 
 
 def tolerance(
