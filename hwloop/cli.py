@@ -40,7 +40,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         outcome = _failure(str(error), getattr(error, "exit_code", 2))
     except KeyboardInterrupt as stop:
         outcome = _failure("Interrupted.", 128 + (stop.args[0] if stop.args else signal.SIGINT))
-    text = json.dumps(jsonable(outcome.data)) if as_json else outcome.text
+    text = outcome.text
+    if as_json and outcome.data is not None:
+        text = json.dumps(jsonable(outcome.data))
     try:
         if text:
             encoding = sys.stdout.encoding or "utf-8"

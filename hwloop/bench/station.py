@@ -1,7 +1,6 @@
 """The connected instruments, and one shot: set up, arm, fire, turn off, read."""
 
 import contextlib
-import zlib
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -28,7 +27,6 @@ class Station:
         self, settings: BenchSettings, board: BoardSettings | None, folder: Path | None
     ) -> None:
         self.notes: list[str] = []
-        self._last_record = 0
         with contextlib.ExitStack() as stack:
             traffic = TrafficLog(folder and folder / "scpi.log")
             stack.callback(traffic.close)
@@ -111,13 +109,7 @@ class Station:
                 )
         elif not self._fire(setup, load, rest):
             return views, {}
-        waves = scope.read(setup, forced=load is None)
-        # Noise makes every true record different.
-        record = zlib.crc32(waves[setup.trigger.channel].samples[:100_000].tobytes())
-        if load is not None and record == self._last_record:
-            raise RigError("The scope sent a stale record, the same as before. Restart it.")
-        self._last_record = record
-        return views, waves
+        return views, scope.read(setup, forced=load is None)
 
     def _fire(self, setup: Setup, load: Callable[[], object], rest: float) -> bool:
         with signals_unwind():

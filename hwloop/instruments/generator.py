@@ -33,6 +33,7 @@ class Generator(Instrument, ABC):
         super().__init__(link)
         self.output, self.limit, self._pulse_volts = output, limit, pulse_volts
         self._confirmed = self._may_be_on = False
+        link.first_command = self._switching("OFF")
 
     @property
     @abstractmethod
@@ -80,7 +81,7 @@ class Generator(Instrument, ABC):
         if not self._confirmed:
             raise RigError("The generator's settings have not been read back. Load a signal first.")
         self._may_be_on = True
-        self._switch(on=True)
+        self.link.write(self._switching("ON"))
         self.confirm({"output": True}, {"output": self._is_on()})
 
     def fire(self) -> None:
@@ -92,7 +93,7 @@ class Generator(Instrument, ABC):
         self._confirmed, failure, interrupt = False, "it stayed on", None
         for _ in range(_TRIES_TO_TURN_OFF):
             try:
-                self._switch(on=False)
+                self.link.write(self._switching("OFF"))
                 if not self._is_on():
                     self.link.check_in_step()
                     break
@@ -138,7 +139,8 @@ class Generator(Instrument, ABC):
         self._confirmed = True
 
     @abstractmethod
-    def _switch(self, *, on: bool) -> None: ...
+    def _switching(self, state: str) -> str:
+        """The command that turns the output ON or OFF."""
 
     @abstractmethod
     def _is_on(self) -> bool: ...

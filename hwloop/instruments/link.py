@@ -57,6 +57,8 @@ class Link:
         self._resource: Any = None
         # Seconds to leave after each command.
         self.gap = 0.0
+        # Sent on every later connection before anything else, in case that one fails too.
+        self.first_command: str | None = None
         try:
             self._connect()
         except BaseException:
@@ -156,8 +158,8 @@ class Link:
             self._connect()
         self._in_step = False
         self._log.add(self.role, ">", command)
-        self._resource.timeout = 1e3 * (self.timeout + size / _BYTES_PER_SECOND)
         try:
+            self._resource.timeout = 1e3 * (self.timeout + size / _BYTES_PER_SECOND)
             yield
         except (pyvisa.Error, OSError) as error:
             self._log.add(self.role, "!", str(error))
@@ -206,8 +208,9 @@ class Link:
 
     def _identify(self) -> str:
         """Read past what an earlier program left unread."""
-        self._log.add(self.role, ">", "*IDN?")
-        self._resource.write("*IDN?")
+        for command in filter(None, [self.first_command, "*IDN?"]):
+            self._log.add(self.role, ">", command)
+            self._resource.write(command)
         for _ in range(_MOST_LEFTOVERS):
             identity = self._read_line()
             if re.match(r"\*?[A-Za-z][ -~]*(,[ -~]*){3}$", identity):

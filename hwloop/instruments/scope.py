@@ -3,6 +3,7 @@
 import itertools
 import re
 import time
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -68,10 +69,14 @@ class Scope(Instrument, ABC):
         # The last digit of a model number counts the channels.
         digits = re.findall(r"\d{3,}", self.model)
         self.channels = range(1, 3 if digits and digits[0].endswith("2") else 5)
+        self._last_record = 0
 
-    def longest_record(self, dt: float, channels: Collection[int]) -> float:
-        """The most seconds that it holds with samples `dt` apart."""
-        longest = min(max(self._depths(channels)) * dt / self.divisions, self.longest_timebase)
+    def longest_record(
+        self, dt: float, channels: Collection[int], at_most: float = np.inf
+    ) -> float:
+        """The most seconds, up to `at_most`, that one record spans with samples `dt` apart."""
+        held = min(max(self._depths(channels)) * dt, at_most)
+        longest = min(held / self.divisions, self.longest_timebase)
         fitting = itertools.takewhile(lambda t: t <= longest * 1.000001, self._timebases())
         return self.divisions * max(fitting, default=0.0)
 
@@ -123,17 +128,23 @@ class Scope(Instrument, ABC):
     def read(self, setup: Setup, *, forced: bool) -> dict[int, Waveform]:
         waves = {channel: self._read(channel, setup) for channel in setup.views}
         self.confirm({}, {})
+        channel, level, _ = setup.trigger
+        # Noise and the trigger's jitter make every true record different.
+        record = zlib.crc32(waves[channel].samples.tobytes())
+        if record == self._last_record and not forced:
+            raise RigError(f"The scope ({self.model}) sent a stale record. Restart it.")
+        self._last_record = record
         for wave in waves.values():
             self._check_spacing(wave.dt or 0.0, setup)
             if len(wave) < 2 or wave.t0 > -0.9 * setup.before or wave.end < 0.999 * setup.after:
                 raise self._too_few(len(wave))
-        channel, level, _ = setup.trigger
         near = waves[channel].window(-20 * setup.dt, 20 * setup.dt).values()
         if not (forced or near.min() < level < near.max()):
             self._trigger_misplaced()
             raise RigError(
                 f"The scope's record of channel {channel} has no edge where it puts the trigger: "
-                "it triggered on noise, or its delay runs the other way. Check the probe's ground."
+                "it is a stale record, it triggered on noise, or its delay runs the other way. "
+                "Check the probe's ground."
             )
         return waves
 

@@ -20,8 +20,8 @@ class _ScpiGenerator(Generator):
     def _value(self, query: str) -> float:
         return self.link.number(f":SOUR{self.output}:{query}?")
 
-    def _switch(self, *, on: bool) -> None:
-        self.link.write(f":OUTP{self.output} {'ON' if on else 'OFF'}")
+    def _switching(self, state: str) -> str:
+        return f":OUTP{self.output} {state}"
 
     def _is_on(self) -> bool:
         return self.link.query(f":OUTP{self.output}?") not in ("0", "OFF")

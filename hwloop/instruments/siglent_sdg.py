@@ -37,8 +37,8 @@ class SiglentSDG(Generator):
     def _value(self, pairs: dict[str, str], key: str) -> float | None:
         return self.link.parse(pairs[key], key) if key in pairs else None
 
-    def _switch(self, *, on: bool) -> None:
-        self._send(f"OUTP {'ON' if on else 'OFF'}")
+    def _switching(self, state: str) -> str:
+        return f"C{self.output}:OUTP {state}"
 
     def _is_on(self) -> bool:
         return self._words("OUTP")[0] != "OFF"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import cached_property, partial
 from pathlib import Path
 
-from analysis.errors import RigError
+from analysis.errors import InputError, RigError
 from analysis.files import check_table, read_toml
 from analysis.progress import Progress
 from analysis.records import Floats, Recording, Tap, Waveform
@@ -22,7 +22,7 @@ from hwloop.rigs.base import Rig, RigOptions, Source
 from hwloop.rigs.board import open_board_bench
 
 # Short enough that little is lost with a block, long enough that the lead-in costs little.
-_BLOCK_SECONDS, _BLOCK_MEMORIES = 30.0, 20
+_BLOCK_SECONDS, _BLOCK_MEMORIES = 30.0, 50
 
 
 def open_bench(path: Path, circuit: Circuit, options: RigOptions) -> Rig:
@@ -45,9 +45,12 @@ class BenchRig(Rig):
     ) -> None:
         super().__init__(circuit, options)
         wiring = settings.scope.wiring
-        self._wired = circuit.check_taps(
-            sorted(t for t in wiring.values() if not isinstance(t, str))
-        )
+        try:
+            self._wired = circuit.check_taps(
+                sorted(tap for tap in wiring.values() if not isinstance(tap, str))
+            )
+        except InputError as error:
+            raise InputError(f"The bench file does not suit {circuit.name}. {error}") from None
         self._longest_block = settings.scope.longest_block
         self._station = station = Station(settings, board, options.folder)
         self._probes = Probes(settings.scope, station.scope.channels, station.hands)
@@ -71,6 +74,9 @@ class BenchRig(Rig):
     @property
     def picture_taps(self) -> tuple[Tap, ...]:
         return self._probes.taps
+
+    def tap_groups(self, taps: Sequence[Tap]) -> list[tuple[Tap, ...]]:
+        return self._probes.groups(taps)
 
     def drive(self, signal: Waveform, taps: Sequence[Tap]) -> Recording:
         checked = self.circuit.check_taps(taps)
@@ -112,10 +118,10 @@ class BenchRig(Rig):
 
     def _cut(self, train: Floats, channels: int) -> list[blocks.Block]:
         plan, station = self.medium.plan, self._station
-        record = station.scope.longest_record(self._meter.dt, range(1, channels + 1))
+        # A record takes as long as its time base says, so a block had better fill it.
+        wanted = self._longest_block or max(_BLOCK_SECONDS, _BLOCK_MEMORIES * plan.memory)
+        record = station.scope.longest_record(self._meter.dt, range(1, channels + 1), wanted)
         longest = min(
-            0.999 * record - 2 * plan.transit,
-            station.source.longest_train(train, plan.width),
-            self._longest_block or max(_BLOCK_SECONDS, _BLOCK_MEMORIES * plan.memory),
+            0.999 * record - 2 * plan.transit, station.source.longest_train(train, plan.width)
         )
         return blocks.cut(train, longest, plan.memory)

@@ -45,6 +45,7 @@ SCOPES: dict[str, type[Twin]] = {
     "siglent-sds": SiglentSDSTwin,
 }
 BOARD = "board"
+HEADING = "# A simulated bench, valid while it is being served."
 
 
 class SimulatedBench:
@@ -141,7 +142,7 @@ class SimulatedBench:
     def write(self, path: PathLike) -> Path:
         """Write a bench file for `--on` or `open_rig`. It works until the bench is closed."""
         text = tomli_w.dumps({"format": 1} | self.table())
-        write_atomically(path, f"# A simulated bench, valid while it is being served.\n{text}")
+        write_atomically(path, f"{HEADING}\n{text}")
         return Path(path)
 
     def close(self) -> None:

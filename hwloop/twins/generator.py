@@ -66,8 +66,7 @@ class ScpiGeneratorTwin(GeneratorTwin):
         own, output = self.output_setting, self.output
         self.on("SYSTem:ERRor[:NEXT]?", self.next_error)
         self.on("*TRG", lambda _: self.fire(self.outputs[1]))
-        load = Kind(self._load, lambda ohms: self.show(min(ohms, 9.9e37)))
-        own("OUTPut#:LOAD", "load", load)
+        own("OUTPut#:LOAD", "load", self.loads())
         own("OUTPut#:POLarity", "inverted", values.choice({"NORMal": False, "INVerted": True}))
         for node, name in [
             ("[:AMPLitude]", "amplitude"),
@@ -114,6 +113,9 @@ class ScpiGeneratorTwin(GeneratorTwin):
         output = self.output(request.index)
         output.width = self.clamp(width, 16e-9, output.period - 16e-9)
 
-    def _load(self, text: str) -> float:
-        infinite = text.upper() in ("INF", "INFINITY")
-        return math.inf if infinite else float(self.between(1, 10_000).parse(text))
+    def loads(self) -> Kind:
+        ohms, infinite = self.between(1, 10_000), self.show(9.9).replace("E+00", "E+37")
+        return Kind(
+            lambda text: math.inf if text.upper() in ("INF", "INFINITY") else ohms.parse(text),
+            lambda load: infinite if load == math.inf else self.show(load),
+        )

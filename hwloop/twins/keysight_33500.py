@@ -112,7 +112,7 @@ class Keysight33500Twin(ScpiGeneratorTwin):
     def _set_load(self, request: Request) -> None:
         if self.extras(request.index).limited:
             raise values.conflict()
-        self.output(request.index).load = self._load(request.text)
+        self.output(request.index).load = self.loads().parse(request.text)
 
     def _free(self, index: int) -> int:
         # Memory is handed out 128 points at a time.

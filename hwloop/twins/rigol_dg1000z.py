@@ -34,8 +34,7 @@ class RigolDG1000ZTwin(ScpiGeneratorTwin):
         own = self.output_setting
         own("OUTPut#[:STATe]", "on", SWITCH)
         own("OUTPut#:SYNC[:STATe]", "sync", SWITCH)
-        load = values.Kind(self._load, lambda ohms: self.show(min(ohms, 9.9e37)))
-        own("OUTPut#:IMPedance", "load", load)
+        own("OUTPut#:IMPedance", "load", self.loads())
         shape = values.Kind(choice(_SHAPES).parse, self._shape_name)
         own("[SOURce#]:FUNCtion[:SHAPe]", "shape", shape)
         own("[SOURce#]:BURSt[:STATe]", "burst", SWITCH)

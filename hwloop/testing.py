@@ -1,0 +1,25 @@
+"""The pytest fixture that comes with nagumo. pytest loads this at every start, so it is light."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+if TYPE_CHECKING:
+    from hwloop.twins.bench import SimulatedBench
+
+__all__ = ["simulated_bench"]
+
+
+@pytest.fixture
+def simulated_bench() -> Iterator[Callable[..., "SimulatedBench"]]:
+    """Call it as `hwloop.SimulatedBench`. Each bench is stopped when the test ends."""
+    from hwloop.twins.bench import SimulatedBench
+
+    with contextlib.ExitStack() as stack:
+
+        def start(*args: Any, **options: Any) -> SimulatedBench:
+            return stack.enter_context(SimulatedBench(*args, **options))
+
+        yield start
