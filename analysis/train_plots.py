@@ -93,7 +93,7 @@ def plot_prediction(
     """The first intervals, given and predicted; and for every pulse, delay against interval."""
     figure, (left, right) = new_figure(1, 2, width_ratios=(2, 1))
     _sequence(left, given, units, ".-", color="0.7", label=f"given, tap {taps[0]}")
-    outcomes = [("predicted", predicted, ".-", {})]
+    outcomes: list[tuple[str, Floats, str, dict[str, Any]]] = [("predicted", predicted, ".-", {})]
     if measured is not None:
         outcomes.append(("measured", measured, "o", {"mfc": "none", "mew": 0.8}))
     for colour, (name, times, marks, style) in zip(COLOURS, outcomes, strict=False):

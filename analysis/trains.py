@@ -18,7 +18,8 @@ def from_intervals(intervals: Floats) -> Floats:
 
 
 def periodic(period: float, pulses: int) -> Floats:
-    return period * np.arange(check_count("The number of pulses", pulses, 1, MAX_PULSES))
+    count = check_count("The number of pulses", pulses, 1, MAX_PULSES)
+    return period * np.arange(count, dtype=np.float64)
 
 
 def gaussian(mean: float, sd: float, pulses: int, seed: int, clip: float = CLIP_SDS) -> Floats:
@@ -54,7 +55,7 @@ def sinusoidal(mean: float, amplitude: float, pulses: int, cycle: float = 20) ->
 def step(period: float, height: float, pulses: int) -> Floats:
     """A periodic train whose intervals change by `height`, halfway through."""
     count = _intervals_in(pulses)
-    return _about(period, height, 1.0 * (np.arange(count) >= count // 2))
+    return _about(period, height, np.where(np.arange(count) >= count // 2, 1.0, 0.0))
 
 
 def impulse(period: float, height: float, pulses: int) -> Floats:

@@ -84,9 +84,9 @@ class SlowDispersion:
             return design @ sizes - target, sizes / np.append(1, traces[0]), taus, float(bend)
 
         # log τw, log τz/τw and the power. Close time constants would cancel each other.
-        limits = [np.log([period[0] / 30, period[0]]), np.log([3, 300]), (-3, 3)]
-        bounds = np.transpose(limits[: 3 if power is None else 2])
-        grid = map(np.array, product(*np.linspace(*bounds, 9)[1:-1].T))
+        limits = np.array([np.log([period[0] / 30, period[0]]), np.log([3, 300]), [-3, 3]])
+        bounds = low, high = limits[: 3 if power is None else 2].T
+        grid = map(np.array, product(*np.linspace(low, high, 9)[1:-1].T))
         starts = sorted(grid, key=lambda guess: float(np.sum(solve(guess)[0] ** 2)))[:3]
         fits = (least_squares(lambda x: solve(x)[0], x, bounds=bounds, gtol=1e-14) for x in starts)
         _, (rest, *sizes), taus, bend = solve(min(fits, key=lambda fit: fit.cost).x)

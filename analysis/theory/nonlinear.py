@@ -30,7 +30,7 @@ def saturating_transfer(
     """H and the coherence, for impulses drawn from `heights` and too sparse to meet."""
     sizes, count = np.atleast_1d(heights), int(x + 10 * np.sqrt(x) + 20)
     shapes = np.array([saturating_impulse(size, x, count) for size in sizes])
-    spectra = shapes @ np.exp(-1j * np.outer(np.arange(count), omega))
+    spectra = shapes @ np.exp(-1j * np.outer(np.arange(count), np.asarray(omega)))
     cross, power = sizes @ spectra, sizes @ sizes
     return cross / power, np.abs(cross) ** 2 / (power * (np.abs(spectra) ** 2).sum(axis=0))
 

@@ -77,7 +77,7 @@ def simulate(
 
 def _delivered(stimulus: Floats, width: float) -> tuple[Floats, Floats]:
     """How long the stimulus has been on, at each of its edges."""
-    count = np.arange(len(stimulus))
+    count = np.arange(len(stimulus), dtype=np.float64)
     corners = np.column_stack([stimulus, stimulus + width]).ravel()
     return corners, width * np.column_stack([count, count + 1]).ravel()
 

@@ -9,7 +9,7 @@ from dataclasses import asdict
 from analysis.progress import log
 from hwloop import reproduce
 from hwloop.commands import Outcome, _options
-from hwloop.page import Banner, Section, write_page
+from hwloop.page import Banner, Block, Section, write_page
 from hwloop.reproduce.rows import Reproduction, Row
 from hwloop.run_folder import claim_folder, dated_folder
 from hwloop.tables import Table, to_text
@@ -42,7 +42,11 @@ def run(args: Namespace) -> Outcome:
             results[name] = module.reproduce(args.full)
         sections = [Section("", [Banner("Everything here is simulated."), _KEY])]
         for result in results.values():
-            blocks = [_score(result.rows), list(result.remarks), _table(result.rows)]
+            blocks: list[Block] = [_score(result.rows), list(result.remarks)]
+            if misses := [row for row in result.rows if not row.agrees]:
+                blocks += [Banner("These do not agree.", good=False), _table(misses)]
+            if hits := [row for row in result.rows if row.agrees]:
+                blocks += [Banner("These agree.", good=True), _table(hits)]
             sections += [Section(result.citation, blocks), *result.sections]
         write_page(folder / "report.html", "Published and computed", sections)
     lines = []

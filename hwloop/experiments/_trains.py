@@ -58,7 +58,7 @@ def make_train(
     pulses = (1000 if name in RANDOM else 100) if pulses is None else pulses
     settings: dict[str, Any] = {"stimulus": name, "mean": mean, "sd": sd, "pulses": pulses}
     if name in RANDOM:
-        return RANDOM[name](mean, sd, pulses, seed), settings | {"seed": seed}  # type: ignore[operator]
+        return RANDOM[name](mean, sd, pulses, seed), settings | {"seed": seed}
     if name == "sinusoid":
         cycle = 20 if cycle is None else cycle
         return trains.sinusoidal(mean, sd, pulses, cycle), settings | {"cycle": cycle}

@@ -10,9 +10,15 @@ import numpy as np
 
 from analysis import trains
 from analysis.errors import InputError, check_count
-from analysis.jitter import MIN_PULSES, Jitter, estimate_from_train, estimate_from_trials
+from analysis.jitter import (
+    EDGE_MISMATCH,
+    MIN_PULSES,
+    Jitter,
+    estimate_from_train,
+    estimate_from_trials,
+)
 from analysis.quantities import parse_positive
-from analysis.records import Tap
+from analysis.records import Recording, Tap
 from circuits.cables.settings import rounded
 from hwloop.checks import Check, Tolerance, check_value
 from hwloop.experiments._pulse_runs import take_snapshot
@@ -36,7 +42,8 @@ _FEW_FAILURES = 0.05
 class JitterRun(Run):
     """Settings: `taps`, `pulses`, `period` (None for lone pulses), `memory` and `resolution`.
 
-    There is one recording for each lone pulse; or the train's, then two of nearby periods.
+    There is one recording for each lone pulse; or the train's, then two of nearby periods. A
+    rig with fewer channels than taps has such recordings for each group of taps.
     """
 
     experiment = "jitter"
@@ -44,10 +51,12 @@ class JitterRun(Run):
 
     @cached_property
     def estimate(self) -> Jitter:
-        taps = self.settings["taps"]
+        groups: dict[tuple[Tap, ...], list[Recording]] = {}
+        for recording in self.recordings:
+            groups.setdefault(tuple(sorted(recording.pulses)), []).append(recording)
         if self.settings["period"] is None:
-            return estimate_from_trials(self.recordings, taps)
-        return estimate_from_train(self.recordings, taps, self.settings["memory"])
+            return estimate_from_trials(groups)
+        return estimate_from_train(groups, self.settings["memory"])
 
     @property
     def notes(self) -> list[str]:
@@ -113,9 +122,14 @@ class JitterRun(Run):
         sentences = [
             f"Over {found.used} {what} ({found.failed} failed), the delay from tap {taps[0]} to "
             f"{taps[-1]} has an s.d. of {self._with_error(found.sd[-1], found.sd_error[-1])}.",
-            f"The timing-noise intensity σn² is {rounded(scale * found.intensity, 3):g} ± "
-            f"{rounded(scale * found.intensity_error):g} {squared}.",
         ]
+        intensity, error = scale * found.intensity, scale * found.intensity_error
+        if intensity > error:
+            size = f"{rounded(intensity, 3):g} ± {rounded(error):g}"
+            sentences.append(f"The timing-noise intensity σn² is {size} {squared}.")
+        elif error:
+            size = f"{rounded(max(intensity, 0) + error):g}"
+            sentences.append(f"The medium's own noise is not resolved: σn² < {size} {squared}.")
         if period:
             sentences.append(f"The dispersion's slope β0 is {found.beta0:.3g} per {units.length}.")
         if found.edge_variance > found.edge_variance_error:
@@ -140,12 +154,15 @@ class JitterRun(Run):
                 raise InputError(f"The two jitter runs differ in --{key}. Repeat one of them.")
         mine, theirs, units = self.estimate, reference.estimate, self.units
         floor, (scale, squared) = self.settings["resolution"], self._variance_unit
+        # What timing the edges adds is the rig's doing, not the medium's.
+        edges = 2 * (1 + EDGE_MISMATCH) * np.nanmax([0, mine.edge_variance, theirs.edge_variance])
+        from_edges = np.sqrt(theirs.sd**2 + edges) - theirs.sd
         checks = [
             check_value(
                 f"S.d. of the delay to tap {tap}",
                 mine.sd[k],
                 theirs.sd[k],
-                allowed=max(tolerance.shape * theirs.sd[k], floor),
+                allowed=max(tolerance.shape * theirs.sd[k], floor) + from_edges[k],
                 uncertainty=math.hypot(mine.sd_error[k], theirs.sd_error[k]),
                 tolerance=tolerance,
                 scale=units.time_scale,
@@ -156,8 +173,8 @@ class JitterRun(Run):
         ]
         intensity = check_value(
             "Timing-noise intensity",
-            mine.intensity,
-            theirs.intensity,
+            max(mine.intensity, 0),
+            max(theirs.intensity, 0),
             allowed=max(2 * tolerance.shape * theirs.intensity, floor**2 / mine.distance[-1]),
             uncertainty=math.hypot(mine.intensity_error, theirs.intensity_error),
             tolerance=tolerance,
@@ -205,11 +222,12 @@ def jitter(
 
 
 def _measure(rig: Rig, settings: dict[str, Any], kind: type[R]) -> R:
-    pulses, period = settings["pulses"], settings["period"]
-    if period is None:
-        played = [np.zeros(1)] * pulses
-    else:
-        nearby = min(pulses, max(pulses // 4, _FEWEST_NEARBY))
-        played = [trains.periodic(period, pulses)]
-        played += [trains.periodic(period * share, nearby) for share in _NEARBY_PERIODS]
-    return kind(rig.circuit, rig.source, settings, rig.play_each(played, settings["taps"]))
+    pulses, period, taps = settings["pulses"], settings["period"], settings["taps"]
+    played, nearby = [np.zeros(1)] * pulses, []
+    if period is not None:
+        played, count = [trains.periodic(period, pulses)], max(pulses // 4, _FEWEST_NEARBY)
+        nearby = [trains.periodic(period * share, min(count, pulses)) for share in _NEARBY_PERIODS]
+    recordings = []
+    for group in rig.tap_groups(taps):
+        recordings += rig.play_each(played + nearby * (taps[-1] in group), group)
+    return kind(rig.circuit, rig.source, settings, recordings)

@@ -79,6 +79,10 @@ class Rig(ABC):
         """All the taps that can be watched at once, for the pictures in a report."""
         return self.medium.all_taps
 
+    def tap_groups(self, taps: Sequence[Tap]) -> list[tuple[Tap, ...]]:
+        """`taps` in sets that one playing can watch. Each set begins with the first tap."""
+        return [tuple(taps)]
+
     def play(self, stimulus: ArrayLike, taps: Sequence[Tap], *, keep: float = 0.0) -> Recording:
         """From rest, play a pulse at each time in `stimulus`, and time the pulses at `taps`.
 

@@ -124,7 +124,7 @@ def _nonlinear_cases() -> Iterator[Case]:
     ramp = np.flatnonzero(np.abs((np.arange(800) - 1000 / np.e) % 200 - 100) < 70)
     ramp = ramp[(ramp > 570) & (ramp < 770)][::3]
     formula = nonlinear.sawtooth(1, 0.5, 200, 1000, ramp)
-    yield Case("exponential: sawtooth ramp", "pulse", 1.0 * ramp, formula, out[ramp], 0.02)
+    yield Case("exponential: sawtooth ramp", "pulse", ramp.astype(float), formula, out[ramp], 0.02)
 
     j = np.arange(-60.0, 30.0)
     times = trains.from_intervals(nonlinear.travelling_step(1, 2, 0, j))
