@@ -13,6 +13,7 @@ from analysis.readers.dialect import Dialect, detect_dialect
 from analysis.readers.headings import Heading, parse_heading, parse_unit
 
 COMMENT_MARKS = ("#", "%", "//", "!")
+TAP_HEADINGS = ("tap", "channel", "stage", "node")
 _ROWS_JUDGED = 40
 _SETTING = re.compile(
     r"(scale|offset|version|interval|rate|length|number|units?|position|model|label|:)$", re.I
@@ -64,6 +65,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
     ]
     worded = {place + step for place in beside for step in range(3)}
     worded |= _text_columns([rows[number] for number in filled[-_ROWS_JUDGED:]], dialect)
+    worded |= _label_columns(rows[:20])
     start = _first_data_row(rows, filled, worded, dialect)
     body = [rows[number] for number in filled if number >= start]
     places = _numeric_columns(body, worded, dialect)
@@ -88,6 +90,12 @@ def find_layout(lines: Sequence[str]) -> Layout:
         }
         labels = {place: _cell(names, place) for place in sorted(worded)}
         _check_headings(names, places, dialect)
+        for place, label in labels.items():
+            if parse_heading(label).unit == "s":
+                raise Unreadable(
+                    f"has {_cell(body[0], place)[:40]!r} in place of a number under {label!r}. "
+                    "Save the times as plain numbers."
+                )
     header = "\n".join(lines[: start + 1])
     makes = (make for make, mark in _MAKES.items() if re.search(mark, header, re.I | re.M))
     return Layout(next(makes, ""), dialect, start, headings, labels, *_promises(settings, dialect))
@@ -111,6 +119,16 @@ def _text_columns(last_rows: list[list[str]], dialect: Dialect) -> set[int]:
         if any(_is_text(_cell(row, place), dialect) for row in rows)
         and not any(dialect.is_number(_cell(row, place)) for row in rows)
     }
+
+
+def _label_columns(first_rows: list[list[str]]) -> set[int]:
+    """In a list with one pulse to a row, the columns that name its tap and recording."""
+    for row in first_rows:
+        names = [cell.lower() for cell in row if cell]
+        others = [name for name in names if name not in (*TAP_HEADINGS, "recording")]
+        if set(names) & set(TAP_HEADINGS) and [parse_heading(n).is_time for n in others] == [True]:
+            return {place for place, cell in enumerate(row) if cell.lower() != others[0]}
+    return set()
 
 
 def _numeric_columns(body: list[list[str]], worded: set[int], dialect: Dialect) -> list[int]:

@@ -18,7 +18,7 @@ from analysis.readers.capture import Capture, Channel, Unreadable, cut_short
 from analysis.readers.columns import Column, pulse_channel, to_channels
 from analysis.readers.dialect import parse_stamp
 from analysis.readers.headings import Heading
-from analysis.readers.layout import Layout, find_layout, is_blank
+from analysis.readers.layout import TAP_HEADINGS, Layout, find_layout, is_blank
 from analysis.records import Floats
 
 _HEAD_CHARACTERS = 1 << 17
@@ -27,7 +27,6 @@ _HEAD_LINES = 1200
 # Signals in a larger file are kept as float32, which is finer than any scope.
 _FLOAT64_BYTES = 32 * 2**20
 _MOST_FOOTER_LINES = 12
-_TAP_HEADINGS = ("tap", "channel", "stage", "node")
 
 
 def read_table(file: BinaryIO, dt: float | None) -> Capture:
@@ -192,7 +191,7 @@ def _read_pulse_rows(blocks: Iterator[tuple[int, str]], layout: Layout) -> list[
     """Read a table with one pulse to a row, as a run's pulses.csv; nothing if it is another."""
     names = {place: each.name for place, each in layout.headings.items()} | layout.labels
     places = {name.lower(): place for place, name in names.items()}
-    tap_at = next((places[name] for name in _TAP_HEADINGS if name in places), None)
+    tap_at = next((places[name] for name in TAP_HEADINGS if name in places), None)
     others = [place for place in layout.headings if place not in (tap_at, places.get("recording"))]
     if tap_at is None or len(others) != 1 or not layout.headings[others[0]].is_time:
         return []

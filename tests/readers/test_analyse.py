@@ -180,3 +180,13 @@ def test_a_recording_from_files_that_share_a_probe():
     assert hwloop.read_recording(paths).pulses[3] == pytest.approx(sent + 0.002, abs=2e-5)
     with pytest.raises(InputError, match="which stage each channel watched"):
         hwloop.read_recording(save("c.npz", CH1=sent, CH2=sent))
+
+
+@pytest.mark.parametrize(
+    "words", [("dispersion", "--periods", "15ms,17ms"), ("transfer", "--pulses=50", "--passes=2")]
+)
+def test_a_runs_own_pulse_list_gives_the_run_again(nagumo, words):
+    made = nagumo(words[0], "nagumo", *words[1:], "--out", "run")
+    again = nagumo("analyse", "run/pulses.csv")
+    for key in ("period_s", "delay_per_stage_s", "cepstrum", "passes", "lost_pulses"):
+        assert again.get(key) == made.get(key)
