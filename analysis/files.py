@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import os
+import re
 import tomllib
 import uuid
 from collections.abc import Collection, Iterator, Mapping
@@ -61,7 +62,8 @@ def read_text(path: PathLike) -> str:
 
 def read_toml(path: PathLike, newest_format: int) -> dict[str, Any]:
     """Return a settings file without its `format` key, which is 1 where absent."""
-    text = read_text(path)
+    # Lines copied from a web page bring no-break spaces with them.
+    text = re.sub(r"(?m)^([^\"'\n]*)", lambda bare: bare[1].replace("\xa0", " "), read_text(path))
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

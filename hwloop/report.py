@@ -97,12 +97,13 @@ def _record(runs: Sequence[Run]) -> list[Block]:
 
     circuits = dict.fromkeys(catalog.to_toml(run.circuit) for run in runs if run.circuit)
     return [
-        {
-            "run": [f"{run.title} on {run.source.label}" for run in runs],
-            "made": [run.created for run in runs],
-            "settings": [pairs(run.settings) for run in runs],
-            "rig": [pairs(run.source.details) for run in runs],
-        },
+        *(
+            Folded(
+                f"{run.title} on {run.source.label}, {run.created}",
+                [[f"Settings: {pairs(run.settings)}.", f"Rig: {pairs(run.source.details)}."]],
+            )
+            for run in runs
+        ),
         *(Folded("Circuit file", [Listing(text)]) for text in circuits),
         *dict.fromkeys(f"Versions: {pairs(run.versions)}." for run in runs),
     ]

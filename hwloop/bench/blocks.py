@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.errors import InputError
 from analysis.quantities import format_quantity
-from analysis.records import Floats, Recording, Tap
+from analysis.records import Floats, Recording, Tap, Waveform
 
 # Along a line, a pulse still feels the eighth before it where no slow variable does.
 _FEWEST_LEAD_PULSES = 8
@@ -82,7 +82,9 @@ def join(times: Floats, blocks: Sequence[Block], parts: Sequence[Recording]) -> 
 def merge(parts: Sequence[Recording], taps: Sequence[Tap]) -> Recording:
     """One recording from several playings of a train, all with the same first tap."""
     first, whole = min(taps), parts[0]
-    pulses, waves, notes = {}, {}, []
+    pulses: dict[Tap, Floats] = {}
+    waves: dict[Tap, Waveform] = {}
+    notes: list[str] = []
     for part in reversed(parts):
         shift = 0.0
         if len(part.pulses[first]) == len(whole.pulses[first]):

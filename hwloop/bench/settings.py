@@ -94,12 +94,13 @@ def _scope(where: str, given: object) -> ScopeSettings:
     probes = {}
     for key, entry in channels.items():
         what = f"channel {key} in {where}"
-        entry = check_table(what, entry, ("stage", "probe")) if isinstance(entry, dict) else entry
-        place = entry.get("stage") if isinstance(entry, dict) else entry
-        probes[int(key)] = _ratio(what, entry.get("probe", probe)) if place is not entry else probe
-        wiring[int(key)] = (
-            SYNC if place == SYNC else check_count(f"The stage on {what}", place, 1, 10**6)
-        )
+        entry = entry if isinstance(entry, dict) else {"stage": entry}
+        place = check_table(what, entry, ("stage", "probe")).get("stage")
+        probes[int(key)] = _ratio(what, entry.get("probe", probe))
+        if isinstance(place, str) and place.strip().lower() == SYNC:
+            wiring[int(key)] = SYNC
+        else:
+            wiring[int(key)] = check_count(f'The stage on {what}, if not "sync",', place, 1, 10**6)
     if len(wiring) < 2 or len(set(wiring.values())) < len(wiring):
         raise InputError(
             f"{where} needs [scope.channels] with two or more channels, each on its own stage, "

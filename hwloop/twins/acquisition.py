@@ -145,7 +145,7 @@ class ScopeTwin(Twin):
             codes = record.codes[index] = np.empty(record.points, np.int16)
             noise = math.hypot(_NOISE_DIVISIONS, _NOISE_VOLTS * channel.probe / channel.scale)
             for start in range(0, record.points, _CHUNK):
-                places = np.arange(start, min(start + _CHUNK, record.points))
+                places = np.arange(start, min(start + _CHUNK, record.points), dtype=np.float64)
                 times = record.trigger + record.t0 + record.dt * places
                 height = (_sample(record.truth.get(index), times) - channel.centre) / channel.scale
                 height += noise * self.breadboard.rng.standard_normal(len(places), np.float32)

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 from hwloop.twins import values
 from hwloop.twins.breadboard import Breadboard
@@ -13,7 +14,8 @@ _NODE = re.compile(r"(\[?):?([\w*|]+)(#?)\]?")
 _BETWEEN_COMMANDS = re.compile(r';(?=(?:[^"]*"[^"]*")*[^"]*$)')
 
 
-class Request(NamedTuple):
+@dataclass(frozen=True)
+class Request:
     """One command: the number in its header (1 if none), its arguments, and any binary block."""
 
     index: int
