@@ -223,7 +223,7 @@ def _adams(
             cell = row * FIELDS * LANES
             after = load(trace, at + LANES) if row < rows - 1 else wrapped
             w = load(cells, cell + W * LANES)
-            own = load(cells, cell + CONSTANT * LANES) - w
+            own = load(cells, cell + OWN * LANES) * v - w
             gained = load(cells, cell + W_GAIN * LANES) * v
             store(cells, cell + W * LANES, (w - load(cells, cell + W_DECAY * LANES) * w) + gained)
             if kind == SLOW:
@@ -232,15 +232,18 @@ def _adams(
                 decayed = load(cells, cell + Z_DECAY * LANES) * z
                 store(cells, cell + Z * LANES, z + (gained - decayed))
                 own = own - z
-            own = own + load(cells, cell + OWN * LANES) * v
             new = v + (older * load(cells, cell + past_1) + oldest * load(cells, cell + past_2))
             low, high = load(cells, cell + LOW * LANES), load(cells, cell + HIGH * LANES)
-            active = load(cells, cell + ACTIVE * LANES)
+            active, constant = (
+                load(cells, cell + ACTIVE * LANES),
+                load(cells, cell + CONSTANT * LANES),
+            )
             if kind == CUBIC:
-                own = own + (active + (low + high * v) * v) * v
+                own = own + (constant + (active + (low + high * v) * v) * v)
             else:
                 clipped = min(max(v, low), high)
-                own = own + active * clipped
+                # These two cancel at rest. Added one by one, they would round small terms away.
+                own = own + (constant + active * clipped)
                 unclipped = equal_lanes(clipped, v)
                 if unclipped != linear[row]:
                     linear[row] = unclipped
