@@ -23,7 +23,7 @@ MAX_SHARE = 0.5
 _FAMILIES = {"resistors": "ohm", "capacitors": "F", "inductors": "H"}
 # As many as keep their state in the processor's first-level cache.
 _STAGES_PER_BATCH = 320
-_TRANSFER_PULSES = 300
+TRANSFER_PULSES = 300
 
 
 def as_line(circuit: Any) -> Line:
@@ -109,7 +109,7 @@ def trial(batch: Batch) -> Trial:
 def first_cepstral_terms(batch: Batch) -> Floats:
     """c0 of each build about the batch's period; NaN where too few pulses arrive."""
     line, plan = batch.line, batch.line.plan
-    train = probing_train(batch.period, batch.period * plan.sd / plan.mean, _TRANSFER_PULSES, 0)
+    train = probing_train(batch.period, batch.period * plan.sd / plan.mean, TRANSFER_PULSES, 0)
     edges = Integrator(line, plan.taps, values=batch.values()).advance(
         train[-1] + plan.transit, *pulse_currents(line, train)
     )

@@ -10,14 +10,23 @@ import numpy as np
 from analysis.errors import InputError, check_count
 from analysis.trains import MAX_SEED
 from circuits.lines import equations
-from circuits.lines.trials import Behaviour, Trial, parse_period
+from circuits.lines.integrator import Integrator
+from circuits.lines.trials import Behaviour, Trial, parse_period, train_for
 from circuits.threads import map_on_cores
-from hwloop.variation.builds import Batch, as_line, first_cepstral_terms, parse_shares, trial
+from hwloop.variation.builds import (
+    TRANSFER_PULSES,
+    Batch,
+    as_line,
+    first_cepstral_terms,
+    parse_shares,
+    trial,
+)
 from hwloop.variation.executors import open_executor
 from hwloop.variation.spread import BiasWindow, PartEffect, Spread, usable_range
 
 MAX_BUILDS = 100_000
-MAX_STAGES_BUILT = 4_000_000
+# In steps of one stage: about a quarter of an hour on one core.
+MAX_WORK = 1e12
 MAX_PERIODS = 100
 # The yield uses every build. The dearer questions use this many.
 STUDIED_BUILDS = 96
@@ -44,8 +53,7 @@ def tolerance(
     `"processes"`, `"dask"` or a Dask scheduler's address. It does not change the result.
     """
     line = as_line(circuit)
-    most = min(MAX_BUILDS, MAX_STAGES_BUILT // line.stages)
-    numbers = range(check_count("The number of builds", builds, 1, most))
+    numbers = range(check_count("The number of builds", builds, 1, MAX_BUILDS))
     check_count("The seed", seed, 0, MAX_SEED)
     if line.stages < 2:
         raise InputError("One stage has no delay to study. Use two or more.")
@@ -57,6 +65,7 @@ def tolerance(
     curve = sorted({parse_period(each, line) for each in periods})
     everyone = Batch(line, parse_shares(tolerance, line), seed, numbers, parse_period(period, line))
     perfect = replace(everyone, shares={}, numbers=[0])
+    _check_work(everyone, curve)
     # This also compiles the model once, ahead of the workers.
     nominal = trial(perfect)
     with open_executor(executor) as pool:
@@ -82,6 +91,21 @@ def tolerance(
             c0=c0[1:],
             parts=_part_effects(everyone, found, pool),
             bias=_bias_window(everyone, found, pool),
+        )
+
+
+def _check_work(everyone: Batch, curve: Sequence[float]) -> None:
+    line, builds = everyone.line, len(everyone.numbers)
+    studied = min(builds, STUDIED_BUILDS)
+    trials = 2 * builds + studied * (2 * len(everyone.shares) + _YIELD_BIASES)
+    trials += _COARSE_BIASES + _FINE_BIASES
+    seconds = trials * (train_for(line.plan, everyone.period)[-1] + 3 * line.plan.transit)
+    seconds += studied * sum(train_for(line.plan, period)[-1] for period in curve)
+    seconds += studied * TRANSFER_PULSES * everyone.period
+    if Integrator(line, ()).method.work(line.stages, seconds) > MAX_WORK:
+        raise InputError(
+            f"This study would simulate {seconds:.2g} s of {line.stages} stages, which is past the "
+            "limit. Use fewer builds or stages, and check the unit of the periods."
         )
 
 
@@ -127,6 +151,7 @@ def _bias_window(everyone: Batch, found: Trial, pool: Executor | None) -> BiasWi
         return _trials([batch], "bias", pool)[0]
 
     coarse, step = np.linspace(0, equations.highest_bias(line), _COARSE_BIASES, retstep=True)
+    coarse = np.sort(np.append(coarse[1:], present))
     seen = perfect(coarse)
     # A window narrower than the step lies just above the last bias that oscillates.
     hints = (
