@@ -173,11 +173,16 @@ def _travelling(found: RingMode, trains: Mapping[int, Floats], longest: float) -
     }
     onsets = {cell: np.array([b[0] for b in each if len(b) > 1]) for cell, each in bursts.items()}
     lags = _ring_lags(onsets, cells, 2)
-    if len(lags) < 2:
+    if len(lags) > 1:
+        forward = float(np.mean(lags > 0))
+        direction = (forward >= _ONE_WAY_SHARE) - (forward <= 1 - _ONE_WAY_SHARE)
+        # The steps of one wave may be very unequal; where waves meet, a lag need not be a step.
+        step = float(np.mean(np.abs(lags)) if direction else np.median(np.abs(lags)))
+    elif set(found.labels) == {"B", "R"} and max(map(len, onsets.values())) >= _FEWEST_PERIODS:
+        # In a small ring, waves that reflect leave no two bursting cells two apart.
+        direction, step = 0, 0.0
+    else:
         return found
-    step = float(np.median(np.abs(lags)))
-    forward = float(np.mean(lags > 0))
-    direction = (forward >= _ONE_WAY_SHARE) - (forward <= 1 - _ONE_WAY_SHARE)
     sizes = [[len(b) for b in each if b[-1] < stop - longest] for each in bursts.values()]
     pattern: tuple[int, ...] = ()
     if step >= found.lone_period:
@@ -189,10 +194,16 @@ def _travelling(found: RingMode, trains: Mapping[int, Floats], longest: float) -
         if len(patterns := set(map(_cycle, sizes))) == 1 and (pattern := patterns.pop()):
             onsets = {cell: np.array([b[0] for b in each]) for cell, each in bursts.items()}
     periods = tuple(
-        _spacing(onsets.get(cell, np.empty(0))[:: len(pattern) or 1])
-        for cell in range(1, cells + 1)
+        _spacing(onsets[cell][:: len(pattern) or 1]) if label == "B" else steady
+        for cell, (label, steady) in enumerate(zip(found.labels, found.periods, strict=True), 1)
     )
-    known = [period for period in periods if math.isfinite(period)]
+    known = [
+        period
+        for period, label in zip(periods, found.labels, strict=True)
+        if label == "B" and math.isfinite(period)
+    ]
+    if not known:
+        return found
     period = float(np.median(known))
     waves = max(round(cells * step / period), 1) if len(pattern) == 1 else len(pattern)
     return replace(

@@ -61,6 +61,19 @@ def test_modes_survive_one_percent_parts(cells, g, start):
     assert {settled_mode(build).name for build in builds} == {settled_mode(ring).name}
 
 
+@pytest.mark.parametrize(
+    ("cells", "g", "seed", "name", "period"),
+    [
+        (6, 0.45, 850624, "long-period, uneven", 0.026296),  # Waves that reflect.
+        (21, 0.8, 636961, "super-long", 0.34262),  # Steps of 7 to 42 ms, with single spikes.
+    ],
+)
+def test_waves_that_are_not_regular(cells, g, seed, name, period):
+    found = settled_mode(preset("ring", cells=cells, g=g, start=f"random:{seed}"))
+    assert found.name == name
+    assert found.periods == pytest.approx([period] * cells, rel=1e-3)
+
+
 @given(st.integers(2, 14), st.floats(0, 1.3), st.integers(0, 999), st.sampled_from([0.03, 0.3, 3]))
 def test_any_run_is_classified_without_a_warning(cells, g, seed, duration):
     found = settled_mode(preset("ring", cells=cells, g=g, start=f"random:{seed}"), duration)
