@@ -29,6 +29,7 @@ _FEWEST_LAGS = 4
 _SPECTRUM_LAGS = 12
 BLOCKS = 20
 _FITTED_TERMS = 6
+_LOSSES_THAT_MISLEAD = 0.002
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,9 @@ class Transfer:
     def slow_variable(self) -> bool | None:
         """Whether pulses older than the last affect the delay; None if the data cannot tell."""
         if abs(self.x) < max(2 * self.x_error, 1e-4) or abs(self.b - SLOW_B) < self.b_error:
+            return None
+        # A pulse that dies leaves the line refractory, which passes for a longer memory.
+        if self.b > SLOW_B and self.lost > _LOSSES_THAT_MISLEAD * self.pulses:
             return None
         return self.b > SLOW_B
 

@@ -53,6 +53,7 @@ def test_pulses_that_the_line_drops_are_reported(nagumo):
     found = nagumo("transfer", "nagumo", "--sd", "3ms", "--pulses", 600, "--out", "run")
     rows = Path("run/pulses.csv").read_text().splitlines()
     assert found["lost_pulses"] == 600 - sum(row.startswith("0,15,") for row in rows) > 0
+    assert found["slow_variable"] is None
 
 
 @pytest.mark.parametrize(
