@@ -28,6 +28,7 @@ PARTS = {
     "Vstart": Range("V", -1e3, 1e3),
     "Istart": Range("A", -1e3, 1e3),
 }
+PASSIVE_PARTS = ("R0", "C", "L", "R", "Rin")
 _NUMBERS = {name: Range("", -100.0, 100.0) for name in ("a", "z0", "x0", "y0")} | {
     "b": Range("", 1e-6, 100.0),
     "c": Range("", 0.01, 100.0),
@@ -99,10 +100,8 @@ class BvpCell(Circuit):
 
     def built(self, tolerance: float, rng: np.random.Generator) -> Self:
         """One build: every resistor, capacitor and inductor drawn evenly within `tolerance`."""
-        passive = ("R0", "C", "L", "R", "Rin")
-        return self.changed(
-            {name: self.parts[name] * rng.uniform(1 - tolerance, 1 + tolerance) for name in passive}
-        )
+        factors = {name: rng.uniform(1 - tolerance, 1 + tolerance) for name in PASSIVE_PARTS}
+        return self.changed({name: self.parts[name] * factors[name] for name in factors})
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any], folder: Path) -> Self:

@@ -1,26 +1,60 @@
 """Comparing two responses to a sine: by their kind and statistics, never by waveform."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from analysis.errors import InputError
 from analysis.forced import ForcedResponse
+from analysis.records import Floats
+from analysis.trains import seeded
+from circuits.bvp.cell import PASSIVE_PARTS, BvpCell
 from circuits.bvp.locking import forced_response
+from circuits.threads import map_on_cores
 from hwloop.checks import Check, Tolerance, check_same, check_value
 from hwloop.experiments._bvp_runs import as_cell
+from hwloop.rigs.opening import open_rig
 
 if TYPE_CHECKING:
     from hwloop.experiments.forced import ForcedRun
 
 _SAME_FREQUENCY = 0.01
 _PHASE_LOCKED_ABOVE = 0.5
-_FREQUENCIES_TRIED = 20
+_BUILDS_TRIED, _BUILDS_RECORDED, _CYCLES_TRIED = 150, 4, 400
+# The default tolerance on timing, 5 %, suits parts of 1 %.
+_PARTS_IN_TIMING = 0.2
 _QUANTILES = np.linspace(0.01, 0.99, 99)
 
 
 def response_checks(run: "ForcedRun", reference: "ForcedRun", tolerance: Tolerance) -> list[Check]:
+    """Parts that are slightly off move the narrow bands of the locking map. So where a simulation
+    of the nominal cell disagrees, the run may still match that of a build from good parts."""
+    checks = _direct_checks(run, reference, tolerance)
+    failed = ", ".join(check.quantity.lower() for check in checks if not check.agrees)
+    nominal = reference.source.name in ("model", "spice")
+    if not (failed and nominal) or run.estimate.kind == "undecided":
+        return checks
+    share, parts = _PARTS_IN_TIMING * tolerance.timing, as_cell(reference.circuit).parts
+    builds = f"from parts within {100 * share:.2g} %"
+    for variant in _likeliest_builds(run, reference, share)[:_BUILDS_RECORDED]:
+        build = as_cell(variant.circuit)
+        with open_rig("model", build) as rig:
+            near = _direct_checks(run, variant.repeat(rig), tolerance)
+        if all(check.agrees for check in near):
+            errors = {name: build.parts[name] / parts[name] - 1 for name in PASSIVE_PARTS}
+            listed = ", ".join(f"{name} {100 * error:+.2f} %" for name, error in errors.items())
+            reason = (
+                f"Parts: the nominal cell is {reference.estimate.name}, and differs in {failed}. "
+                f"The other checks are against a build {builds} that matches ({listed})."
+            )
+            return [Check("Parts", True, reason), *near]
+    reason = f"Parts: none of {_BUILDS_TRIED} builds {builds} was found to match either."
+    return [*checks, Check("Parts", False, reason)]
+
+
+def _direct_checks(run: "ForcedRun", reference: "ForcedRun", tolerance: Tolerance) -> list[Check]:
     mine, theirs = run.estimate, reference.estimate
     if abs(mine.period / theirs.period - 1) > _SAME_FREQUENCY:
         raise InputError("The two runs were driven at different frequencies. Repeat one of them.")
@@ -40,7 +74,7 @@ def response_checks(run: "ForcedRun", reference: "ForcedRun", tolerance: Toleran
     free = mine.kind == theirs.kind == "quasi-periodic"
     firing = (tolerance.timing if free else tolerance.shape) * theirs.spikes_per_cycle
     checks = [
-        _check_kind(mine, reference, tolerance.timing),
+        _check_kind(mine, theirs),
         check("Swing", run.swing, reference.swing, tolerance.shape * reference.swing, unit="V"),
         statistic("spikes_per_cycle", firing),
     ]
@@ -59,38 +93,52 @@ def response_checks(run: "ForcedRun", reference: "ForcedRun", tolerance: Toleran
     return checks
 
 
-def _check_kind(mine: ForcedResponse, reference: "ForcedRun", share: float) -> Check:
-    """Parts that are off move the narrow bands of the map, so a near one is accepted."""
-    same = check_same("Response", mine.name, reference.estimate.name)
-    if "undecided" in (mine.kind, reference.estimate.kind):
+def _check_kind(mine: ForcedResponse, theirs: ForcedResponse) -> Check:
+    same = check_same("Response", mine.name, theirs.name)
+    if "undecided" in (mine.kind, theirs.kind):
         return Check(same.quantity, False, f"{same.reason} Record more cycles.")
-    z1, f = reference.drive
-    if same.agrees or math.isnan(z1):
-        return same
-    equations = as_cell(reference.circuit).equations
-    steps = np.linspace(0, share, _FREQUENCIES_TRIED + 1)
-    for shift in np.column_stack([steps, -steps]).flat[1:]:
-        if forced_response(equations, z1, f * (1 + shift), cycles=400).name == mine.name:
-            near = f"The model is {mine.name} too with the frequency {100 * shift:+.2g} % away."
-            return Check(same.quantity, True, f"{same.reason} {near}")
-    far = f"Nor is the model {mine.name} within {100 * share:.3g} % of this frequency."
-    return Check(same.quantity, False, f"{same.reason} {far}")
+    return same
+
+
+def _likeliest_builds(run: "ForcedRun", reference: "ForcedRun", share: float) -> list["ForcedRun"]:
+    """The reference, not yet repeated, with the parts whose exact responses are nearest `run`'s."""
+    mine, cell, rng = run.estimate, as_cell(reference.circuit), seeded(0)
+
+    def variant(build: BvpCell) -> "ForcedRun":
+        amperes = reference.settings["amplitude"] * cell.parts["Rin"] / build.parts["Rin"]
+        return replace(
+            reference, circuit=build, settings=reference.settings | {"amplitude": amperes}
+        )
+
+    def misfit(other: "ForcedRun") -> tuple[bool, float]:
+        exact = forced_response(as_cell(other.circuit).equations, *other.drive, _CYCLES_TRIED)
+        gap = abs(exact.spikes_per_cycle - mine.spikes_per_cycle)
+        if min(len(exact.spikes), len(mine.spikes)) > 1:
+            gap += abs(exact.vector_strength - mine.vector_strength)
+            gap += _distance(_cycles(exact), _cycles(mine)) / _cycles(mine).mean()
+        return exact.name != mine.name, gap
+
+    variants = [variant(cell.built(share, rng)) for _ in range(_BUILDS_TRIED)]
+    misfits = map_on_cores(misfit, variants, "builds")
+    return [variants[k] for k in sorted(range(len(variants)), key=misfits.__getitem__)]
+
+
+def _cycles(response: ForcedResponse) -> Floats:
+    return response.spikes.intervals / response.period
+
+
+def _distance(first: Floats, second: Floats) -> float:
+    """The earth mover's distance between two histograms."""
+    return float(np.abs(np.quantile(first, _QUANTILES) - np.quantile(second, _QUANTILES)).mean())
 
 
 def _check_intervals(mine: ForcedResponse, theirs: ForcedResponse, tolerance: Tolerance) -> Check:
-    """The earth mover's distance between the interval histograms, in cycles of the drive."""
-    a, b = (each.spikes.intervals / each.period for each in (mine, theirs))
-
-    def distance(first: np.ndarray, second: np.ndarray) -> float:
-        return float(
-            np.abs(np.quantile(first, _QUANTILES) - np.quantile(second, _QUANTILES)).mean()
-        )
-
+    a, b = _cycles(mine), _cycles(theirs)
     # Two halves of one run differ by chance about √2 times as much as two whole runs.
-    halves = [distance(*np.array_split(each, 2)) for each in (a, b) if len(each) > 1]
+    halves = [_distance(*np.array_split(each, 2)) for each in (a, b) if len(each) > 1]
     return check_value(
         "Distance between the interval histograms",
-        distance(a, b),
+        _distance(a, b),
         0.0,
         allowed=tolerance.shape * float(b.mean()),
         uncertainty=math.hypot(*halves),

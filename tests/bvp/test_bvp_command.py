@@ -45,10 +45,19 @@ def test_a_sine_in_ngspice_is_saved_and_compared(nagumo):
     assert (found["ratio"], found["z1"], found["f"]) == ("1:2", 0.2, pytest.approx(0.18))
     assert Path("run/report.html").read_text().count("<img") == 4
     assert nagumo("compare", "run", "--tolerance", "0.5%", "--shape-tolerance", "0.5%")["agree"]
-    assert (
-        "Nor is the model 1:2"
-        in nagumo("compare", "run", "--set", "L=0.2", exit_code=1)["reasons"][0]
-    )
+
+
+@pytest.mark.parametrize(
+    ("words", "fault"),
+    [("drive --set z0=0 --z1 0.2 --f 0.19", "C=15n"), ("sweep --steps 16", "R=680")],
+)
+def test_the_virtual_bench_agrees_with_the_model_unless_a_part_is_wrong(nagumo, words, fault):
+    words = ["bvp", *words.split(), "--on", "virtual"]
+    found = nagumo(*words, "--out", "good")
+    assert found.get("kind") == "chaotic" or found["hysteresis_A"] > 5e-6
+    assert nagumo("compare", "good")["agree"]
+    nagumo(*words, "--fault", fault, "--out", "bad")
+    assert not nagumo("compare", "bad", exit_code=1)["agree"]
 
 
 def test_a_sweep_brackets_the_bistable_window(nagumo):

@@ -15,6 +15,7 @@ from analysis.records import Recording, Waveform
 from circuits.catalog import preset
 from hwloop.comparison import compare
 from hwloop.experiments.forced import forced
+from hwloop.rigs.base import Source
 from hwloop.rigs.opening import open_rig
 
 
@@ -26,7 +27,8 @@ def driven(z0, z1, f, changes=(), **settings):
     for tap, wave in run.recordings[0].waveforms.items():
         codes = np.round(rng.normal(wave.values(), 0.02) / 0.025).astype(np.int8)
         waves[tap] = replace(wave, samples=codes, gain=0.025)
-    return replace(run, circuit=preset("bvp", z0=z0), recordings=[Recording({}, waveforms=waves)])
+    seen = {"source": Source("scope", True), "recordings": [Recording({}, waveforms=waves)]}
+    return replace(run, circuit=preset("bvp", z0=z0), **seen)
 
 
 @pytest.mark.parametrize(
@@ -54,9 +56,16 @@ def test_chaos_is_compared_by_statistics():
     assert run.estimate.lyapunov * 30e-6 == pytest.approx(0.065, rel=0.3)
     assert run.estimate.spikes_per_cycle == pytest.approx(0.316, abs=0.03)
     assert compare(run)
-    faulty = compare(driven(0, 0.2, 0.19, {"C": "15n"}))
-    assert any(reason.startswith("Spikes per cycle") for reason in faulty.reasons)
-    assert not faulty
+
+
+def test_good_parts_may_move_the_cell_to_the_next_band():
+    run = driven(-0.4, 0.3, 0.15, {"C": "9.91n", "L": "89.2m", "R0": 1009}, cycles=60)
+    assert run.estimate.name != "2:3"
+    verdict = compare(run)
+    assert verdict.agree
+    assert verdict.reasons[0].startswith("Parts: the nominal cell is 2:3")
+    assert not compare(run, verdict.reference, tolerance="0.5%")
+    assert not compare(run, driven(-0.4, 0.3, 0.15, cycles=60))
 
 
 def test_too_short_a_record_of_chaos_is_undecided_and_never_agrees():
