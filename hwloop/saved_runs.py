@@ -49,8 +49,12 @@ def analyse(
     if periods is not None and experiment == "transfer":
         raise InputError("A transfer function has no periods. Drop --periods or --experiment.")
     files = SavedFiles.read(paths, dt)
-    notes, takes = files.notes, []
+    notes = files.notes
+    takes: list[Recording] = []
     for probes in files.acquisitions(len(channels or taps or ()) or None):
+        # A board's journal ends with the few pulses that were played for the pictures.
+        if takes and 0 < len(_stimulus(probes)) < MIN_PULSES:
+            continue
         placed, known = _place(probes, channels, taps, circuit, notes)
         take = record(placed, circuit, threshold, polarity)
         notes += take.notes

@@ -108,10 +108,12 @@ def test_a_broken_run_keeps_its_pulses_and_says_where(
     assert str(Path("run", "board-pulses.csv")) in said
     kept = read_pulses("run/board-pulses.csv")
     assert 298 <= len(kept["0", "15"]) <= len(kept["0", "5"]) <= len(kept["0", "stimulus"])
+    assert nagumo("analyse", "run/board-pulses.csv")["cepstrum"][0] == pytest.approx(-0.436, 0.1)
     boards[0].idle(1.0)
     assert len(boards[0].rises) == len(boards[0].falls) < 305
     assert nagumo(*words, "--resume")["pulses"] == 400
     assert read_pulses("run/board-pulses.csv") == kept
+    assert nagumo("analyse", "run/board-pulses-2.csv")["pulses"] == 400
 
 
 def test_without_a_folder_the_pulses_are_kept_only_after_a_failure(bench, monkeypatch, tmp_path):
