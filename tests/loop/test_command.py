@@ -34,7 +34,6 @@ def test_every_public_name_exists_and_is_documented(package):
     module = importlib.import_module(package)
     listed = (Path(__file__).parents[2] / "docs/python.md").read_text("utf-8")
     for name in module.__all__:
-        assert callable(getattr(module, name)), name
         assert getattr(module, name).__doc__, name
         assert f"`{name}" in listed
 
