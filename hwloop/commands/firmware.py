@@ -121,6 +121,8 @@ def _interface(args: Namespace) -> Outcome:
     from circuits import board_interface  # PySpice is slow to import
 
     line = as_line(_options.circuit_from(args))
+    if line.topology == "tunnel-diode":
+        raise InputError("The interface suits op-amp lines only. Measure this one with a scope.")
     taps = _wiring(args, line)
     if args.deck:
         deck = board_interface.deck(line, taps)
