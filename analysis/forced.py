@@ -25,6 +25,8 @@ _CYCLES_FOLLOWED, _SLOPE_CYCLES = 40, 8
 # Natural logarithms of how far neighbours part while they are followed.
 _CHAOTIC_GROWTH, _NEUTRAL_GROWTH = 0.6, 0.25
 _FEWEST_SPIKES_FOR_SPECTRUM = 32
+# Of the spikes' height. Sampling alone makes their peaks seem to beat, by less than this.
+_LEAST_MODULATION = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +84,8 @@ class ForcedResponse:
         """The spectral peak of the spikes' heights, if the response is quasi-periodic."""
         heights = self.spikes.heights
         if self.kind != "quasi-periodic" or len(heights) < _FEWEST_SPIKES_FOR_SPECTRUM:
+            return math.nan
+        if heights.std() < _LEAST_MODULATION * abs(heights.mean()):
             return math.nan
         size = 16 * len(heights)
         spectrum = np.abs(np.fft.rfft((heights - heights.mean()) * np.hanning(len(heights)), size))

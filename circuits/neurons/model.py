@@ -142,7 +142,7 @@ def respond(neuron: Neuron, drive: Waveform, taps: Sequence[Tap], dt: float | No
     return Recording(edges, waveforms=waves)
 
 
-def _pack(neuron: Neuron, held: str | None) -> tuple[Any, ...]:
+def _pack(neuron: Neuron, held: str | None) -> tuple[Any, Any, Any, Any, float]:
     """The arrays that the kernel reads."""
     place = {name: k for k, name in enumerate(neuron.gates)}
     curves, gates = np.zeros((len(place), 3), kernel.CURVE), np.zeros(len(place), kernel.GATE)

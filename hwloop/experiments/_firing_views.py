@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from analysis.bursts import Firing
+from analysis.spikes import least_period
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,6 +27,22 @@ def findings(run: "FiringRun") -> list[str]:
         if counts:
             found[k] += f" Spikes in the sine's first cycles: {_listed(counts[:12], 1, 'g')}."
     return found
+
+
+def doubts(run: "FiringRun") -> list[str]:
+    def settles(firing: Firing) -> bool:
+        late = firing.steady.intervals[len(firing.steady) // 2 :]
+        return bool(least_period(np.log(late), run.settings["jitter"]))
+
+    named, notes = list(zip(run.current_names, run.firings, strict=True)), []
+    if short := [name for name, f in named if f.pattern == "undecided"]:
+        notes.append(f"Too short to tell the pattern at {', '.join(short)}. Record for longer.")
+    if slow := [name for name, f in named if f.pattern == "irregular" and settles(f)]:
+        notes.append(
+            f"At {', '.join(slow)} the second half repeats, so the irregularity may be a "
+            "transient. Leave more out with --settle."
+        )
+    return notes
 
 
 def figures(run: "FiringRun", references: Sequence["FiringRun"]) -> dict[str, "Figure"]:

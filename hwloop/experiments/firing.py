@@ -69,15 +69,13 @@ class FiringRun(Run):
 
     @property
     def notes(self) -> list[str]:
-        named = zip(self.current_names, self.firings, strict=True)
-        unsure = [name for name, firing in named if firing.pattern == "undecided"]
-        advice = f"Too short to tell the pattern at {', '.join(unsure)}. Record for longer."
-        scale = (
-            "The signal is too large for a membrane potential. "
-            "If the circuit amplifies it, say so with --set output_gain=FACTOR."
-        )
-        large = any(max(abs(f.level), f.swing) > _MOST_VOLTS for f in self.firings)
-        return super().notes + [advice] * bool(unsure) + [scale] * bool(self.circuit and large)
+        notes = super().notes + _firing_views.doubts(self)
+        if self.circuit and any(max(abs(f.level), f.swing) > _MOST_VOLTS for f in self.firings):
+            notes.append(
+                "The signal is too large for a membrane potential. "
+                "If the circuit amplifies it, say so with --set output_gain=FACTOR."
+            )
+        return notes
 
     def spikes_per_cycle(self) -> list[list[int]]:
         """At each current, the count of spikes in each whole cycle of the sine."""

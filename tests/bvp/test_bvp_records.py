@@ -50,6 +50,11 @@ def test_modulation_is_seen_through_noise():
     assert found.modulation_frequency * 30e-6 == pytest.approx(0.01079, rel=0.01)
 
 
+def test_sampling_is_not_taken_for_modulation():
+    with open_rig("model", "bvp") as rig:
+        assert np.isnan(forced(rig, z1=0, f=0.1).estimate.modulation_frequency)
+
+
 def test_chaos_is_compared_by_statistics():
     run = driven(0, 0.2, 0.19, {"R": 804, "C": "9.95n"})
     assert run.estimate.kind == "chaotic"

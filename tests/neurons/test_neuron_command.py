@@ -86,6 +86,12 @@ def test_a_scopes_capture_of_an_amplified_cell(nagumo):
     assert nagumo("compare", "a", "--tolerance", "0.1%", "--shape-tolerance", "1%")["agree"]
 
 
+def test_a_transient_is_not_passed_off_as_irregular_firing():
+    run = fired(preset("hh"), "model", 30, settle=0)
+    assert run.firings[0].pattern == "irregular"
+    assert "--settle" in run.notes[0]
+
+
 def test_a_reduction_is_written_and_shown_beside_the_full_model(nagumo):
     words = ["neuron", "reduce", "onchidium", "--merge", "V=m", "y=h,n,m_s", "z=h_s,n_s"]
     words += ["--freeze", "n_r=0", "--weights-at", -70, "--write", "three.toml"]
