@@ -1,8 +1,8 @@
 """A few stages simulated between two measured waveforms, for many sets of values at once.
 
 The stages at the two ends are not simulated: they follow their measurements. One stage between
-them is probed, and its converter may be driven by that measurement. This opens the loop that fires it,
-so that a wrong model cannot fire at the wrong time, and the misfit grows smoothly with an error.
+them is probed, and that measurement may drive its converter. This opens the loop that fires it, so
+that a wrong model cannot fire at the wrong time, and the misfit grows smoothly with an error.
 
 Beyond the line's equations, the op-amps have an output resistance, a limited swing and an input
 bias current. The method is the second-order backward difference, which stays stable for an open
@@ -74,7 +74,7 @@ def track(
     batches = np.minimum(np.arange(-(-sets // _LANES) * _LANES), sets - 1).reshape(-1, _LANES)
     table = np.stack(rows, axis=1)
     start = np.array([p["w0"], p["z0"]])
-    view = np.array([p["scale"][probed], p["offset"][probed], p["lead"][probed]])
+    view = np.array([p["scale"][probed], p["offset"][probed], p["lead"][0], *p["scale"][[0, -1]]])
     rests = np.median(signals[:3, ::every], axis=1)
     means = np.zeros((len(batches), signals.shape[1] // every, _LANES))
     for lanes, out in zip(batches, means, strict=True):
@@ -131,8 +131,8 @@ def _integrate(
             place = min(max(now + lead[k], 0.0), end - 1e-6)
             index = int(place)
             seen = signals[0, index] + (place - index) * (signals[0, index + 1] - signals[0, index])
-            first[_KNOWN + k] = (rests[0] if settling else seen) * scale[k] + offset[k]
-            final[_V + k] = ahead * scale[k] + offset[k]
+            first[_KNOWN + k] = (rests[0] if settling else seen) * view[3, k] + offset[k]
+            final[_V + k] = ahead * view[4, k] + offset[k]
         for i in range(1, last):
             pull = signals[3, now] if i == probed and not settling else 0.0
             seen = rests[1] if settling else signals[1, now]

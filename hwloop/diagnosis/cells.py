@@ -34,8 +34,9 @@ _STIMULUS_WINDOWS = 2
 class Knobs:
     """What may vary in a healthy build of `line`, and by how much.
 
-    A part's knob is as a `Fault`'s amount; `hidden C1` is that of the stages without a probe.
-    With `opamps`, they start as the circuit file's; without, as the equations' ideal ones.
+    `tolerance` is one s.d. of a part. A part's knob is as a `Fault`'s amount; `hidden C1` is that
+    of the stages without a probe. With `opamps`, they start as the circuit file's; without, as the
+    equations' ideal ones.
     """
 
     line: Line
@@ -79,7 +80,7 @@ class Knobs:
         return parts | others
 
     def amplifier(self, knob: dict[str, Floats]) -> tuple[Floats, Floats, float]:
-        """The op-amps' output resistance, a factor on the followers' swing, and the bias current."""
+        """The op-amps' output resistance, a factor on the followers' swing, and bias current."""
         if not self.opamps:
             return 0 * knob["Ro"], 0 * knob["Ro"] + 1e5, 0.0
         opamp = self.line.opamp
@@ -102,7 +103,7 @@ class Cell:
         self.guessed = before is None and stage > 1
         first, last = before or stage - 1, after or min(stage + REACH, line.stages) + 1
         self.stages = np.arange(first, last + 1)
-        self._row = stage - first
+        self._row, self._probes = stage - first, {before, stage, after}
         self._open = [row for row, is_open in ((0, stage == 1), (-2, after is None)) if is_open]
         self.spreads = knobs.own(len(self.stages) - 3)
         self.names = list(self.spreads)
@@ -112,6 +113,8 @@ class Cell:
         ends = traces.volts[before or stage], traces.volts[after or stage]
         # Where the stage is quiet the model must be so by itself, or it would just follow noise.
         moving = maximum_filter1d(np.abs(np.gradient(own)) > _QUIET * knobs.knee, _AROUND_MOTION)
+        # A simulator may begin balanced on an unstable rest, which no model could hold.
+        moving[: (np.abs(own - own[0]) > 0.2 * knobs.knee).argmax()] = True
         self._signals = np.array([ends[0], own, ends[1], pull, moving])
         self._delay = 0.5 * line.parts["r"] * line.parts["C1"] / traces.step
         self.weights = 1 / self._errors(before)
@@ -119,7 +122,7 @@ class Cell:
 
     def feels(self, fault: Fault) -> bool:
         if fault.stage is None or fault.kind == "probe":
-            return fault.stage in (None, self.stage)
+            return fault.stage is None or fault.stage in self._probes
         lowest = self.stages[0] + (fault.part != "r")
         return bool(lowest <= fault.stage < self.stages[-1])
 
@@ -141,7 +144,7 @@ class Cell:
         amounts = {part: per_stage(part) for part in model.parts}
         amounts["r"][self._row - 1] = knob["r before"]
         amounts |= {"probe": zero - knob["scale"], "shunt": zero - np.inf}
-        stuck = dict.fromkeys(tracking.outputs(line.topology), zero + np.nan)
+        stuck = {output: np.full_like(zero, np.nan) for output in tracking.outputs(line.topology)}
         for lane, own in enumerate(faults):
             for fault in filter(self.feels, own):
                 row = slice(None) if fault.stage is None else fault.stage - self.stages[0]
@@ -158,6 +161,8 @@ class Cell:
         p["r"][self._open] = _OPEN_OHMS
         p["shunt"] = np.exp(amounts["shunt"]) / nominal["R1"]
         p["scale"] = np.exp(-amounts["probe"].clip(-20, 20))
+        if self.guessed:
+            p["scale"][0] = p["scale"][self._row]
         p["offset"] = zero + model.knee * knob["offset"]
         p["w0"], p["z0"] = model.knee * per_stage("w0"), model.knee * per_stage("z0")
         p["lead"] = zero + self.guessed * self._delay * (1 + knob["lead"])

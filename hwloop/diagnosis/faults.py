@@ -58,7 +58,7 @@ class Fault(NamedTuple):
         """Whether this is too near the nominal value to be called a fault."""
         if self.kind in ("stuck", "shunt"):
             return self.kind == "shunt" and self.amount < -2.5
-        least = 0.06 if self.part == "Vs" else max(0.14, 2.5 * tolerance)
+        least = 0.06 if self.part == "Vs" else max(0.14, 3.5 * tolerance)
         return abs(self.amount) < math.log1p(least)
 
 

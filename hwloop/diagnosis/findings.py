@@ -29,8 +29,8 @@ Measurement: TypeAlias = Recording | Run
 
 MAX_CHANNELS = 200
 _MOST_FAULTS = 3
-# What a fault must take off the cost. Chance alone seldom gives more than a third of it.
-_SIGNIFICANT = 25.0
+# What a fault must take off the cost. There are far fewer faults of every stage to try.
+_SIGNIFICANT, _SIGNIFICANT_EVERYWHERE = 25.0, 10.0
 # A cell's mean square misfit, above which it is not explained.
 _UNEXPLAINED = 4.0
 _MOST_SHOWN = 10
@@ -99,9 +99,12 @@ class Diagnosis:
         sentences = []
         for fault in sorted({suspect.fault for suspect in self.suspects}):
             first, *others = (suspect for suspect in self.suspects if suspect.fault == fault)
+            rivals = [each for each in (first, *others) if each.group == first.group]
+            if len(stages := {each.stage or 0 for each in rivals}) > 2 and min(stages):
+                sentences.append(f"A fault lies in stages {min(stages)} to {max(stages)}.")
             lead = "The likeliest fault is" if fault == 1 else "There is also a fault at"
             sentences.append(f"{lead} {first.place}: {first.finding}.")
-            if alike := [each.place for each in others if each.group == first.group]:
+            if alike := [each.place for each in rivals[1:]]:
                 more = f" and {len(alike) - 4} more" if len(alike) > 4 else ""
                 sentences.append(f"It looks the same as {', '.join(alike[:4])}{more}.")
         return " ".join(sentences)
@@ -123,7 +126,9 @@ class Diagnosis:
         if untested := [*range(1, first), *range(last + 1, self.circuit.stages + 1)]:
             found.append(f"A fault could hide at {_stages(untested)}, where no pulse was followed.")
         if self.next_probe:
-            found.append(f"Probe stage {self.next_probe} next, together with one of these.")
+            found.append(
+                f"Probe stage {self.next_probe} next, together with a stage already probed."
+            )
         return found
 
     def table(self) -> Table:
@@ -196,11 +201,11 @@ def diagnose(
     if not 0 <= share <= 0.2:
         raise InputError(f"The tolerance must be from 0 to 20%, such as 5%, not {tolerance!r}.")
     captures = [prepare(line, recording) for recording in _recordings(measured)]
-    best = search.healthy(line, captures, max(share, 0.01))
+    best = search.healthy(line, captures, max(share / 3**0.5, 0.01))
     before, suspects, spared = search.unbent(best), list[Suspect](), set[int]()
     for number in range(1, _MOST_FAULTS + 1):
         fits = search.with_one_more_fault(best, spared)
-        rivals = weigh([fit for fit in fits if fit.cost < best.cost - _SIGNIFICANT])
+        rivals = weigh([fit for fit in fits if _is_significant(fit, best)])
         if not rivals or rivals[0].is_slight:
             break
         suspects += named(rivals, number, max((each.group for each in suspects), default=0) + 1)
@@ -208,6 +213,11 @@ def diagnose(
         if rivals[0].fault.stage is not None:
             spared.update(search.feeling(best, rivals[0].fault))
     return Diagnosis(line, suspects, before, best)
+
+
+def _is_significant(fit: Explanation, without: Explanation) -> bool:
+    least = _SIGNIFICANT_EVERYWHERE if fit.faults[-1].stage is None else _SIGNIFICANT
+    return fit.cost < without.cost - least
 
 
 def _recordings(measured: Measurement | Sequence[Measurement]) -> list[Recording]:

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.progress import Progress
 from analysis.records import Floats
 from circuits.lines import tracking
 from circuits.lines.line import Line
+from circuits.threads import map_on_cores
 from hwloop.diagnosis.cells import Cell, Knobs
 from hwloop.diagnosis.explanation import Explanation, softened
 from hwloop.diagnosis.faults import Fault, candidates
@@ -18,7 +18,9 @@ from hwloop.diagnosis.traces import Traces
 _ZOOMS = 2
 # Signs that a fault is worth looking for: in s.d. of a shared knob, and in cost.
 _BENT, _STRAINED = 2.5, 10.0
-_FITTED, _FITTED_FOR_WHOLE_LINE = 24, 3
+_FITTED, _FEWEST_FITTED, _FITTED_FOR_WHOLE_LINE = 24, 5, 4
+# A fault is fitted if the scan gives it this share of the best gain.
+_SERIOUS = 0.3
 # Knobs that describe the record and not the build.
 _OF_THE_RECORD = ("w0", "z0", "lead")
 
@@ -58,26 +60,28 @@ def with_one_more_fault(base: Explanation, spared: set[int]) -> list[Explanation
     if not (stages or everywhere):
         return []
     plain = unbent(base)
-    progress, scanned = Progress("diagnosis", len(stages) + 1 + _FITTED), []
-    for stage in [None, *stages] if everywhere else stages:
+
+    def scan(stage: int | None) -> list[tuple[float, Fault]]:
         faults = [
             fault
             for fault in candidates(line, stage, stage is None or stage in probed)
             if (felt := feeling(base, fault)) and not spared.intersection(felt)
         ]
-        found = sorted(_scan(plain, faults), key=lambda pair: -pair[0])
-        scanned += found[:_FITTED_FOR_WHOLE_LINE] if stage is None else found
-        progress.advance()
-    scanned.sort(key=lambda pair: -pair[0])
-    whole = [fault for _, fault in scanned if fault.stage is None]
-    fits = []
-    for fault in [*whole, *[fault for _, fault in scanned if fault.stage is not None][:_FITTED]]:
+        return _scan(plain, faults)
+
+    def fit(fault: Fault) -> Explanation:
         felt = feeling(base, fault)
         own = [plain.own[i] if i in felt else each for i, each in enumerate(base.own)]
-        trial = replace(base, shared=plain.shared, own=own).with_fault(fault)
-        fits.append(trial.settled(felt, steps=5))
-        progress.advance()
-    return sorted(fits, key=lambda fit: fit.cost)
+        return replace(base, shared=plain.shared, own=own).with_fault(fault).settled(felt, steps=5)
+
+    places: list[int | None] = [None, *stages] if everywhere else [*stages]
+    scans = map_on_cores(scan, places, "trying faults")
+    scanned = sorted((pair for found in scans for pair in found), key=lambda pair: -pair[0])
+    whole = [fault for _, fault in scanned if fault.stage is None][:_FITTED_FOR_WHOLE_LINE]
+    local = [pair for pair in scanned if pair[1].stage is not None][:_FITTED]
+    serious = max(sum(gain > _SERIOUS * local[0][0] for gain, _ in local), _FEWEST_FITTED)
+    fits = map_on_cores(fit, [*whole, *(fault for _, fault in local[:serious])], "fitting them")
+    return sorted(fits, key=lambda each: each.cost)
 
 
 def feeling(explanation: Explanation, fault: Fault) -> list[int]:
@@ -85,14 +89,15 @@ def feeling(explanation: Explanation, fault: Fault) -> list[int]:
 
 
 def _doubtful(base: Explanation) -> list[int]:
-    """The cells that a fault might help. Between distant probes, a linear model cannot tell."""
+    """The cells that a fault might help."""
     usual = min(float(np.median(base.ratios)), 1.0)
     return [
         index
         for index, (cell, ratio) in enumerate(zip(base.cells, base.ratios, strict=True))
         if ratio > usual * (1 + 5 / cell.count**0.5)
         or base.strain(index) > _STRAINED
-        or (len(cell.stages) > 3 and cell.stage < cell.knobs.line.stages)
+        # Between distant probes, a linear model cannot tell.
+        or (not base.faults and len(cell.stages) > 3 and cell.stage < cell.knobs.line.stages)
     ]
 
 

@@ -84,6 +84,8 @@ def named(rivals: Sequence[Weighed], fault: int, group: int) -> list[Suspect]:
     for place, (rival, gap, chance) in enumerate(zip(rivals, behind, chances, strict=True)):
         if place >= _FEWEST_LISTED and gap > _POSSIBLE:
             break
+        if rival.is_slight and gap > _ALIKE:
+            continue
         if gap > leader + _ALIKE:
             leader, group = gap, group + 1
         forms = _described(rival, rival.explanation.cells[0].knobs)
@@ -107,6 +109,8 @@ def _weighed(fit: Explanation) -> Weighed:
         shares[[0, -1]] = 0, 1
     total = np.append(0, np.cumsum(odds * np.diff(shares))) + 1e-12 * shares
     low, middle, high = np.interp([0.025, 0.5, 0.975], total / total[-1], fine)
+    least = fit.cells[0].knobs.tolerance
+    low, high = min(low, middle - least), max(high, middle + least)
     # Where the end of the scale fits as well, there is no bound, however rare it is.
     low, high = (-np.inf if odds[0] > 0.1 else low), (np.inf if odds[-1] > 0.1 else high)
     return Weighed(fit, fit.cost - 2 * math.log(total[-1]), float(low), float(middle), float(high))

@@ -16,11 +16,11 @@ from circuits.lines.line import Line
 
 # Misfits are judged on means over this many steps, about half a rising edge.
 WINDOW = 10
-_STEP_TIMES_RATE = 0.18
-_FEWEST_STEPS, _MOST_STEPS = 200, 8000
+_STEP_TIMES_RATE, _LEAST_STEP_IN_RISES = 0.18, 0.025
+_FEWEST_STEPS, _MOST_STEPS, _MOST_STEPS_WITH_GAPS = 200, 8000, 4500
 _STEPS_BEFORE_FIRST_PULSE = 400
 _COARSEST_STEPS = 10
-_LONGEST_LEAD_IN = 5000
+_LONGEST_LEAD_IN = 3500
 # What the model is not expected to match: a share of the knee, and a share of a sample in time.
 _MODEL_ERROR, _TIMING_ERROR = 0.004, 0.1
 
@@ -77,12 +77,15 @@ def prepare(line: Line, recording: Recording) -> Traces:
     if short := [wave.name for wave in waves.values() if len(wave) < 2]:
         raise InputError(f"Channel {short[0]!r} has fewer than two samples.")
     common = replace(line, overrides={})
-    step = _STEP_TIMES_RATE / equations.fastest_rate(equations.coefficients(common))
+    rate = equations.fastest_rate(equations.coefficients(common))
+    step = max(_STEP_TIMES_RATE / rate, _LEAST_STEP_IN_RISES * line.plan.rise)
+    # Stages between the probes must be simulated too, which takes longer.
+    most = _MOST_STEPS if len(stages) == line.stages else _MOST_STEPS_WITH_GAPS
     start, end = max(w.t0 for w in waves.values()), min(w.end for w in waves.values())
     if firsts := [times[0] for times in recording.pulses.values() if len(times)]:
-        latest = min(min(firsts) - _STEPS_BEFORE_FIRST_PULSE * step, end - _MOST_STEPS * step)
+        latest = min(min(firsts) - _STEPS_BEFORE_FIRST_PULSE * step, end - most * step)
         start = max(start, latest)
-    steps = min(int((end - start) / step), _MOST_STEPS) // WINDOW * WINDOW
+    steps = min(int((end - start) / step), most) // WINDOW * WINDOW
     if steps < _FEWEST_STEPS:
         raise InputError(
             f"The channels share {format_quantity(max(end - start, 0), 's')} of time, and this "
@@ -152,7 +155,7 @@ def _denoised(volts: Floats, noise: float, interval: float) -> Floats:
     """
     kept, finer = np.zeros_like(volts), volts
     for width in (1, 2, 4, 8, 16):
-        coarser = gaussian_filter1d(volts, width, mode="nearest")
+        coarser = gaussian_filter1d(volts, width)
         expected = noise * min((0.7 if width == 1 else 0.36) * (interval / width) ** 0.5, 0.7)
         detail, finer = finer - coarser, coarser
         kept += detail * maximum_filter1d(np.abs(detail) > 4 * expected, 2 * width + 1)
