@@ -153,8 +153,8 @@ class Integrator:
         if samples is None:
             samples = np.empty((taps, 0), np.float32)
         watch = kernels.Watch(*self._levels, self._armed, edges, counts, samples, float(dt))
-        stimulus = [np.require(each, np.float64, ["C", "W"]) for each in (changes, currents)]
-        cells = (None, self._cells) if implicit else (self._cells, None)
+        changes, currents = (np.require(a, np.float64, ["C", "W"]) for a in (changes, currents))
+        vectors, stiff = (None, self._cells) if implicit else (self._cells, None)
         weight = (_CUBIC if self._kind == kernels.CUBIC else _CLIPPED)[1]
         settings = self._linear, weight, self._kind, 4 * float(np.median(self._hysteresis))
         stride = _BLOCK * math.ceil(
@@ -164,8 +164,8 @@ class Integrator:
         progress = Progress("model", last - self._reached)
         while (first := self._reached) < last:
             self._reached = kernels.run(
-                *cells, *settings, self._trace, step, first, min(first + stride, last), *stimulus,
-                watch,
+                vectors, stiff, *settings, self._trace, step, first, min(first + stride, last),
+                changes, currents, watch,
             )  # fmt: skip
             if not np.isfinite(self._trace[1]).all():
                 raise RigError(

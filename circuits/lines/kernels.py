@@ -200,8 +200,8 @@ def _adams(
     first: int,
     count: int,
     weight: float,
-    rows: int,
-    kind: int,
+    rows: Any,
+    kind: Any,
 ) -> None:
     """A three-step Adams method, which takes one slope a step; `weight` is that of the oldest.
 

@@ -10,6 +10,7 @@ import numpy as np
 from analysis.errors import InputError
 from analysis.quantities import format_quantity, parse_positive
 from analysis.records import Floats
+from analysis.trains import periodic
 from circuits.base import Plan
 from circuits.lines.integrator import Integrator
 from circuits.lines.line import Line
@@ -52,7 +53,7 @@ def parse_period(given: object, line: Line) -> float:
 def train_for(plan: Plan, period: float) -> Floats:
     """Enough pulses for the line to settle, or to stumble."""
     settling = max(plan.memory, _MOST_PULSES * min(plan.periods))
-    return period * np.arange(min(max(math.ceil(settling / period), _FEWEST_PULSES), _MOST_PULSES))
+    return periodic(period, min(max(math.ceil(settling / period), _FEWEST_PULSES), _MOST_PULSES))
 
 
 def try_train(

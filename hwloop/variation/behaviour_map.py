@@ -148,7 +148,7 @@ def _try_points(line: Line, period: float, points: list[dict[str, float]]) -> li
         changes = {name: f"{value:.12g}" for name, value in point.items()}
         try:
             spacing = changes.pop("period", period)
-            changed = line.changed(stimulus | changes)
+            changed = line.changed({**stimulus, **changes})
             trials.append(try_train(changed, parse_period(spacing, changed), plan=line.plan))
         except NagumoError as error:
             where = ", ".join(f"{name}={value:g}" for name, value in point.items())

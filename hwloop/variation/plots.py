@@ -79,7 +79,7 @@ def _dispersion(axes: Any, spread: "Spread") -> None:
     if not np.isfinite(spread.dispersion).any():
         _say(axes, "No working build")
         return
-    table, periods = spread.tables()["dispersion"], spread.periods * scale
+    table, periods = spread.dispersion_table(), spread.periods * scale
     axes.plot(periods, spread.dispersion * scale, color=COLOURS[0], alpha=0.12, linewidth=0.7)
     ends = table["p5_s"] * scale, table["p95_s"] * scale
     axes.vlines(periods, *ends, color=COLOURS[1], linewidth=2.5, label="90 % of builds")

@@ -119,7 +119,7 @@ class Spread(Answer):
             "behaviour": {each.name.lower(): counts[each] / counts.sum() for each in Behaviour},
             "nominal_behaviour": Behaviour(self.nominal.behaviour[0]).name.lower(),
             "delay_per_stage_s": _summary(self.nominal.delay[0], self.builds.delay),
-            "dispersion": self.tables()["dispersion"],
+            "dispersion": self.dispersion_table(),
             "c0": _summary(self.nominal_c0, self.c0),
             "parts": [effect._asdict() for effect in self.parts],
             "bias": self.bias and {
@@ -131,14 +131,18 @@ class Spread(Answer):
             },
         }  # fmt: skip
 
-    def tables(self) -> dict[str, Table]:
+    def dispersion_table(self) -> dict[str, Floats]:
+        """At each period: the share of working builds that carry it, and their delays per stage."""
         rows = list(map(_summary, self.nominal_dispersion, self.dispersion))
+        return {
+            "period_s": self.periods,
+            "carried": np.isfinite(self.dispersion).sum(axis=1) / (len(self.c0) or np.nan),
+            **{f"{key}_s": np.array([row[key] for row in rows]) for key in rows[0]},
+        }
+
+    def tables(self) -> dict[str, Table]:
         tables: dict[str, Table] = {
-            "dispersion": {
-                "period_s": self.periods,
-                "carried": np.isfinite(self.dispersion).sum(axis=1) / (len(self.c0) or np.nan),
-                **{f"{key}_s": np.array([row[key] for row in rows]) for key in rows[0]},
-            },
+            "dispersion": self.dispersion_table(),
             "parts": {key: [getattr(e, key) for e in self.parts] for key in PartEffect._fields},
             "builds": {
                 "build": range(len(self.builds.delay)),
@@ -191,11 +195,11 @@ class Spread(Answer):
             f"Best bias: Vs = {format_quantity(bias.best, 'V')}, with a yield of "
             f"{_percent(bias.best_yield)} and a working window of {span(bias.window)}. {perfect}. "
             f"Trimming each build's own bias makes {_percent(bias.trimmed_yield)} work."
-        )
+        ) + (" Use better parts." if bias.trimmed_yield < 0.5 else "")
 
     def short_tables(self) -> list[Table]:
         """The tables worth reading in a terminal or a report."""
-        curve, scale = self.tables()["dispersion"], self.line.units.time_scale
+        curve, scale = self.dispersion_table(), self.line.units.time_scale
         time = self.line.units.time_label
         dispersion = {
             f"period, {time}": self.periods * scale,
