@@ -42,7 +42,7 @@ def _dask(address: str | None) -> Iterator[Executor]:
     try:
         from distributed import Client, LocalCluster
     except ImportError:
-        raise InputError("Dask is not installed. Run: pip install 'nagumo[dask]'") from None
+        raise InputError("Dask is not installed. Run: pip install distributed") from None
     with contextlib.ExitStack() as stack:
         cluster = None
         if address is None:
