@@ -25,15 +25,16 @@ def run(args: Namespace) -> Outcome:
     circuit = _options.circuit_from(args)
     runs = [load_run(path) for path in args.files if path.is_dir()]
     measured: list[Measurement] = [*runs]
-    sources, notes = [each.source for each in runs], []
+    notes: list[str] = []
     if files := [path for path in args.files if not path.is_dir()]:
         recording = read_recording(files, **_capture_options.reading_from(args))
         measured.append(recording)
-        sources.append(SavedFiles.read(files, args.dt).source)
         notes = list(recording.notes)
     with claim_folder(args.out):
         found = diagnose(circuit, measured, tolerance=args.tolerance)
         if args.out:
+            sources = [each.source for each in runs]
+            sources += [SavedFiles.read(files, args.dt).source] if files else []
             origin = f"Waveforms from {', '.join(source.label for source in sources)}."
             found.report(args.out / "report.html", [origin, *notes])
     lines = [str(found), *(f"Note: {note}" for note in notes)]

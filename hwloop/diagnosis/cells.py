@@ -27,7 +27,9 @@ _PULL = 100.0
 # In knees per step, and in steps.
 _QUIET, _AROUND_MOTION = 1.5e-3, 81
 _OPEN_OHMS = 1e15
-_STIMULUS_WINDOWS = 2
+# The stimulus may be on from so many windows before a quick rise of stage 1, to so many after.
+_STIMULUS_BEFORE, _STIMULUS_AFTER = 2, 5
+_CLIPPED = 0.73
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +38,13 @@ class Knobs:
 
     `tolerance` is one s.d. of a part. A part's knob is as a `Fault`'s amount; `hidden C1` is that
     of the stages without a probe. With `opamps`, they start as the circuit file's; without, as the
-    equations' ideal ones.
+    equations' ideal ones. With `clipping`, the followers' upper limit starts below a pulse's peak.
     """
 
     line: Line
     tolerance: float
     opamps: bool
+    clipping: bool = False
 
     @cached_property
     def knee(self) -> float:
@@ -63,7 +66,7 @@ class Knobs:
     def shared(self) -> dict[str, float]:
         """One s.d. of what all stages have in common. Voltages are in knees."""
         parts = {part: max(self.tolerance, 0.02) for part in self.parts}
-        amplifiers = {"Ro": 0.3, "swing": 0.05} if self.opamps else {}
+        amplifiers = {"Ro": 0.3, "swing": 0.1 if self.clipping else 0.05}
         return parts | amplifiers | {"scale": 0.02, "offset": 0.05}
 
     def own(self, hidden: int) -> dict[str, float]:
@@ -75,18 +78,21 @@ class Knobs:
         others = {"r before": self.tolerance, "scale": 0.015, "offset": 0.015}
         others |= {"w0": 0.5, "z0": slow, "lead": 0.2, "Ro": 0.05, "swing": 0.01}
         if hidden:
-            others |= {f"hidden {part}": sd / hidden**0.5 for part, sd in parts.items()}
+            # The other parts matter less, and follow the probed stage's. That halves the work.
+            quick = (part for part in parts if part not in ("R3", "C3", "R4", "R5", "C4", "R7"))
+            others |= {f"hidden {part}": parts[part] / hidden**0.5 for part in quick}
             others |= {"hidden w0": 0.02, "hidden z0": 0.05 * slow}
         return parts | others
 
     def amplifier(self, knob: dict[str, Floats]) -> tuple[Floats, Floats, float]:
         """The op-amps' output resistance, a factor on the followers' swing, and bias current."""
+        swing = np.exp(knob["swing"].clip(-3, 3)) * (_CLIPPED if self.clipping else 1)
         if not self.opamps:
-            return 0 * knob["Ro"], 0 * knob["Ro"] + 1e5, 0.0
+            return 0 * swing, swing if self.clipping else 1e5 * swing, 0.0
         opamp = self.line.opamp
         typical = opamp if isinstance(opamp, Macromodel) else BUILT_IN["RC4558"]
         ohms = typical.output_resistance * np.exp(knob["Ro"].clip(-9, 3))
-        return ohms, np.exp(knob["swing"].clip(-3, 3)), typical.bias_current
+        return ohms, swing, typical.bias_current
 
 
 class Cell:
@@ -185,7 +191,10 @@ class Cell:
             if output == "g":
                 low, high, held = -reach, reach, level * reach
             else:
-                low, high = zero + swing * (lower + drop), zero + swing * (upper - drop)
+                low, high = (
+                    zero + np.maximum(swing, 1) * (lower + drop),
+                    zero + swing * (upper - drop),
+                )
                 held = (upper + lower + level * (upper - lower)) / 2
             p[f"{output}_low"] = np.where(np.isnan(level), low, held)
             p[f"{output}_high"] = np.where(np.isnan(level), high, held)
@@ -217,4 +226,5 @@ class Cell:
         noise = float(np.median(self.traces.errors[self.stage][self.traces.lead_in // WINDOW :]))
         quick = rise > max(0.15 * rise.max(), 6 * noise)
         quick[0] = True
-        return np.asarray(maximum_filter1d(quick, 2 * _STIMULUS_WINDOWS + 1))
+        spread = np.convolve(quick, np.ones(_STIMULUS_BEFORE + 1 + _STIMULUS_AFTER))
+        return spread[_STIMULUS_BEFORE:-_STIMULUS_AFTER] > 0

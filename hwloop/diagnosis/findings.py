@@ -122,6 +122,8 @@ class Diagnosis:
                 "circuit and the channels' stages are right, that no channel is clipped or "
                 "AC-coupled, and that all channels share one clock."
             )
+        if self._after.cells[0].knobs.clipping:
+            found.append("The gyrators' followers clip in every stage. Check their upper rail.")
         first, last = self.probed[0], min([*self.silent, self.probed[-1]])
         if untested := [*range(1, first), *range(last + 1, self.circuit.stages + 1)]:
             found.append(f"A fault could hide at {_stages(untested)}, where no pulse was followed.")
@@ -222,9 +224,9 @@ def _is_significant(fit: Explanation, without: Explanation) -> bool:
 
 def _recordings(measured: Measurement | Sequence[Measurement]) -> list[Recording]:
     recordings = []
-    for each in [measured] if isinstance(measured, Recording | Run) else measured:
+    for each in measured if isinstance(measured, list | tuple) else [measured]:
         if not isinstance(each, Recording | Run):
-            raise InputError(f"{each!r} is not a run or a recording. Read files with load_run.")
+            raise InputError(f"{each!r} is not a run or a recording. Read it first.")
         recording = each.snapshot if isinstance(each, Run) else each
         if recording is None or len(recording.waveforms) < 2:
             raise InputError(

@@ -16,6 +16,8 @@ from hwloop.diagnosis.faults import Fault, candidates
 from hwloop.diagnosis.traces import Traces
 
 _ZOOMS = 2
+# What clipping followers must take off the cost.
+_CLIPPING = 25.0
 # Signs that a fault is worth looking for: in s.d. of a shared knob, and in cost.
 _BENT, _STRAINED = 2.5, 10.0
 _FITTED, _FEWEST_FITTED, _FITTED_FOR_WHOLE_LINE = 24, 5, 4
@@ -47,7 +49,14 @@ def healthy(line: Line, captures: Sequence[Traces], tolerance: float) -> Explana
     """The best account without a fault, with real op-amps or with ideal ones."""
     levels = (True, False) if tracking.outputs(line.topology) else (False,)
     trials = [start(Knobs(line, tolerance, level), captures).settled(steps=3) for level in levels]
-    return min(trials, key=lambda trial: trial.cost).settled()
+    best = min(trials, key=lambda trial: trial.cost).settled()
+    if len(levels) == 1 or (np.median(best.ratios) < 1 and np.abs(best.shared).max() < _BENT):
+        return best
+    # Followers on too low a rail still carry pulses. No slope leads to that, so it is tried.
+    clipped = (start(Knobs(line, tolerance, level, clipping=True), captures) for level in levels)
+    rival = min((each.settled(steps=4) for each in clipped), key=lambda trial: trial.cost)
+    clean = np.median(rival.ratios) < 1.5 and np.abs(rival.shared).max() < 1.5 * _BENT
+    return rival.settled() if clean and rival.cost < best.cost - _CLIPPING else best
 
 
 def with_one_more_fault(base: Explanation, spared: set[int]) -> list[Explanation]:

@@ -125,6 +125,7 @@ def _described(rival: Weighed, knobs: Knobs) -> list[Suspect]:
     if kind == "shunt":
         ohms = format_quantity(knobs.line.parts["R1"] / math.exp(rival.middle), "ohm", 2)
         finding = "shorted" if rival.high == np.inf else f"leaking, through about {ohms}"
+        finding += ", or loaded by the generator" if stage == 1 else ""
         return [Suspect(stage, part, "short", None, (None, None), finding)]
     if kind == "probe":
         finding = f"reads {math.exp(rival.middle):.2g} times the voltage: check its factor and clip"

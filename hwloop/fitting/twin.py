@@ -5,7 +5,7 @@ import os
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -232,7 +232,7 @@ def fit(
     The search begins at `circuit`, by default the runs' own. It chooses among the two-variable,
     negative and positive circuits, unless `topology` names one. Parts in `hold` keep their values.
     """
-    runs = [runs] if isinstance(runs, Run) else list(runs)
+    runs = list(runs) if isinstance(runs, list | tuple) else [cast(Run, runs)]
     line = _starting_line(runs, circuit)
     topologies = [line.topology] if line.topology == "tunnel-diode" else list(solver.PRESETS)
     if topology is not None:
