@@ -15,8 +15,8 @@ from .experiments.ring import read_ring_mode as read_ring_mode
 from .experiments.ring import ring_mode as ring_mode
 from .experiments.statistics import statistics as statistics
 from .experiments.transfer import transfer as transfer
+from .fitting.search import fit as fit
 from .fitting.twin import Fit as Fit
-from .fitting.twin import fit as fit
 from .prediction import Prediction as Prediction
 from .prediction import kinematic_model as kinematic_model
 from .prediction import predict as predict

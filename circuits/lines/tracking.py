@@ -78,8 +78,9 @@ def track(
     rests = np.median(signals[:3, ::every], axis=1)
     means = np.zeros((len(batches), signals.shape[1] // every, _LANES))
     for lanes, out in zip(batches, means, strict=True):
-        block, *chosen = (np.ascontiguousarray(each[..., lanes]) for each in (table, start, view))
-        _integrate(block.reshape(stages, -1), *chosen, signals, rests, probed, step, every, out)
+        block, past, probes = (np.ascontiguousarray(a[..., lanes]) for a in (table, start, view))
+        flat = block.reshape(stages, -1)
+        _integrate(flat, past, probes, signals, rests, probed, step, every, out)
     return means.transpose(0, 2, 1).reshape(batches.size, -1)[:sets]
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from analysis.errors import InputError
 from circuits.catalog import load
 from hwloop.commands import Outcome, _options
+from hwloop.fitting.search import fit
 from hwloop.fitting.solver import PRESETS
-from hwloop.fitting.twin import fit
 from hwloop.run_folder import claim_folder, dated_folder, load_run
 
 

@@ -29,7 +29,7 @@ _OF_THE_RECORD = ("w0", "z0", "lead")
 
 def start(knobs: Knobs, captures: Sequence[Traces]) -> Explanation:
     """The nominal line, with the best guess at the probes' reference and at each record's past."""
-    line, cells = knobs.line, []
+    line, cells = knobs.line, list[Cell]()
     versions = [[_cells(knobs, traces)] for traces in captures]
     for options, traces in zip(versions, captures, strict=True):
         if any(len(cell.stages) > 3 for cell in options[0]) and (

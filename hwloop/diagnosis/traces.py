@@ -92,7 +92,7 @@ def prepare(line: Line, recording: Recording) -> Traces:
             f"line needs at least {format_quantity(_FEWEST_STEPS * step, 's', 2)}. Capture a few "
             "whole pulses, and check the unit of time."
         )
-    times, knee = start + step * np.arange(steps), equations.knee_volts(line)
+    times, knee = start + step * np.arange(steps, dtype=np.float64), equations.knee_volts(line)
     volts, means, errors, edges = {}, {}, {}, {}
     for stage, wave in waves.items():
         volts[stage], means[stage], errors[stage] = _resampled(wave, times, knee)

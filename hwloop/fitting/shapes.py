@@ -22,7 +22,7 @@ _LONGEST = 5
 _VOLTS_ERROR, _TIME_ERROR = 0.002, 0.005
 _PROBE_GAIN_SD = 0.02
 # These errors repeat from pulse to pulse and tap to tap, so a snapshot counts as so many points.
-_INDEPENDENT_POINTS = 40
+INDEPENDENT_POINTS = 40
 
 
 class Pulse(NamedTuple):
@@ -57,7 +57,7 @@ class Shapes:
             spans += [(shape - pulse.volts) / pulse.errors for shape, pulse in pairs]
             gains.append((gain - 1) / _PROBE_GAIN_SD)
         joined = np.concatenate(spans)
-        return np.append(joined * min(_INDEPENDENT_POINTS / len(joined), 1) ** 0.5, gains)
+        return np.append(joined * min(INDEPENDENT_POINTS / len(joined), 1) ** 0.5, gains)
 
 
 def shapes_of(snapshot: Recording | None, taps: list[Tap], line: Line) -> Shapes | None:
@@ -121,7 +121,7 @@ def _through_probe(wave: Waveform, pulses: list[Pulse]) -> tuple[list[Floats], f
     model = np.concatenate(shapes)
     centres = np.average(model, weights=weights), np.average(volts, weights=weights)
     model, volts = model - centres[0], volts - centres[1]
-    trust = len(volts) / _INDEPENDENT_POINTS / _PROBE_GAIN_SD**2
+    trust = len(volts) / INDEPENDENT_POINTS / _PROBE_GAIN_SD**2
     gain = float((weights @ (model * volts) + trust) / (weights @ model**2 + trust))
     return [gain * (shape - centres[0]) + centres[1] for shape in shapes], gain
 

@@ -14,7 +14,7 @@ from circuits.catalog import preset
 from circuits.lines.equations import knee_volts
 from circuits.lines.line import Line
 from circuits.lines.parts import PARTS, TOPOLOGIES
-from hwloop.fitting.shapes import Shapes
+from hwloop.fitting.shapes import INDEPENDENT_POINTS, Shapes
 from hwloop.fitting.timing import Train
 
 PRESETS = {"two-variable": "nagumo", "negative": "fhn3-negative", "positive": "fhn3-positive"}
@@ -69,11 +69,18 @@ class Candidate:
     @cached_property
     def misfits(self) -> list[Floats]:
         """In s.d., for each train and then each snapshot."""
-        return [each.misfits(self.line) for each in (*self.trains, *self.shapes)]
+        evidence: list[Train | Shapes] = [*self.trains, *self.shapes]
+        return [each.misfits(self.line) for each in evidence]
 
     @property
     def squares(self) -> float:
         return float(sum(misfit @ misfit for misfit in self.misfits))
+
+    @property
+    def scatter(self) -> float:
+        """The r.m.s. misfit, in s.d. A good fit leaves about 1 or less."""
+        points = sum(len(train.delays) + 1 for train in self.trains) / 2
+        return math.sqrt(self.squares / (points + INDEPENDENT_POINTS * len(self.shapes)))
 
     @property
     def cost(self) -> float:
@@ -94,13 +101,14 @@ class Candidate:
                     break
         return columns.T
 
-    def covariance(self, fixed: Collection[str], scatter: float) -> Floats:
+    def covariance(self, fixed: Collection[str]) -> Floats:
         """Of the amounts, from the data and no more than that each part is within a few times.
 
         `slopes` is too rough for a direction in which the misfits hardly change, so they are
         measured again along each axis of the uncertainty, in steps of about its size.
         """
         axes = np.eye(len(self.free))[:, [part not in fixed for part in self.free]]
+        scatter = max(self.scatter, 1)
         slopes = self.slopes @ axes / scatter
         for _ in range(2):
             stiffness, turn = np.linalg.eigh(slopes.T @ slopes + np.eye(axes.shape[1]))
