@@ -1,7 +1,7 @@
 """The records that pass between rigs, estimators and plots."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -80,7 +80,7 @@ class Waveform:
         """Times of the samples at `index`, which may be fractional; by default, of all."""
         at = np.arange(len(self)) if index is None else np.asarray(index)
         if self.times is None:
-            return np.asarray(self.t0 + at * self.dt)
+            return np.asarray(self.t0 + at * cast(float, self.dt))
         before = np.clip(at.astype(np.intp), 0, len(self) - 1)
         after = np.minimum(before + 1, len(self) - 1)
         start = self.times[before]
@@ -93,7 +93,7 @@ class Waveform:
             return replace(
                 self, samples=np.array(self.samples[part]), times=np.array(self.times[part])
             )
-        position = (np.array([start, stop]) - self.t0) / self.dt
+        position = (np.array([start, stop]) - self.t0) / cast(float, self.dt)
         first, last = np.clip([np.ceil(position[0]), position[1] + 1], 0, len(self)).astype(int)
         return replace(
             self, samples=np.array(self.samples[first:last]), t0=float(self.time_at(first))

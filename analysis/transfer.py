@@ -210,7 +210,7 @@ def _choose_lags(lagged: Floats, delays: Floats) -> int:
     """Schwarz's criterion, plus two so that a tail just below the noise is not cut off."""
     count, most = lagged.shape
     triangle = np.linalg.qr(np.column_stack([np.ones(count), lagged, delays]), mode="r")
-    left_over = np.cumsum(triangle[::-1, -1] ** 2)[::-1][2:]
+    left_over = np.cumsum(np.asarray(triangle)[::-1, -1] ** 2)[::-1][2:]
     score = count * np.log(left_over + 1e-300) + np.log(count) * np.arange(most)
     return int(np.clip(np.argmin(score) + 3, _FEWEST_LAGS, most))
 

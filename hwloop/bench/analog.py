@@ -44,7 +44,9 @@ def measure_drive(
     seen = {}
     for tap, channel in channels.items():
         wave = waves[channel].shifted(signal.t0 - hold).window(signal.t0, signal.end)
-        seen[tap], (low, high) = replace(wave, name=f"v{tap}"), extremes(expected[tap])
+        seen[tap] = replace(wave, name=f"v{tap}")
+        # The equations may start away from rest, which a build does not.
+        low, high = extremes(expected[tap].window((3 * signal.t0 + signal.end) / 4, signal.end))
         if high - low > 2 * _LEAST_SWING and survey(wave).flat:
             raise RigError(
                 f"Channel {channel} stays flat, though tap {tap} should swing by "

@@ -229,12 +229,12 @@ def _read_off(reference: Dispersion, period: float) -> tuple[float, float, float
     slope = float(slopes[after]) if after < len(slopes) else 0.0
     if after and slope:
         slope = min(slope, float(slopes[after - 1]))
-    delay, error = np.interp(period, periods, delays), np.interp(period, periods, errors)
+    delay, error = (float(np.interp(period, periods, each)) for each in (delays, errors))
     if not same.any():
         # Between its points the reference is known no better than the step across them.
         nearest = np.abs(delays[after - 1 : after + 1] - delay).min()
         error = math.hypot(error, nearest)
-    return float(delay), float(error), slope
+    return delay, error, slope
 
 
 def _check_block(

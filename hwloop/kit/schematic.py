@@ -89,8 +89,8 @@ class _Sheet:
         """An amplifier with + uppermost, and the resistor from its output to the stage's node."""
         amp = self.add(elements.Opamp().right().flip().anchor("in2").at((x + 1.5, _OPAMP_ROW)))
         upper, lower = sorted((amp.vd, amp.vs), key=lambda point: -point.y)
-        self.add(elements.Line().at(upper).up(0.6))
-        self.add(elements.Line().at(lower).down(0.6))
+        self.add(elements.Line().up(0.6).at(upper))
+        self.add(elements.Line().down(0.6).at(lower))
         self.text((upper.x - 0.5, upper.y + 0.8), f"{top:+.2f} V", size=10)
         self.text((lower.x - 0.5, lower.y - 1.0), f"{bottom:+.2f} V", size=10)
         out = (x + 5, amp.out.y)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from analysis.edges import find_edges
-from analysis.records import Floats, Waveform
+from analysis.records import Floats, Tap, Waveform
 from analysis.trains import periodic
 from circuits import decks, ngspice
 from circuits.lines.line import Line
@@ -28,7 +28,7 @@ class Trial:
     volts: dict[str, Floats]
     opamps: dict[str, dict[str, str]]
 
-    def arrivals(self, stage: int) -> Floats:
+    def arrivals(self, stage: Tap) -> Floats:
         wave = Waveform("v", self.volts[f"v{stage}"], times=self.times)
         return find_edges(wave, threshold=self.line.threshold(stage), polarity="positive")
 

@@ -92,3 +92,10 @@ def test_an_analog_signal_comes_back_on_its_own_clock(generator, simulated_bench
     asked = np.interp(played.time_at(), signal.time_at() + signal.dt / 2, volts)
     assert played.end == pytest.approx(signal.end, abs=signal.dt)
     assert np.std(played.values() - asked) < 0.02
+
+
+def test_a_resting_cell_is_flat_and_that_is_no_fault():
+    cell = circuits.preset("bvp", z0=0)
+    with hwloop.open_rig("virtual", cell, part_tolerance=0) as rig:
+        seen = rig.drive(Waveform("in", np.zeros(2), dt=0.01), [1])
+    assert seen.waveforms[1].values().mean() == pytest.approx(-1.1994, abs=0.01)
