@@ -37,7 +37,7 @@ def score(case: Case, taps: list[int], tally: Counter[str]) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kinds", nargs="*", default=COUNTS, help="such as value, or value=10")
-    parser.add_argument("--seed", type=int, default=1000, help="of the first build of each kind")
+    parser.add_argument("--seed", type=int, default=2000, help="of the first build of each kind")
     parser.add_argument("--taps", type=int, nargs="+", default=list(range(1, 21)))
     args = parser.parse_args()
     for kind, _, count in (word.partition("=") for word in args.kinds):

@@ -16,6 +16,8 @@ from hwloop.diagnosis.faults import Fault, candidates
 from hwloop.diagnosis.traces import Traces
 
 _ZOOMS = 2
+# The mean square misfit beyond which nothing fitted to a cell is kept.
+_BROKEN = 10.0
 # What clipping followers must take off the cost.
 _CLIPPING = 25.0
 # Signs that a fault is worth looking for: in s.d. of a shared knob, and in cost.
@@ -127,7 +129,7 @@ def unbent(base: Explanation) -> Explanation:
     """`base` with nothing bent far to make up for a fault."""
     own = [
         np.where([name.endswith(_OF_THE_RECORD) for name in cell.names], own, 0).clip(-3, 3)
-        if ratio < 10 or cell.traces.lead_in == 0
+        if ratio < _BROKEN
         else 0 * own
         for cell, own, ratio in zip(base.cells, base.own, base.ratios, strict=True)
     ]

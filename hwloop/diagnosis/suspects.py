@@ -24,6 +24,8 @@ _LADDER = np.concatenate([-_AWAY[::-1], [0], _AWAY])
 _GONE = math.log(8)
 # An op-amp whose output floats acts as if the resistor that it drives were open.
 _DRIVEN_BY = {"R1": "g", "R2": "w", "R4": "z"}
+# A gyrator stands still alike if its capacitor is shorted, or cannot charge.
+_CHARGED_THROUGH = {"R3": "C2", "R5": "C3"}
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ def named(rivals: Sequence[Weighed], fault: int, group: int) -> list[Suspect]:
     """The suspects for fault number `fault`, with groups numbered from `group`."""
     behind = np.array([each.cost - rivals[0].cost for each in rivals])
     chances = np.exp(-behind / 2) / np.exp(-behind / 2).sum()
-    suspects: list[Suspect] = []
+    suspects: dict[str, Suspect] = {}
     leader = 0.0
     for place, (rival, gap, chance) in enumerate(zip(rivals, behind, chances, strict=True)):
         if place >= _FEWEST_LISTED and gap > _POSSIBLE:
@@ -89,9 +91,12 @@ def named(rivals: Sequence[Weighed], fault: int, group: int) -> list[Suspect]:
         if gap > leader + _ALIKE:
             leader, group = gap, group + 1
         forms = _described(rival, rival.explanation.cells[0].knobs)
-        share = float(chance) / len(forms)
-        suspects += [replace(each, probability=share, fault=fault, group=group) for each in forms]
-    return suspects
+        for form in forms:
+            # A part that could be wrong in two ways is named once, for the likelier.
+            known = suspects.get(form.place, replace(form, fault=fault, group=group))
+            share = known.probability + float(chance) / len(forms)
+            suspects[form.place] = replace(known, probability=share)
+    return list(suspects.values())
 
 
 def _weighed(fit: Explanation) -> Weighed:
@@ -137,9 +142,9 @@ def _described(rival: Weighed, knobs: Knobs) -> list[Suspect]:
         return [_valued(stage, part, "bias", factors, _in_words(values, drawn, unit))]
     factors = np.where(np.isfinite(amounts), np.exp(amounts), np.nan)
     finding = _in_words(drawn * factors, drawn, unit)
-    if unit == "V" or np.isfinite(amounts).all():
+    if unit == "V" or (np.isfinite(amounts).all() and abs(rival.middle) < 2 * _GONE):
         return [_valued(stage, part, kind, factors, finding)]
-    gone = "open" if (rival.high == np.inf) == (unit != "F") else "short"
+    gone = "open" if (rival.middle > 0) == (unit != "F") else "short"
     word = "open" if gone == "open" else "shorted"
     if abs(rival.middle) > _GONE:
         suspects = [_valued(stage, part, gone, factors, word)]
@@ -147,6 +152,10 @@ def _described(rival: Weighed, knobs: Knobs) -> list[Suspect]:
         suspects = [_valued(stage, part, kind, factors, f"{finding}, or {word}")]
     if gone == "open" and _DRIVEN_BY.get(part) in tracking.outputs(knobs.line.topology):
         suspects.append(_dead(stage, _DRIVEN_BY[part], "floating"))
+    if gone == "open" and part in _CHARGED_THROUGH:
+        suspects.append(
+            Suspect(stage, _CHARGED_THROUGH[part], "short", None, (None, None), "shorted")
+        )
     return suspects
 
 
