@@ -29,7 +29,9 @@ def test_the_period_blocks_where_the_reference_does():
 
 
 def test_one_stage_the_stimulus_and_the_length_can_be_swept():
-    found = hwloop.sweep("nagumo", {"7.r": ["15k", "20k", "1Meg"], "Istim": "10uA,5mA"}, period="40ms")
+    found = hwloop.sweep(
+        "nagumo", {"7.r": ["15k", "20k", "1Meg"], "Istim": "10uA,5mA"}, period="40ms"
+    )
     assert found.behaviour.T.tolist() == [3 * ["rest"], ["propagation", "propagation", "block"]]
     assert (hwloop.sweep("nagumo", {"stages": "1:30:5"}).behaviour == "propagation").all()
 
