@@ -121,7 +121,7 @@ def _nonlinear_cases() -> Iterator[Case]:
     times = trains.sinusoidal(1, 0.5, 801, cycle=200)
     out = np.diff(propagate(times, law, [1000])[0])
     # The sawtooth is a limit: its ramp is approached slowly, and its drop is rounded.
-    ramp = np.flatnonzero(np.abs((np.arange(800) - 1000 / np.e) % 200 - 100) < 70)
+    ramp = np.flatnonzero(np.abs((np.arange(800) - 1000 / np.exp(1)) % 200 - 100) < 70)
     ramp = ramp[(ramp > 570) & (ramp < 770)][::3]
     formula = nonlinear.sawtooth(1, 0.5, 200, 1000, ramp)
     yield Case("exponential: sawtooth ramp", "pulse", ramp.astype(float), formula, out[ramp], 0.02)
