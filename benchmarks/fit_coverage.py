@@ -18,6 +18,8 @@ if __name__ == "__main__":
         p = line.parts | {part: line.parts[part] * rng.normal(1, s) for part, s in BATCH_SD.items()}
         with hwloop.open_rig("model", line.changed(p).built(0.01, rng)) as rig:
             run = hwloop.dispersion(rig)
+        if not run.estimate.carried.any():
+            continue
         started = time.process_time()
         fitted = hwloop.fit(run, PRESETS[seed // 3 % 3])
         seconds.append(time.process_time() - started)
@@ -32,6 +34,6 @@ if __name__ == "__main__":
         values = [(fitted.parameters[name], truth) for name, truth in truths.items()]
         inside += [abs(each.fitted - truth) <= each.error for each, truth in values if each.error]
     print(
-        f"right topology {topologies} of {BUILDS}, intervals that hold the truth {sum(inside)} of "
-        f"{len(inside)}, most CPU-s {max(seconds):.0f}"
+        f"right topology {topologies} of {len(seconds)} builds that carry pulses, intervals that "
+        f"hold the truth {sum(inside)} of {len(inside)}, most CPU-s {max(seconds):.0f}"
     )

@@ -35,6 +35,9 @@ if __name__ == "__main__":
             seen, unseen = (
                 hwloop.dispersion(rig, [ms / 1e3 for ms in each], pulses=PULSES) for each in periods
             )
+            if not seen.estimate.carried.any():
+                print(f"{name:14} seed {seed}: this build carries no train, so it has no twin")
+                continue
             misses = []
             for run in (replace(seen, snapshot=None), seen):
                 started = time.process_time()
