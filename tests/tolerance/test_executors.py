@@ -70,5 +70,5 @@ def test_a_running_cluster_is_taken_by_client_or_by_address():
 
 def test_without_dask_the_message_helps(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"nagumo\[dask\]"):
+    with pytest.raises(InputError, match="pip install distributed"):
         swept("dask")
