@@ -29,6 +29,13 @@ def new_figure(
     return figure, grid
 
 
+def legend_above(figure: Figure, axes: Any) -> None:
+    """One legend for the whole figure, from the labels in `axes`."""
+    handles, labels = axes.get_legend_handles_labels()
+    columns = 4 if max(map(len, labels), default=0) > 12 else 7
+    figure.legend(handles, labels, loc="outside upper center", ncols=columns, frameon=False)
+
+
 def plain(text: str) -> str:
     """Keep a user's text from being read as mathematics in a label."""
     return text.replace("$", r"\$")

@@ -11,12 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
 
 from analysis.dispersion import Dispersion
-from analysis.figures import COLOURS, new_figure, plain
+from analysis.figures import COLOURS, legend_above, new_figure, plain
 from analysis.records import Floats, Recording, Tap, Units
 from analysis.transfer import Transfer
 
 _DASHES = ("-", "--", ":", "-.")
 _PICTURE_COLUMNS = 1500
+_MOST_NAMED_ROWS = 12
 _CEPSTRUM_SHOWN = 8
 
 
@@ -45,10 +46,16 @@ def plot_space_time(recording: Recording, units: Units) -> Figure:
     waves = [recording.waveforms[tap] for tap in taps]
     times = np.linspace(max(w.t0 for w in waves), min(w.end for w in waves), _PICTURE_COLUMNS)
     rows = [np.interp(times, wave.time_at(), wave.values()) for wave in waves]
-    mesh = axes.pcolormesh(times * units.time_scale, taps, rows, cmap="magma", shading="nearest")
+    # A row must not seem to cover the stages that were not watched.
+    whole = len(taps) > _MOST_NAMED_ROWS
+    places = taps if whole else range(len(taps))
+    mesh = axes.pcolormesh(times * units.time_scale, places, rows, cmap="magma", shading="nearest")
     figure.colorbar(mesh, label=_label("v", units.signal), pad=0.01)
     axes.set(xlabel=f"time, {units.time_label}", ylabel=units.length)
-    axes.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    if whole:
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    else:
+        axes.set_yticks(places, [f"{tap:g}" for tap in taps])
     axes.grid(False)
     return figure
 
@@ -82,7 +89,7 @@ def plot_dispersion(curves: Sequence[tuple[str, Dispersion]], units: Units) -> F
     left.set_xlim(left=0.93 * shortest)
     left.set_ylabel(f"delay, {time} per {units.length}")
     right.set_ylabel(f"speed, {units.length} per {time}")
-    _legend(figure, left)
+    legend_above(figure, left)
     return figure
 
 
@@ -108,7 +115,7 @@ def plot_transfer(curves: Sequence[tuple[str, Transfer]]) -> Figure:
     coherence.set_ylim(max(min(coherence.get_ylim()[0], 0.95), 0.0), 1.003)
     cepstrum.axhline(0, color="0.3", lw=0.6)
     cepstrum.set(xlabel="n, pulses back", ylabel="complex cepstrum $c_n$", xticks=terms)
-    _legend(figure, gain)
+    legend_above(figure, gain)
     return figure
 
 
@@ -118,12 +125,6 @@ def _band(
     colour = COLOURS[index % len(COLOURS)]
     axes.plot(x, y, ls=_DASHES[index % len(_DASHES)], color=colour, lw=1.4, label=label, **style)
     axes.fill_between(x, y - error, y + error, color=colour, alpha=0.18, lw=0)
-
-
-def _legend(figure: Figure, axes: Any) -> None:
-    figure.legend(
-        *axes.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
-    )
 
 
 def _label(name: str, unit: str) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from analysis.figures import COLOURS, new_figure, plain
+from analysis.figures import COLOURS, legend_above, new_figure, plain
 from analysis.jitter import Jitter
 from analysis.records import Floats, Tap, Units
 from analysis.statistics import TrainStatistics
@@ -48,7 +48,7 @@ def plot_statistics(
     histogram.set(xlabel=f"interval, {time}", ylabel="count")
     hertz = "Hz" if units.time else "per time unit"
     counts.set(xlabel=f"frequency, {hertz}", ylabel="spectrum of counts / rate", yscale="log")
-    _legend(figure, spectrum)
+    legend_above(figure, spectrum)
     return figure
 
 
@@ -58,7 +58,7 @@ def plot_intervals(trains: Mapping[Tap, Floats], units: Units) -> Figure:
     taps = list(trains)
     for k in _some(len(taps)):
         _sequence(axes, trains[taps[k]], units, ".-", label=f"tap {taps[k]}")
-    _legend(figure, axes)
+    legend_above(figure, axes)
     return figure
 
 
@@ -83,7 +83,7 @@ def plot_jitter(curves: Sequence[tuple[str, Jitter]], units: Units) -> Figure:
     for axes, label in zip(panels, labels, strict=False):
         axes.set(xlabel=f"distance from the first tap, {plain(units.length)}", ylabel=label)
         axes.set_ylim(bottom=0)
-    _legend(figure, panels[0])
+    legend_above(figure, panels[0])
     return figure
 
 
@@ -101,7 +101,7 @@ def plot_prediction(
         points = np.array([np.diff(given), np.abs(times - given)[1:]])[:, :_MOST_DOTS]
         right.plot(*points * units.time_scale, marks[0], ms=2.5, color=colour, alpha=0.6, **style)
     right.set(xlabel=f"given interval, {units.time_label}", ylabel=f"delay, {units.time_label}")
-    _legend(figure, left)
+    legend_above(figure, left)
     return figure
 
 
@@ -113,8 +113,3 @@ def _sequence(axes: Any, times: Floats, units: Units, marks: str, **style: Any) 
 
 def _some(count: int) -> list[int]:
     return np.unique(np.linspace(0, count - 1, _SHOWN_TAPS).round().astype(int)).tolist()
-
-
-def _legend(figure: Figure, axes: Any) -> None:
-    handles, labels = axes.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper center", ncols=7, frameon=False)

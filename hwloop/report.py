@@ -33,10 +33,11 @@ def write_report(
     verdicts: Sequence["Verdict"] = (),
     more: Sequence[Section] = (),
     introduction: Sequence[Block] = (),
+    subject: str | None = None,
 ) -> None:
     """Report on `runs`, each overlaid with the references of its `verdicts`; then `more`."""
     circuit = runs[0].circuit
-    subject = runs[0].title if len(runs) == 1 else "Measurements"
+    subject = subject or (runs[0].title if len(runs) == 1 else "Measurements")
     references = [verdict.reference for verdict in verdicts if verdict.reference]
     sections = [Section("", [*_origin(runs), *introduction])]
     if verdicts:

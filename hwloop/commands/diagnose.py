@@ -35,7 +35,8 @@ def run(args: Namespace) -> Outcome:
         if args.out:
             sources = [each.source for each in runs]
             sources += [SavedFiles.read(files, args.dt).source] if files else []
-            origin = f"Waveforms from {', '.join(source.label for source in sources)}."
+            labels = dict.fromkeys(source.label for source in sources)
+            origin = f"Waveforms from {', '.join(labels)}."
             found.report(args.out / "report.html", [origin, *notes])
     lines = [str(found), *(f"Note: {note}" for note in notes)]
     lines += [f"Open {args.out / 'report.html'}"] if args.out else []

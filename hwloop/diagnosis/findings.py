@@ -1,5 +1,6 @@
 """`diagnose`: which part of a line is at fault, and where to look next."""
 
+import itertools
 import os
 from collections import Counter
 from collections.abc import Sequence
@@ -34,6 +35,7 @@ _SIGNIFICANT, _SIGNIFICANT_EVERYWHERE = 25.0, 10.0
 # A cell's mean square misfit, above which it is not explained.
 _UNEXPLAINED = 4.0
 _MOST_SHOWN = 10
+_WIDEST_CLOSE_PROBES = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,7 +96,7 @@ class Diagnosis:
         """The finding, in a sentence or two."""
         if not self.suspects:
             if self.healthy:
-                return f"No suspect: all {len(self.probed)} probed stages behave as drawn."
+                return f"No suspect: the {len(self.probed)} probed stages behave as drawn."
             return "Something is wrong, but these waveforms point to no part."
         sentences = []
         for fault in sorted({suspect.fault for suspect in self.suspects}):
@@ -127,6 +129,13 @@ class Diagnosis:
         first, last = self.probed[0], min([*self.silent, self.probed[-1]])
         if untested := [*range(1, first), *range(last + 1, self.circuit.stages + 1)]:
             found.append(f"A fault could hide at {_stages(untested)}, where no pulse was followed.")
+        gaps = [
+            f"{near} and {far}"
+            for near, far in itertools.pairwise(self.probed)
+            if far - near > _WIDEST_CLOSE_PROBES and far <= last
+        ]
+        if gaps and not self.suspects:
+            found.append(f"Only a gross fault would show between stages {', or '.join(gaps)}.")
         if self.next_probe:
             found.append(
                 f"Probe stage {self.next_probe} next, together with a stage already probed."

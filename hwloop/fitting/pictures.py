@@ -35,7 +35,7 @@ def write(path: PathLike, fit: "Fit", snapshots: Sequence[Shapes]) -> None:
         Picture(_shapes(fit, each), "One pulse, timed from its edge, before and after the fit.")
         for each in snapshots
     ]
-    write_report(path, fit.runs, introduction=summary)
+    write_report(path, fit.runs, introduction=summary, subject="Twin")
 
 
 def curves(fit: "Fit", run: Run) -> Figure:

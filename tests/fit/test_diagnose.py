@@ -170,3 +170,9 @@ def test_bad_input_is_explained(scope):
             hwloop.diagnose(circuit, measured)
     with pytest.raises(InputError, match="tolerance"):
         hwloop.diagnose(line(), scope(seen), tolerance=5)
+
+
+def test_distant_probes_do_not_clear_the_stages_between_them(scope):
+    found = hwloop.diagnose(line(), scope(waves(line(), taps=(1, 6))))
+    assert found.healthy
+    assert "Only a gross fault would show between stages 1 and 6." in found.findings()
