@@ -27,7 +27,9 @@ def plot_waveforms(recording: Recording, taps: Sequence[Tap], units: Units) -> F
     for tap in taps:
         wave = recording.waveforms[tap]
         times, values = wave.time_at(), wave.values()
-        label = f"stage {tap}" if units.length == "stage" else f"x = {tap}"
+        label = (
+            f"{units.length} {tap}" if units.length in ("stage", "cell", "tap") else f"x = {tap}"
+        )
         [line] = axes.plot(times * units.time_scale, values, lw=1.1, label=label)
         edges = recording.pulses.get(tap, np.empty(0))
         edges = edges[(edges >= wave.t0) & (edges <= wave.end)]

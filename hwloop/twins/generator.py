@@ -1,6 +1,7 @@
 """What the generator twins share: two outputs, their levels, and the trigger."""
 
 import math
+from functools import partial
 
 from hwloop.twins import values
 from hwloop.twins.output import Output
@@ -96,6 +97,18 @@ class ScpiGeneratorTwin(GeneratorTwin):
         self.on("[SOURce#]:FREQuency[:FIXed]?", lambda r: 1 / output(r.index).period)
         own("[SOURce#]:BURSt:MODE", "burst_mode", values.words("TRIGgered", "GATed"))
         own("[SOURce#]:BURSt:INTernal:PERiod", "burst_period", self.between(1e-6, 8000))
+        for keyword in ("SINusoid", "SQUare", "RAMP", "PULSe"):
+            self.on(f"[SOURce#]:APPLy:{keyword}", partial(self.apply, values.short(keyword)))
+
+    def apply(self, shape: str, request: Request) -> None:
+        """A shape, with its frequency, amplitude and offset where they are given."""
+        output = self.output(request.index)
+        given = [values.number(word) for word in request.text.split(",") if word.strip()]
+        output.shape, output.burst = shape, False
+        if given:
+            self.set_period(output, 1 / self.clamp(given[0], 1e-6, 25e6))
+        for name, volts in zip(("amplitude", "offset"), given[1:], strict=False):
+            self.set_level(output, name, volts)
 
     def output_setting(self, pattern: str, name: str, kind: Kind) -> None:
         self.setting(pattern, name, kind, self.output)

@@ -88,6 +88,10 @@ class Keysight33500Twin(ScpiGeneratorTwin):
         found: _Extras = numbered(self._extras, index)
         return found
 
+    def apply(self, shape: str, request: Request) -> None:
+        super().apply(shape, request)
+        self.output(request.index).on = True
+
     def out_of_range(self) -> None:
         self.errors.append(Refusal(-222, "Data out of range"))
 

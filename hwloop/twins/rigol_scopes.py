@@ -18,6 +18,7 @@ class RigolDS1000ZTwin(ScpiScopeTwin):
     models: ClassVar[dict[str, int]] = {"DS1054Z": 4, "DS1202Z-E": 2}
     number_format = ".6e"
     divisions = 12
+    edge_node = ":EDGe"
     screen_points = 1200
     # The most bytes in one read.
     longest_read = 250_000

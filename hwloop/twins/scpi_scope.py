@@ -6,6 +6,8 @@ from hwloop.twins.values import BIT, Kind, choice, words
 
 
 class ScpiScopeTwin(ScopeTwin):
+    edge_node = "[:EDGE]"
+
     def reset(self) -> None:
         super().reset()
         self.wave_source, self.wave_format, self.wave_mode = 1, "BYTE", "NORM"
@@ -28,10 +30,12 @@ class ScpiScopeTwin(ScopeTwin):
         self.on("CHANnel#:SCALe?", lambda r: channel(r.index).scale)
         self.setting("TIMebase:MODE", "timebase_mode", words("MAIN"))
         self.setting("TRIGger:MODE", "trigger_mode", words("EDGE"))
-        self.setting("TRIGger[:EDGE]:SOURce", "trigger_source", self.sources())
-        self.setting("TRIGger[:EDGE]:LEVel", "trigger_level", self.between(-1000, 1000))
+        self.setting(f"TRIGger{self.edge_node}:SOURce", "trigger_source", self.sources())
+        self.setting(f"TRIGger{self.edge_node}:LEVel", "trigger_level", self.between(-1000, 1000))
         self.setting(
-            "TRIGger[:EDGE]:SLOPe", "rising", choice({"POSitive": True, "NEGative": False})
+            f"TRIGger{self.edge_node}:SLOPe",
+            "rising",
+            choice({"POSitive": True, "NEGative": False}),
         )
         self.setting("TRIGger:SWEep", "auto", choice({"AUTO": True, "NORMal": False}))
         self.setting(

@@ -30,6 +30,7 @@ TRANSCRIPTS = {
         SYST:ERR? -> +786,"Specified arb waveform already exists"
         VOLT:LIM:STAT ON;:OUTP1:LOAD 50
         SYST:ERR? -> -221,"Settings conflict"
+        APPL:SIN 2 kHz, 1, 0;:FREQ?;:OUTP? -> +2.000000000000000E+03;1
         SYST:ERR? -> +0,"No error"
     """,
     "rigol-dg1000z": """
@@ -64,6 +65,7 @@ TRANSCRIPTS = {
         :ACQ:MDEP 6000000;MDEP? -> 6000000
         :STOP;:ACQ:MDEP 6000
         :SYST:ERR? -> -221,"Settings conflict"
+        :TRIG:EDG:SOUR CHAN2;SOUR? -> CHAN2
         :TIM:SCAL 0.0035;SCAL? -> 5.000000e-03
         :SING;:TRIG:STAT? -> STOP
         :AER?
