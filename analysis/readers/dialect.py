@@ -58,6 +58,17 @@ class Dialect:
         return bool(_STAMP.fullmatch(cell)) if value is None else not math.isnan(value)
 
 
+def unwrap_cells(lines: Sequence[str]) -> list[str]:
+    """Join the lines that a spreadsheet's wrapped heading spans. Lines keep their numbers."""
+    joined = list(lines)
+    for number in range(len(joined) - 1):
+        line, following = joined[number], joined[number + 1]
+        left_open = line.count('"') % 2 and re.search(r'(^|[,;\t])"[^"]*$', line)
+        if left_open and any('"' in later for later in joined[number + 1 : number + 3]):
+            joined[number : number + 2] = "", f"{line.rstrip()} {following}"
+    return joined
+
+
 def parse_stamp(cell: str) -> tuple[int, float] | None:
     """An ISO 8601 time as whole seconds and a fraction, since a float64 cannot hold both."""
     if not (match := _STAMP.fullmatch(cell)):

@@ -9,7 +9,7 @@ from analysis.errors import InputError
 from analysis.quantities import parse_quantity
 from analysis.readers.capture import MAX_CHANNELS, Unreadable
 from analysis.readers.columns import Clock
-from analysis.readers.dialect import Dialect, detect_dialect
+from analysis.readers.dialect import Dialect, detect_dialect, unwrap_cells
 from analysis.readers.headings import Heading, parse_heading, parse_unit
 
 COMMENT_MARKS = ("#", "%", "//", "!")
@@ -49,6 +49,7 @@ def is_blank(line: str) -> bool:
 
 
 def find_layout(lines: Sequence[str]) -> Layout:
+    lines = unwrap_cells(lines)
     filled = [number for number, line in enumerate(lines) if not is_blank(line)]
     dialect = detect_dialect([lines[number] for number in filled[-_ROWS_JUDGED:]])
     rows = [dialect.split(line) for line in lines]

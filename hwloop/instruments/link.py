@@ -15,7 +15,7 @@ from analysis.errors import InputError, RigError
 
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)([numkKMG]?)(V|[sS]|Sa/s|HZ|)")
 _PREFIXES = {"": 1.0, "n": 1e-9, "u": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
-_MOST_LEFTOVERS = 5
+_TRIES_TO_IDENTIFY = 3
 _LONGEST_PREFIX = 32
 _LARGEST_BLOCK = 128 * 2**20
 # The slowest transfer that is waited for.
@@ -207,12 +207,13 @@ class Link:
         self.identity, self._in_step = identity, True
 
     def _identify(self) -> str:
-        """Read past what an earlier program left unread."""
-        for command in filter(None, [self.first_command, "*IDN?"]):
-            self._log.add(self.role, ">", command)
-            self._resource.write(command)
-        for _ in range(_MOST_LEFTOVERS):
+        """Throw away what an earlier program left unread."""
+        for _ in range(_TRIES_TO_IDENTIFY):
+            for command in filter(None, [self.first_command, "*IDN?"]):
+                self._log.add(self.role, ">", command)
+                self._resource.write(command)
             identity = self._read_line()
             if re.match(r"\*?[A-Za-z][ -~]*(,[ -~]*){3}$", identity):
                 return identity.removeprefix("*IDN ")
-        raise ValueError(f"it answered *IDN? with {identity[:60]!r}")
+            self._resource.clear()
+        raise ValueError(f"it answered *IDN? with {identity[:60]!r}, perhaps a leftover reply")

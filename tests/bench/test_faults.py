@@ -159,3 +159,11 @@ def test_the_user_is_told_where_to_move_a_probe(simulated_bench, bench_file, mon
     assert "back on stage 15" in caplog.messages[-1]
     last = {tap: times[-1] for tap, times in curve.recordings[0].pulses.items()}
     assert last[10] == pytest.approx((last[5] + last[15]) / 2, abs=3e-5)
+
+
+def test_what_an_earlier_program_left_unread_is_thrown_away(simulated_bench, bench_file):
+    bench = simulated_bench(part_tolerance=0)
+    bench.inject("leftover-reply", times=1)
+    with hwloop.open_rig(bench_file(bench), "nagumo") as rig:
+        assert bench.faults_struck == ["leftover-reply"]
+        assert hwloop.dispersion(rig, ["20ms"], snapshot=False).estimate.delay == RIGHT

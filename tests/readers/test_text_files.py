@@ -253,3 +253,11 @@ def test_damage_gives_a_capture_or_a_refusal(read, name, seed):
     else:
         waves = [channel.waveform for channel in channels]
         assert all(np.isfinite(wave.values()).all() for wave in waves if wave is not None)
+
+
+def test_a_heading_that_a_spreadsheet_wrapped_keeps_its_unit(tmp_path):
+    path = tmp_path / "wrapped.csv"
+    path.write_text('"Time\n(ms)","CH1\n(mV)"\n0,0\n1,100\n2,200\n3,0\n')
+    [channel] = read_capture(path).channels
+    assert channel.waveform.dt == pytest.approx(1e-3)
+    assert channel.waveform.values().max() == pytest.approx(0.2)
