@@ -43,6 +43,14 @@ def parse_positive(given: object, unit: str = "", *, name: str = "value") -> flo
     return value
 
 
+def parse_share(given: object, name: str) -> float:
+    """As `parse_quantity`, for a tolerance: from 0 to under 1."""
+    share = parse_quantity(given, name=name)
+    if not 0 <= share < 1:
+        raise InputError(f"{name} must be a share from 0 to under 1, such as 5%, not {given!r}.")
+    return share
+
+
 def format_quantity(value: float, unit: str = "", digits: int = 4) -> str:
     """Return text such as '4.7 kΩ'. A number without a unit gets no prefix."""
     unit = "Ω" if unit == "ohm" else unit

@@ -83,6 +83,10 @@ class Plan:
     # How long the medium remembers a pulse: the lead-in of a block, the rest between trains.
     memory: float
 
+    def merges(self, interval: float) -> bool:
+        """Whether stimulus pulses this far apart would run together."""
+        return interval <= 1.1 * self.width
+
 
 class Medium(Circuit):
     """A circuit or model along which pulses travel."""

@@ -46,6 +46,11 @@ def load(source: PathLike, changes: Mapping[str, object] | None = None) -> Any:
     return circuit.changed(changes or {})
 
 
+def as_circuit(given: Circuit | PathLike) -> Circuit:
+    """A circuit, from itself, a preset's name or a file."""
+    return given if isinstance(given, Circuit) else load(given)
+
+
 def save(circuit: Circuit, path: PathLike) -> None:
     """Write a circuit file that is complete in itself."""
     write_atomically(path, to_toml(circuit))

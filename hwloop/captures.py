@@ -76,6 +76,35 @@ class SavedFiles:
                 found[number, channel.segment].append(Probe(channel, path, number))
         return list(found.values())
 
+    def first_acquisition(self) -> tuple[list[Probe], list[str]]:
+        """The channels of all the files, taken as recorded together; and notes for the user."""
+        probes = [probe for segment in self.segments() for probe in segment]
+        first = [probe for probe in probes if not probe.channel.segment]
+        dropped = ["Of the acquisitions in one file, only the first is used."]
+        return first, self.notes + dropped * (len(first) < len(probes))
+
+    def recording(
+        self,
+        channels: Channels,
+        taps: Sequence[Tap] | None,
+        circuit: Circuit | None,
+        threshold: float | str | None,
+        polarity: Polarity,
+    ) -> Recording:
+        """As `read_recording`."""
+        probes, notes = self.first_acquisition()
+        chosen, known = choose_probes(probes, channels, taps)
+        if known is None and len(chosen) > 1:
+            raise InputError(
+                f"Say which stage each channel watched ({_listing(chosen)}): with --taps in that "
+                "order, or like --channels CH1=5,CH2=15. Channels named v5 or V(v5) need neither."
+            )
+        placed = known or [1]
+        if circuit is not None and known:
+            placed = list(circuit.check_taps(known))
+        recording = record(list(zip(placed, chosen, strict=True)), circuit, threshold, polarity)
+        return replace(recording, notes=(*notes, *recording.notes))
+
     def acquisitions(self, channels_in_each: int | None) -> list[list[Probe]]:
         """The channels that were recorded together. A name that comes again starts a new set."""
         segments = self.segments()
@@ -113,22 +142,7 @@ def read_recording(
     lone channel is at tap 1. Files that share a tap are aligned on its first pulse. Pulses are
     timed at `threshold`; by default at the `circuit`'s own, or else halfway up.
     """
-    files = SavedFiles.read(paths, dt)
-    probes = [probe for segment in files.segments() for probe in segment]
-    notes = files.notes
-    if any(probe.channel.segment for probe in probes):
-        notes.append("Of the acquisitions in one file, only the first is used.")
-    chosen, known = choose_probes([p for p in probes if not p.channel.segment], channels, taps)
-    if known is None and len(chosen) > 1:
-        raise InputError(
-            f"Say which stage each channel watched ({_listing(chosen)}): with --taps in that "
-            "order, or like --channels CH1=5,CH2=15. Channels named v5 or V(v5) need neither."
-        )
-    placed = known or [1]
-    if circuit is not None and known:
-        placed = list(circuit.check_taps(known))
-    recording = record(list(zip(placed, chosen, strict=True)), circuit, threshold, polarity)
-    return replace(recording, notes=(*notes, *recording.notes))
+    return SavedFiles.read(paths, dt).recording(channels, taps, circuit, threshold, polarity)
 
 
 def tap_in_name(name: str) -> Tap | None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from analysis.errors import InputError, NothingCarried
 from analysis.files import PathLike
-from analysis.quantities import parse_quantity
+from analysis.quantities import parse_share
 from circuits.base import Medium
 from hwloop.checks import Check, Tolerance
 from hwloop.rigs.opening import open_rig
@@ -81,8 +81,8 @@ def compare(
     with the spread of simulated builds. `bands` gives absolute allowances, by name of quantity.
     """
     allowed = Tolerance(
-        _share(tolerance, "The tolerance"),
-        _share(shape_tolerance, "The shape tolerance"),
+        parse_share(tolerance, "The tolerance"),
+        parse_share(shape_tolerance, "The shape tolerance"),
         bands or {},
     )
     measured = _placed(measured, reference)
@@ -138,10 +138,3 @@ def _placed(run: Run, other: Run | None) -> Run:
     source = replace(run.source, name=f"{run.source.name} (taken as taps {taps[0]} and {taps[1]})")
     settings = run.settings | {"taps": list(taps), "taps_known": True}
     return replace(run, source=source, settings=settings, recordings=moved, snapshot=None)
-
-
-def _share(given: float | str, name: str) -> float:
-    share = parse_quantity(given, name=name)
-    if not 0 <= share < 1:
-        raise InputError(f"{name} must be a share from 0 to under 1, such as 5%, not {given!r}.")
-    return share

@@ -42,7 +42,7 @@ class Trial(NamedTuple):
 def parse_period(given: object, line: Line) -> float:
     """The period of a trial's train: by default the line's usual interval."""
     period = line.plan.mean if given is None else parse_positive(given, "s", name="The period")
-    if period <= 1.1 * line.plan.width:
+    if line.plan.merges(period):
         raise InputError(
             f"Pulses {format_quantity(period, 's')} apart would merge, as each is "
             f"{format_quantity(line.plan.width, 's')} wide. Use a longer period."

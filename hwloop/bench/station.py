@@ -39,8 +39,7 @@ class Station:
             self.source: PulseSource
             if (given := settings.generator) is not None:
                 link = connect("generator", given.address)
-                kind = GENERATORS.get(given.driver or "")
-                kind = kind or driver_for("generator", link.identity, GENERATORS)
+                kind = driver_for("generator", link.identity, GENERATORS, given.driver)
                 self.source = kind(link, given.output, given.limit, given.pulse)
             elif board is not None:
                 self.source = BoardSource(board)
@@ -48,8 +47,7 @@ class Station:
             # A run that was killed may have left it on.
             self.source.turn_off()
             link = connect("scope", settings.scope.address)
-            driver = SCOPES.get(settings.scope.driver or "")
-            self.scope = (driver or driver_for("scope", link.identity, SCOPES))(link)
+            self.scope = driver_for("scope", link.identity, SCOPES, settings.scope.driver)(link)
             if missing := sorted(set(settings.scope.wiring) - set(self.scope.channels)):
                 raise InputError(
                     f"The {self.scope.model} has no channel {missing[0]}. Correct the bench file."

@@ -5,9 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis.errors import InputError
-from analysis.records import Recording
-from circuits.base import Circuit
-from hwloop.captures import Channels, read_recording
+from hwloop.captures import Channels
 from hwloop.commands._options import taps_from
 
 
@@ -56,11 +54,6 @@ def reading_from(args: Namespace) -> dict[str, Any]:
         "polarity": args.polarity,
         "dt": args.dt,
     }
-
-
-def recording_from(args: Namespace, circuit: Circuit | None = None) -> Recording:
-    """Read the files that `add_files` describes, as one recording."""
-    return read_recording(args.files, circuit=circuit, **reading_from(args))
 
 
 def _channels_from(given: list[str] | None) -> Channels:

@@ -2,9 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from analysis.errors import InputError
-from hwloop.commands import Outcome, _capture_options, _options
-from hwloop.run_folder import claim_folder
+from hwloop.commands import Outcome, _actions, _capture_options, _options
 from hwloop.saved_runs import EXPERIMENTS, analyse
 
 
@@ -25,14 +23,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> Outcome:
-    if args.set and not args.circuit:
-        raise InputError("--set changes a circuit. Name it with --circuit.")
-    with claim_folder(args.out):
-        found = analyse(
+    return _actions.present_saved(
+        args,
+        lambda circuit: analyse(
             args.files,
-            circuit=_options.circuit_from(args) if args.circuit else None,
+            circuit=circuit,
             experiment=args.experiment,
             periods=None if args.periods is None else args.periods.split(","),
             **_capture_options.reading_from(args),
-        )
-        return _options.present(found, args.out)
+        ),
+    )

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from hwloop.captures import SavedFiles, read_recording
+from hwloop.captures import SavedFiles
 from hwloop.commands import Outcome, _capture_options, _options
 from hwloop.diagnosis.findings import Measurement, diagnose
 from hwloop.run_folder import claim_folder, load_run
@@ -25,16 +25,18 @@ def run(args: Namespace) -> Outcome:
     circuit = _options.circuit_from(args)
     runs = [load_run(path) for path in args.files if path.is_dir()]
     measured: list[Measurement] = [*runs]
+    sources = [each.source for each in runs]
     notes: list[str] = []
-    if files := [path for path in args.files if not path.is_dir()]:
-        recording = read_recording(files, **_capture_options.reading_from(args))
+    if paths := [path for path in args.files if not path.is_dir()]:
+        reading = _capture_options.reading_from(args)
+        files = SavedFiles.read(paths, reading.pop("dt"))
+        recording = files.recording(circuit=None, **reading)
+        sources.append(files.source)
         measured.append(recording)
         notes = list(recording.notes)
     with claim_folder(args.out):
         found = diagnose(circuit, measured, tolerance=args.tolerance)
         if args.out:
-            sources = [each.source for each in runs]
-            sources += [SavedFiles.read(files, args.dt).source] if files else []
             labels = dict.fromkeys(source.label for source in sources)
             origin = f"Waveforms from {', '.join(labels)}."
             found.report(args.out / "report.html", [origin, *notes])

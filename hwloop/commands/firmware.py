@@ -12,7 +12,7 @@ import tomli_w
 from analysis.errors import InputError, check_count
 from analysis.files import read_text, write_atomically
 from analysis.progress import log
-from analysis.quantities import format_quantity, parse_quantity
+from analysis.quantities import format_quantity, parse_share
 from analysis.trains import seeded
 from circuits.lines.line import Line
 from firmware_io import toolchain
@@ -162,9 +162,7 @@ def _serve(args: Namespace) -> Outcome:
     path, line = args.write_bench, as_line(_options.build_from(args) or _options.circuit_from(args))
     if path.exists() and not read_text(path).startswith(_SERVED_MARK):
         raise InputError(f"{path} exists, and is left alone. Name a new file.")
-    tolerance = parse_quantity(args.part_tolerance, name="--part-tolerance")
-    if not 0 <= tolerance < 1:
-        raise InputError(f"--part-tolerance must be a share such as 1%, not {args.part_tolerance}.")
+    tolerance = parse_share(args.part_tolerance, "--part-tolerance")
     taps = _wiring(args, line)
     simulated = SimulatedBoard(args.chip, WiredLine(line.built(tolerance, seeded(args.seed)), taps))
     with simulated.serve() as port, contextlib.suppress(KeyboardInterrupt):

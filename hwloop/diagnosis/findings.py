@@ -1,7 +1,6 @@
 """`diagnose`: which part of a line is at fault, and where to look next."""
 
 import itertools
-import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -205,7 +204,7 @@ def diagnose(
     Each recording, or each run's snapshot, holds two or more stages on one clock; nothing else of
     a run is used. Parts within about `tolerance` of their values count as healthy.
     """
-    line = catalog.load(circuit) if isinstance(circuit, str | os.PathLike) else circuit
+    line = catalog.as_circuit(circuit)
     if not isinstance(line, Line):
         raise InputError(f"{line.name} is not a line of stages, so it has no parts to suspect.")
     share = parse_quantity(tolerance, name="The tolerance")

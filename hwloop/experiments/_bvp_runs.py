@@ -12,7 +12,7 @@ from circuits.base import Circuit
 from circuits.bvp.cell import MEMBRANE, BvpCell
 from circuits.bvp.model import MAX_SAMPLES
 from hwloop.captures import SavedFiles
-from hwloop.experiments._saved_cells import cell_waveforms, first_acquisition
+from hwloop.experiments._saved_cells import cell_waveforms
 from hwloop.rigs.base import Source
 
 _HYSTERESIS_IN_V0, _HYSTERESIS_IN_NOISE = 0.05, 5.0
@@ -44,7 +44,7 @@ def read_cell(
 ) -> tuple[Recording, Source]:
     """The named channels of saved files, over the time that all of them cover."""
     files = SavedFiles.read(paths, dt)
-    probes, notes = first_acquisition(files)
+    probes, notes = files.first_acquisition()
     waves = cell_waveforms(probes, names)
     start, stop = max(w.t0 for w in waves.values()), min(w.end for w in waves.values())
     waves = {tap: wave.window(start, stop) for tap, wave in waves.items()}

@@ -4,17 +4,9 @@ from collections.abc import Mapping
 
 from analysis.errors import InputError
 from analysis.records import Tap, Waveform
-from hwloop.captures import Probe, SavedFiles, choose_probes
+from hwloop.captures import Probe, choose_probes
 
 _MEMBRANE = 1
-
-
-def first_acquisition(files: SavedFiles) -> tuple[list[Probe], list[str]]:
-    """The channels of all the files, taken as recorded together; and notes for the user."""
-    probes = [probe for segment in files.segments() for probe in segment]
-    first = [probe for probe in probes if not probe.channel.segment]
-    dropped = ["Of the acquisitions in one file, only the first is used."]
-    return first, files.notes + dropped * (len(first) < len(probes))
 
 
 def cell_waveforms(probes: list[Probe], names: Mapping[Tap, str | None]) -> dict[Tap, Waveform]:

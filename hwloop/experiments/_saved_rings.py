@@ -15,7 +15,6 @@ from analysis.records import Floats, Recording, Tap
 from analysis.ring_modes import MAX_CELLS
 from circuits.rings.ring import Ring
 from hwloop.captures import Channels, SavedFiles, choose_probes, record
-from hwloop.experiments._saved_cells import first_acquisition
 from hwloop.rigs.base import Source
 
 
@@ -29,7 +28,7 @@ def read_captures(
     dt: float | str | None,
 ) -> tuple[Recording, Source]:
     files = SavedFiles.read(paths, dt)
-    probes, notes = first_acquisition(files)
+    probes, notes = files.first_acquisition()
     chosen, cells = choose_probes(probes, channels, taps, fewest=2)
     if cells is None:
         cells = list(range(1, len(chosen) + 1))

@@ -1,6 +1,5 @@
 """`fit`: which measurements are used, and which topology wins."""
 
-import os
 from collections.abc import Collection, Sequence
 from typing import cast
 
@@ -92,7 +91,7 @@ def _starting_line(runs: Sequence[Run], circuit: Line | PathLike | None) -> Line
         if not named or any(each != named[0] for each in named):
             how = "are of different circuits" if named else "do not say what they measured"
             raise InputError(f"The runs {how}. If they are of one build, name it with --circuit.")
-    line = catalog.load(circuit) if isinstance(circuit, str | os.PathLike) else circuit or named[0]
+    line = catalog.as_circuit(named[0] if circuit is None else circuit)
     if not isinstance(line, Line):
         raise InputError(f"{line.name} is not a line of stages, so it has no parts to fit.")
     if line.stages > MAX_STAGES:

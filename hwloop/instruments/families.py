@@ -22,7 +22,12 @@ GENERATORS = {driver.family: driver for driver in _GENERATORS}
 SCOPES = {driver.family: driver for driver in _SCOPES}
 
 
-def driver_for(role: str, identity: str, drivers: Mapping[str, type[Driver]]) -> type[Driver]:
+def driver_for(
+    role: str, identity: str, drivers: Mapping[str, type[Driver]], named: str | None
+) -> type[Driver]:
+    """The driver that the bench file has `named`, or else the one that fits `identity`."""
+    if named is not None:
+        return drivers[named]
     for driver in drivers.values():
         if re.match(driver.pattern, identity, re.IGNORECASE):
             return driver

@@ -8,7 +8,6 @@ from hwloop.instruments.scope import Scope, Setup, State, View, polls
 
 
 class _Preamble(NamedTuple):
-    points: float
     dt: float
     t0: float
     step: float
@@ -47,8 +46,8 @@ class _ScpiScope(Scope):
         fields = (reply := self.link.query(":WAV:PRE?")).split(",")
         if len(fields) != 10:
             raise self.link.confused(reply, ":WAV:PRE?")
-        _, _, points, _, dt, origin, first, *y = (self.link.parse(f, ":WAV:PRE?") for f in fields)
-        return _Preamble(points, dt, origin - first * dt, *y)
+        _, _, _, _, dt, origin, first, *y = (self.link.parse(f, ":WAV:PRE?") for f in fields)
+        return _Preamble(dt, origin - first * dt, *y)
 
 
 class RigolDS1000Z(_ScpiScope):

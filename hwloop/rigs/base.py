@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from analysis.errors import InputError, check_count
 from analysis.progress import Progress
-from analysis.quantities import parse_quantity
 from analysis.records import Floats, Recording, Tap, Waveform, as_times
 from analysis.trains import MAX_PULSES
 from circuits.base import Circuit, Medium
@@ -29,13 +28,6 @@ class RigOptions:
     # What a virtual bench really holds, where that is not the circuit that was meant.
     build: Circuit | None = None
     part_tolerance: float = 0.01
-
-
-def check_part_tolerance(given: float | str) -> float:
-    tolerance = parse_quantity(given, name="The part tolerance")
-    if not 0 <= tolerance < 1:
-        raise InputError(f"The part tolerance must be a share such as 1%, not {given!r}.")
-    return tolerance
 
 
 @dataclass(frozen=True)
@@ -124,7 +116,7 @@ class Rig(ABC):
         if times[0] < 0:
             raise InputError("The stimulus must not begin before time zero.")
         width, show = self.medium.plan.width, self.medium.units.format_time
-        if (shortest := np.diff(times).min(initial=np.inf)) <= 1.1 * width:
+        if self.medium.plan.merges(shortest := np.diff(times).min(initial=np.inf)):
             raise InputError(
                 f"Pulses {show(shortest)} apart would merge, as each is {show(width)} wide. "
                 "Use longer intervals, and check their unit."

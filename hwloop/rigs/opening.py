@@ -4,9 +4,10 @@ from pathlib import Path
 
 from analysis.errors import InputError, check_choice
 from analysis.files import PathLike
+from analysis.quantities import parse_share
 from circuits.base import Circuit
-from circuits.catalog import load
-from hwloop.rigs.base import Rig, RigOptions, check_part_tolerance
+from circuits.catalog import as_circuit
+from hwloop.rigs.base import Rig, RigOptions
 
 RIG_NAMES = ("model", "spice", "spice-opamp", "virtual")
 
@@ -32,8 +33,8 @@ def open_rig(
         check_choice("rig", name, (*RIG_NAMES, "BENCH.toml"))
     if build is not None and name != "virtual":
         raise InputError("Only a virtual bench can hold a build of your choice. Use --on virtual.")
-    tolerance = check_part_tolerance(part_tolerance)
-    described = circuit if isinstance(circuit, Circuit) else load(circuit)
+    tolerance = parse_share(part_tolerance, "The part tolerance")
+    described = as_circuit(circuit)
     options = RigOptions(seed, None if folder is None else Path(folder), resume, build, tolerance)
     # Each rig has heavy imports of its own.
     if name == "model":

@@ -87,6 +87,12 @@ class ScopeTwin(Twin):
     def span(self) -> float:
         return self.timebase * self.divisions
 
+    @property
+    def sharing(self) -> int:
+        """How many channels share one memory, on makes that pair 1 with 2 and 3 with 4."""
+        on = {n for n, channel in self.channels.items() if channel.on}
+        return 2 if {1, 2} <= on or {3, 4} <= on else 1
+
     def set_probe(self, index: int, ratio: float) -> None:
         channel = self.channel(index)
         change = ratio / channel.probe

@@ -11,13 +11,13 @@ import tomli_w
 
 from analysis.errors import InputError, check_choice, check_count
 from analysis.files import PathLike, write_atomically
+from analysis.quantities import parse_share
 from analysis.records import Tap
 from analysis.trains import seeded
 from circuits.base import PULSE_VOLTS, Circuit
 from circuits.bvp.cell import TAPS, BvpCell
-from circuits.catalog import load
+from circuits.catalog import as_circuit
 from circuits.lines.line import Line
-from hwloop.rigs.base import check_part_tolerance
 from hwloop.twins.acquisition import ScopeTwin
 from hwloop.twins.breadboard import SYNC, Breadboard
 from hwloop.twins.hands import Hands
@@ -68,13 +68,13 @@ class SimulatedBench:
         part_tolerance: float | str = 0.01,
         ports: tuple[int, int] = (0, 0),
     ) -> None:
-        meant = circuit if isinstance(circuit, Circuit) else load(circuit)
+        meant = as_circuit(circuit)
         if not isinstance(meant, Line | BvpCell):
             raise InputError(f"{meant.name} cannot be built on a bench. Use --on model.")
         source = None if generator == BOARD else _choose("generator", generator, GENERATORS)
         scope_kind, scope_model = _choose("scope", scope, SCOPES)
         self._probes = _probes(meant, taps, scope_kind.models[scope_model])
-        build = meant.built(check_part_tolerance(part_tolerance), seeded(seed))
+        build = meant.built(parse_share(part_tolerance, "The part tolerance"), seeded(seed))
         self._breadboard = Breadboard(build, self._probes, seed)
         self._limit = 6.0 if isinstance(meant, Line) else 10.0
         with contextlib.ExitStack() as stack:

@@ -25,7 +25,7 @@ class InfiniiVisionTwin(ScpiScopeTwin):
         super().reset()
         self.reference, self.position = "CENT", 0.0
         self.byte_order, self.unsigned, self.wanted_points = "MSBF", True, 1000
-        self._arming_reported = self._screen_only = False
+        self._arming_reported = False
 
     def declare(self) -> None:
         super().declare()
@@ -62,9 +62,7 @@ class InfiniiVisionTwin(ScpiScopeTwin):
         self.errors.append(Refusal(-222, "Data out of range"))
 
     def depth(self) -> int:
-        on = {n for n, channel in self.channels.items() if channel.on}
-        shared = 2 if {1, 2} <= on or {3, 4} <= on else 1
-        return max(min(_MEMORY // shared, round(1e9 * self.span)), 100)
+        return max(min(_MEMORY // self.sharing, round(1e9 * self.span)), 100)
 
     def preamble(self) -> list[str]:
         record, wide = self.latest(), self.wave_format == "WORD"
@@ -81,10 +79,6 @@ class InfiniiVisionTwin(ScpiScopeTwin):
     def _timebase(self, text: str, divisions: int = 1) -> float:
         asked = values.number(text) / (10 if self.faults.strike("clamped-timebase") else 1)
         return self.clamp(asked / divisions, 5e-9, 50)
-
-    def _take_mode(self, text: str) -> str:
-        self._screen_only = self.faults.strike("screen-points")
-        return str(words("NORMal", "MAXimum", "RAW").parse(text))
 
     def _every(self, record: Record) -> int:
         deep = self.wave_mode != "NORM" and not self.running

@@ -31,7 +31,7 @@ class RigolDS1000ZTwin(ScpiScopeTwin):
         # A place in `depths`, which shrink as channels are turned on; None is AUTO.
         self._depth: int | None = None
         self.first, self.last = 1, self.screen_points
-        self._says_stopped = self._screen_only = False
+        self._says_stopped = False
 
     def declare(self) -> None:
         super().declare()
@@ -90,10 +90,6 @@ class RigolDS1000ZTwin(ScpiScopeTwin):
 
     def _every(self, record: Record) -> int:
         return 1 if self._deep else max(record.points // self.screen_points, 1)
-
-    def _take_mode(self, text: str) -> str:
-        self._screen_only = self.faults.strike("screen-points")
-        return str(words("NORMal", "MAXimum", "RAW").parse(text))
 
     def _single(self, _: Request) -> None:
         self._says_stopped = not self.running

@@ -12,6 +12,7 @@ class ScpiScopeTwin(ScopeTwin):
         super().reset()
         self.wave_source, self.wave_format, self.wave_mode = 1, "BYTE", "NORM"
         self.acquire_type, self.trigger_mode, self.timebase_mode = "NORM", "EDGE", "MAIN"
+        self._screen_only = False
 
     def declare(self) -> None:
         channel = self.channel
@@ -55,6 +56,10 @@ class ScpiScopeTwin(ScopeTwin):
 
     def sources(self) -> Kind:
         return choice({f"CHANnel{n}": n for n in self.channels})
+
+    def _take_mode(self, text: str) -> str:
+        self._screen_only = self.faults.strike("screen-points")
+        return str(words("NORMal", "MAXimum", "RAW").parse(text))
 
     def _declare_field(self, name: str, place: int) -> None:
         self.on(f"WAVeform:{name}?", lambda _: self.preamble()[place])

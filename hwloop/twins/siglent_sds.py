@@ -47,7 +47,7 @@ class SiglentSDSTwin(ScopeTwin):
         self.setting("TRDL|TRIG_DELAY", "delay", self.between(-1000, 1000))
         self.on("TRDL|TRIG_DELAY?", lambda _: f"{self.delay * 1e3:f}ms")
         self.on("MSIZ|MEMORY_SIZE", self._set_size)
-        self.on("MSIZ|MEMORY_SIZE?", lambda _: _SIZES[self._sharing][self._size])
+        self.on("MSIZ|MEMORY_SIZE?", lambda _: _SIZES[self.sharing][self._size])
         self.on("SARA|SAMPLE_RATE?", lambda _: self.depth() / self.span)
         self.on("SANU|SAMPLE_NUM?", lambda _: f"{self.depth():.2E}pts")
         self.on("ACQW|ACQUIRE_WAY", self._set_way)
@@ -67,7 +67,7 @@ class SiglentSDSTwin(ScopeTwin):
         self.on("C#:WF|WAVEFORM?", self._data)
 
     def depth(self) -> int:
-        return max(min(14_000 * 10**self._size // self._sharing, round(1e9 * self.span)), 14)
+        return max(min(14_000 * 10**self._size // self.sharing, round(1e9 * self.span)), 14)
 
     def headed(self, header: str, reply: str) -> str:
         name = header.strip(":?")
@@ -76,18 +76,13 @@ class SiglentSDSTwin(ScopeTwin):
         unit = "" if reply.endswith("ms") else _UNITS.get(name.rpartition(":")[2], "")
         return f"{name} {reply}{unit}"
 
-    @property
-    def _sharing(self) -> int:
-        on = {n for n, channel in self.channels.items() if channel.on}
-        return 2 if {1, 2} <= on or {3, 4} <= on else 1
-
     def _register(self, *, command_errors: bool) -> str:
         mine = [error for error in self.errors if (error.args[0] > -200) == command_errors]
         self.errors = [error for error in self.errors if error not in mine]
         return ("1" if command_errors else "21") if mine else "0"
 
     def _set_size(self, request: Request) -> None:
-        sizes = _SIZES[self._sharing]
+        sizes = _SIZES[self.sharing]
         self._size = choice({size: place for place, size in enumerate(sizes)}).parse(request.text)
 
     def _set_way(self, request: Request) -> None:

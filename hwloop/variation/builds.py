@@ -12,7 +12,7 @@ from analysis.probing import probing_train
 from analysis.quantities import parse_quantity
 from analysis.records import Floats
 from analysis.transfer import estimate_transfer
-from circuits.catalog import load
+from circuits.catalog import as_circuit
 from circuits.lines.integrator import Integrator
 from circuits.lines.line import Line
 from circuits.lines.model import pulse_currents
@@ -28,7 +28,7 @@ TRANSFER_PULSES = 300
 
 def as_line(circuit: Any) -> Line:
     """A line, from itself, a preset's name or a file."""
-    circuit = circuit if hasattr(circuit, "kind") else load(circuit)
+    circuit = as_circuit(circuit)
     if not isinstance(circuit, Line):
         raise InputError(f"{circuit.name} is not a line of stages. Choose one, such as nagumo.")
     return circuit

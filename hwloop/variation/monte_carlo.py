@@ -60,7 +60,7 @@ def tolerance(
     if isinstance(periods, str | int | float):
         raise InputError(f"periods must be a list, such as [{periods!r}].")
     if periods is None:
-        periods = [each for each in line.plan.periods if each > 1.1 * line.plan.width]
+        periods = [each for each in line.plan.periods if not line.plan.merges(each)]
     check_count("The number of periods", len(periods), 1, MAX_PERIODS)
     curve = sorted({parse_period(each, line) for each in periods})
     everyone = Batch(line, parse_shares(tolerance, line), seed, numbers, parse_period(period, line))
