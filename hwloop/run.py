@@ -27,7 +27,7 @@ def _versions() -> dict[str, str]:
 class Run(ABC):
     """Settings and recordings. Estimates are computed from them, so a saved run loses nothing.
 
-    Each experiment has one subclass, in the module of `hwloop.experiments` that has its name.
+    Each experiment has one subclass, listed in the table of `run_folder`.
     `circuit` is None for a capture of an unnamed circuit. `settings` holds plain JSON values.
     `snapshot` is a short recording with waveforms, for the pictures.
     """

@@ -2,7 +2,6 @@
 
 import contextlib
 import csv
-import importlib
 import io
 import json
 import pkgutil
@@ -20,7 +19,6 @@ from analysis.errors import InputError, NagumoError, check_choice
 from analysis.files import PathLike, check_format, write_atomically
 from analysis.records import Recording, Tap, Waveform
 from circuits import catalog
-from hwloop import experiments
 from hwloop.rigs.base import Source
 from hwloop.run import Run
 from hwloop.tables import jsonable, to_csv
@@ -29,6 +27,17 @@ FORMAT = 1
 # Written last, so a folder that has it is complete.
 _INDEX = "run.json"
 _UNFINISHED = "unfinished"
+# The names are stored in run folders, so they outlive any move of the classes.
+_RUN_CLASSES = {
+    "bias_sweep": "hwloop.experiments.bias_sweep:BiasSweepRun",
+    "dispersion": "hwloop.experiments.dispersion:DispersionRun",
+    "firing": "hwloop.experiments.firing:FiringRun",
+    "forced": "hwloop.experiments.forced:ForcedRun",
+    "jitter": "hwloop.experiments.jitter:JitterRun",
+    "ring": "hwloop.experiments.ring:RingRun",
+    "statistics": "hwloop.experiments.statistics:StatisticsRun",
+    "transfer": "hwloop.experiments.transfer:TransferRun",
+}
 
 
 def dated_folder(name: str) -> Path:
@@ -206,12 +215,6 @@ def _tap(text: str) -> Tap:
 
 
 def _run_class(experiment: str) -> type[Run]:
-    known = [module.name for module in pkgutil.iter_modules(experiments.__path__)]
-    check_choice("experiment", experiment, [name for name in known if not name.startswith("_")])
-    module = importlib.import_module(f"{experiments.__name__}.{experiment}")
-    [found] = [
-        item
-        for item in vars(module).values()
-        if isinstance(item, type) and getattr(item, "experiment", None) == experiment
-    ]
+    check_choice("experiment", experiment, _RUN_CLASSES)
+    found: type[Run] = pkgutil.resolve_name(_RUN_CLASSES[experiment])
     return found
