@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 
-from analysis.records import Floats
+from analysis.core.records import Floats
 from firmware_io import Board, SimulatedBoard
 from firmware_io.protocol import PINS
 

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.records import Floats
+from analysis.core.records import Floats
 
 DT, SLOPE, BLOCK = 4e-6, -0.3, 200_000
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.records import Waveform
-from analysis.trains import periodic
+from analysis.core.records import Waveform
+from analysis.timing.trains import periodic
 from circuits.catalog import preset
 from circuits.lines.line import Line
 from circuits.lines.parts import PARTS

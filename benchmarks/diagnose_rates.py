@@ -7,7 +7,7 @@ from collections import Counter
 from diagnose_builds import Case, capture, draw
 
 import hwloop
-from analysis.records import Recording
+from analysis.core.records import Recording
 
 COUNTS = {"value": 60, "open": 12, "short": 12, "dead": 12, "common": 6, "healthy": 42}
 

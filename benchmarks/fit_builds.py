@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from diagnose_builds import CACHE, through_scope
 
-from analysis.edges import find_edges
-from analysis.records import Floats, Recording, Tap, Waveform
+from analysis.core.records import Floats, Recording, Tap, Waveform
+from analysis.timing.edges import find_edges
 from circuits.lines.line import Line
 from hwloop.rigs.base import Rig, RigOptions, Source
 from hwloop.rigs.opening import open_rig

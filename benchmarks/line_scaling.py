@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import circuits
 import hwloop
-from analysis.probing import probing_train
+from analysis.lines.probing import probing_train
 
 
 def least(work: Callable[[], object], clock: Callable[[], float], repeats: int) -> float:

@@ -16,9 +16,9 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import circuits
-from analysis.edges import find_edges
-from analysis.probing import probing_train
-from analysis.records import Floats
+from analysis.core.records import Floats
+from analysis.lines.probing import probing_train
+from analysis.timing.edges import find_edges
 from circuits import decks, ngspice
 from circuits.lines import equations, model
 

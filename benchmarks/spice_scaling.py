@@ -4,7 +4,7 @@ import os
 
 import circuits
 import hwloop
-from analysis.probing import probing_train
+from analysis.lines.probing import probing_train
 
 
 def seconds_per_pulse(pulses: int) -> float:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from analysis.errors import InputError
-from analysis.records import Floats, Recording, Tap, Units, Waveform
+from analysis.core.errors import InputError
+from analysis.core.records import Floats, Recording, Tap, Units, Waveform
 
 # The generator pulse that fires a line, from a resting level of 0 V.
 PULSE_VOLTS = 5.0

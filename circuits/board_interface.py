@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from analysis.edges import find_edges
-from analysis.records import Floats, Tap, Waveform
+from analysis.core.records import Floats, Tap, Waveform
+from analysis.timing.edges import find_edges
 from circuits import decks, ngspice
 from circuits.base import PULSE_VOLTS
 from circuits.lines.line import Line

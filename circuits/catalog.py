@@ -7,8 +7,8 @@ from typing import Any
 
 import tomli_w
 
-from analysis.errors import InputError, check_choice
-from analysis.files import PathLike, read_toml, write_atomically
+from analysis.core.errors import InputError, check_choice
+from analysis.core.files import PathLike, read_toml, write_atomically
 from circuits.base import Circuit
 
 FORMAT = 1

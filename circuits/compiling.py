@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from analysis.progress import log
+from analysis.core.progress import log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from PySpice.Spice.Netlist import Circuit as Netlist
 
-from analysis.records import Floats, Waveform
+from analysis.core.records import Floats, Waveform
 from circuits.base import PULSE_VOLTS
 
 # ngspice lower-cases the names of such files.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from analysis.errors import InputError
-from analysis.records import Floats, Waveform
+from analysis.core.errors import InputError
+from analysis.core.records import Floats, Waveform
 
 
 def held_levels(drive: Waveform) -> tuple[Floats, Floats]:

@@ -2,7 +2,7 @@
 
 import math
 
-from analysis.errors import check_choice
+from analysis.core.errors import check_choice
 
 _E24 = (
     10,

@@ -11,11 +11,11 @@ import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from analysis.errors import RigError
-from analysis.progress import Progress
-from analysis.quantities import parse_positive
+from analysis.core.errors import RigError
+from analysis.core.progress import Progress
+from analysis.core.quantities import parse_positive
+from analysis.core.records import Waveform
 from analysis.readers.spice_raw import read_spice_raw
-from analysis.records import Waveform
 
 _COMPLAINT = re.compile(
     r"error|abort|too small|singular|unknown|could not|cannot|can't|no such|fatal", re.IGNORECASE

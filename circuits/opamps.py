@@ -6,9 +6,9 @@ from math import pi
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from analysis.errors import InputError, check_choice
-from analysis.files import check_table, read_text
-from analysis.quantities import parse_quantity
+from analysis.core.errors import InputError, check_choice
+from analysis.core.files import check_table, read_text
+from analysis.core.quantities import parse_quantity
 
 PINS = ("in+", "in-", "v+", "v-", "out")
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import TypeVar
 
-from analysis.progress import Progress, worker_abandoned
+from analysis.core.progress import Progress, worker_abandoned
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

@@ -10,11 +10,11 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.errors import InputError, RigError, check_choice
-from analysis.files import PathLike
-from analysis.progress import Progress
-from analysis.quantities import format_quantity, parse_positive, parse_quantity
-from analysis.records import Floats, as_times
+from analysis.core.errors import InputError, RigError, check_choice
+from analysis.core.files import PathLike
+from analysis.core.progress import Progress
+from analysis.core.quantities import format_quantity, parse_positive, parse_quantity
+from analysis.core.records import Floats, as_times
 from firmware_io import protocol
 from firmware_io.link import Link, NoReply, Port, open_port
 from firmware_io.protocol import BATCH, MIN_STEP, PINS, Kind, Platform, State, Status

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.errors import InputError, RigError
-from analysis.quantities import format_quantity, parse_positive
-from analysis.records import Floats
+from analysis.core.errors import InputError, RigError
+from analysis.core.quantities import format_quantity, parse_positive
+from analysis.core.records import Floats
 from firmware_io.board import MAX_CLOCK_PPM, MAX_WAIT_SECONDS, Board
 
 MAX_REFERENCE_HERTZ = 1000.0

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import serial
 
-from analysis.errors import RigError
+from analysis.core.errors import RigError
 from firmware_io import frames
 from firmware_io.protocol import BAUD_RATE, Kind, Refusal
 

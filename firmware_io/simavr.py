@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.errors import RigError
+from analysis.core.errors import RigError
 from firmware_io import toolchain
 from firmware_io.protocol import Platform
 

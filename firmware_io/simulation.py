@@ -14,7 +14,7 @@ from typing import Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.errors import InputError, check_choice
+from analysis.core.errors import InputError, check_choice
 from firmware_io import protocol
 from firmware_io.board import check_clock_ppm, check_pins
 

@@ -6,8 +6,8 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from analysis.errors import InputError, RigError, check_choice
-from analysis.files import PathLike, write_atomically
+from analysis.core.errors import InputError, RigError, check_choice
+from analysis.core.files import PathLike, write_atomically
 
 SOURCES = Path(__file__).with_name("firmware")
 # The speed of each board's bootloader.

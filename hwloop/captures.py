@@ -10,12 +10,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from analysis.edges import Polarity, find_edges, survey
-from analysis.errors import InputError, check_choice
-from analysis.files import PathLike
-from analysis.quantities import format_quantity, parse_quantity
+from analysis.core.errors import InputError, check_choice
+from analysis.core.files import PathLike
+from analysis.core.quantities import format_quantity, parse_quantity
+from analysis.core.records import Floats, Recording, Tap, Waveform
 from analysis.readers import Capture, Channel, read_capture
-from analysis.records import Floats, Recording, Tap, Waveform
+from analysis.timing.edges import Polarity, find_edges, survey
 from circuits.base import Circuit
 from hwloop.rigs.base import Source
 

@@ -16,8 +16,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from analysis.errors import InputError, NagumoError
-from analysis.progress import log
+from analysis.core.errors import InputError, NagumoError
+from analysis.core.progress import log
 from hwloop.commands import Outcome
 from hwloop.signals import signals_unwind
 from hwloop.tables import jsonable

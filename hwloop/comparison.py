@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from analysis.errors import InputError, NothingCarried
-from analysis.files import PathLike
-from analysis.quantities import parse_share
+from analysis.core.errors import InputError, NothingCarried
+from analysis.core.files import PathLike
+from analysis.core.quantities import parse_share
 from circuits.base import Medium
 from hwloop.checks import Check, Tolerance
 from hwloop.rigs.opening import open_rig

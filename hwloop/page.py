@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 from matplotlib.figure import Figure
 
-from analysis.figures import to_png
-from analysis.files import PathLike, write_atomically
+from analysis.core.figures import to_png
+from analysis.core.files import PathLike, write_atomically
 from hwloop.tables import Table, cell_text, rows
 
 

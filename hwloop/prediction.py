@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from analysis.errors import InputError, check_choice
-from analysis.matching import match_pulses
-from analysis.records import Floats, Tap, Units
-from analysis.statistics import MIN_INTERVALS
-from analysis.theory import linear
-from analysis.theory.kinematic import propagate
+from analysis.core.errors import InputError, check_choice
+from analysis.core.records import Floats, Tap, Units
+from analysis.lines.statistics import MIN_INTERVALS
+from analysis.lines.theory import linear
+from analysis.lines.theory.kinematic import propagate
+from analysis.timing.pairing import match_pulses
 from circuits.cables import kinematic
 from circuits.cables.kinematic import KinematicMedium
 from hwloop.experiments.dispersion import DispersionRun, dispersion
@@ -104,7 +104,7 @@ class Prediction:
         return sentences
 
     def plot(self) -> "Figure":
-        from analysis.train_plots import plot_prediction
+        from analysis.lines.train_plots import plot_prediction
 
         return plot_prediction(self.given, self.predicted, self.measured, self.taps, self.units)
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from analysis.files import PathLike
-from analysis.plots import plot_space_time, plot_waveforms
+from analysis.core.files import PathLike
+from analysis.lines.plots import plot_space_time, plot_waveforms
 from circuits import catalog
 from hwloop.page import Banner, Block, Folded, Listing, Picture, Section, write_page
 from hwloop.run import Run

@@ -8,7 +8,7 @@ from importlib.metadata import version
 from platform import python_version
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from analysis.records import Recording, Units
+from analysis.core.records import Recording, Units
 from circuits.base import Circuit
 from hwloop.checks import Check, Tolerance
 from hwloop.rigs.base import Rig, Source

@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from analysis.errors import InputError, NagumoError, check_choice
-from analysis.files import PathLike, check_format, write_atomically
-from analysis.records import Recording, Tap, Waveform
+from analysis.core.errors import InputError, NagumoError, check_choice
+from analysis.core.files import PathLike, check_format, write_atomically
+from analysis.core.records import Recording, Tap, Waveform
 from circuits import catalog
 from hwloop.rigs.base import Source
 from hwloop.run import Run

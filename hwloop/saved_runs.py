@@ -6,15 +6,15 @@ from typing import Any, Literal
 
 import numpy as np
 
-from analysis.captured_trains import is_periodic, join_captures, split_trains, steady_period
-from analysis.dispersion import MIN_PULSES
-from analysis.edges import Polarity, survey
-from analysis.errors import InputError, check_choice
-from analysis.files import PathLike
-from analysis.matching import match_pulses
-from analysis.quantities import format_quantity, parse_positive
-from analysis.records import Recording, Tap, Waveform
-from analysis.trains import periodic
+from analysis.core.errors import InputError, check_choice
+from analysis.core.files import PathLike
+from analysis.core.quantities import format_quantity, parse_positive
+from analysis.core.records import Recording, Tap, Waveform
+from analysis.lines.captured_trains import is_periodic, join_captures, split_trains, steady_period
+from analysis.lines.dispersion import MIN_PULSES
+from analysis.timing.edges import Polarity, survey
+from analysis.timing.pairing import match_pulses
+from analysis.timing.trains import periodic
 from circuits.base import Circuit, Medium
 from hwloop.captures import Channels, Probe, SavedFiles, choose_probes, record, tap_in_name
 from hwloop.experiments.dispersion import DispersionRun

@@ -8,9 +8,9 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from analysis.edges import survey
-from analysis.errors import InputError
-from analysis.records import Floats, Waveform
+from analysis.core.errors import InputError
+from analysis.core.records import Floats, Waveform
+from analysis.timing.edges import survey
 
 MAX_CHANNELS = 4096
 

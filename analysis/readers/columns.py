@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.core.records import Floats, Waveform
 from analysis.readers.capture import Channel, Unreadable, not_against_time, sampled
 from analysis.readers.headings import Heading
 from analysis.readers.timebase import even_step
-from analysis.records import Floats, Waveform
 
 # Scopes write 9.9e37 for a sample beyond their range.
 _OVER_RANGE = 1e30

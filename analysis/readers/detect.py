@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 from typing import BinaryIO
 
-from analysis.errors import InputError
-from analysis.files import PathLike, detect_encoding, open_binary
-from analysis.quantities import parse_positive
+from analysis.core.errors import InputError
+from analysis.core.files import PathLike, detect_encoding, open_binary
+from analysis.core.quantities import parse_positive
 from analysis.readers.arrays import read_arrays
 from analysis.readers.capture import Capture, Channel, Unreadable
 from analysis.readers.keysight_bin import read_keysight_bin

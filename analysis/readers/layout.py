@@ -5,8 +5,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from analysis.errors import InputError
-from analysis.quantities import parse_quantity
+from analysis.core.errors import InputError
+from analysis.core.quantities import parse_quantity
 from analysis.readers.capture import MAX_CHANNELS, Unreadable
 from analysis.readers.columns import Clock
 from analysis.readers.dialect import Dialect, detect_dialect, unwrap_cells

@@ -4,6 +4,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from analysis.core.records import Waveform
 from analysis.readers.capture import (
     Capture,
     Channel,
@@ -13,7 +14,6 @@ from analysis.readers.capture import (
     sampled,
     unpack,
 )
-from analysis.records import Waveform
 
 
 def read_saleae_bin(file: BinaryIO) -> Capture:

@@ -9,9 +9,9 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.errors import InputError
-from analysis.files import PathLike, detect_encoding, open_binary
-from analysis.records import Floats, Waveform
+from analysis.core.errors import InputError
+from analysis.core.files import PathLike, detect_encoding, open_binary
+from analysis.core.records import Floats, Waveform
 
 _MAX_HEADER_BYTES = 16 * 2**20
 _CHUNK = 1 << 18

@@ -12,14 +12,14 @@ from typing import BinaryIO, TextIO
 
 import numpy as np
 
-from analysis.files import detect_encoding
-from analysis.progress import Progress
+from analysis.core.files import detect_encoding
+from analysis.core.progress import Progress
+from analysis.core.records import Floats
 from analysis.readers.capture import Capture, Channel, Unreadable, cut_short
 from analysis.readers.columns import Column, pulse_channel, to_channels
 from analysis.readers.dialect import parse_stamp
 from analysis.readers.headings import Heading
 from analysis.readers.layout import TAP_HEADINGS, Layout, find_layout, is_blank
-from analysis.records import Floats
 
 _HEAD_CHARACTERS = 1 << 17
 _BLOCK_CHARACTERS = 1 << 20

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from analysis.records import Floats
+from analysis.core.records import Floats
 
 _CHUNK = 1 << 20
 _JITTER_IN_SAMPLES = 0.01

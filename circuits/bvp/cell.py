@@ -8,9 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from analysis.errors import InputError, check_choice
-from analysis.files import check_table
-from analysis.records import Floats, Recording, Tap, Units, Waveform
+from analysis.core.errors import InputError, check_choice
+from analysis.core.files import check_table
+from analysis.core.records import Floats, Recording, Tap, Units, Waveform
 from circuits.base import Circuit
 from circuits.bvp.equations import Bvp
 from circuits.values import Range, parse_within

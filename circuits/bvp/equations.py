@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 
 # RK4 stays accurate while the step times the fastest rate is below this.
 _STEP_TIMES_RATE = 0.3

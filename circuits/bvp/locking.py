@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analysis.errors import check_count
-from analysis.forced import LONGEST_REPEAT, ForcedResponse, LockingMap
-from analysis.spikes import least_period
+from analysis.bvp.forced import LONGEST_REPEAT, ForcedResponse, LockingMap
+from analysis.core.errors import check_count
+from analysis.timing.spikes import least_period
 from circuits.bisection import boundary
 from circuits.bvp.equations import Bvp
 from circuits.bvp.model import forced_orbit

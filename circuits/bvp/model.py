@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.edges import find_edges
-from analysis.errors import InputError
-from analysis.progress import Progress
-from analysis.quantities import parse_positive
-from analysis.records import Floats, Recording, Tap, Waveform
-from analysis.spikes import Spikes
+from analysis.core.errors import InputError
+from analysis.core.progress import Progress
+from analysis.core.quantities import parse_positive
+from analysis.core.records import Floats, Recording, Tap, Waveform
+from analysis.timing.edges import find_edges
+from analysis.timing.spikes import Spikes
 from circuits.bvp.cell import DRIVE, MEMBRANE, RECOVERY, BvpCell
 from circuits.bvp.equations import Bvp
 from circuits.compiling import compiled

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from circuits import decks
 from circuits.bvp.cell import TAPS, BvpCell
 from circuits.bvp.unforced import stable_cycle

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from analysis.figures import COLOURS, new_figure
+from analysis.core.figures import COLOURS, new_figure
 from circuits.bvp import unforced
 from circuits.bvp.equations import Bvp
 

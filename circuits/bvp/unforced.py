@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.edges import find_edges
-from analysis.records import Floats, Waveform
+from analysis.core.records import Floats, Waveform
+from analysis.timing.edges import find_edges
 from circuits.bisection import boundary
 from circuits.bvp.equations import Bvp
 from circuits.bvp.model import trajectory

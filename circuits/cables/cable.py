@@ -8,9 +8,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from analysis.errors import InputError, check_choice
-from analysis.files import check_table
-from analysis.records import Floats, Recording, Tap
+from analysis.core.errors import InputError, check_choice
+from analysis.core.files import check_table
+from analysis.core.records import Floats, Recording, Tap
 from circuits.base import Medium
 from circuits.cables.settings import Setting, check_distances, rounded, spread_taps
 

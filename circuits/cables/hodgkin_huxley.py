@@ -7,8 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from analysis.errors import InputError
-from analysis.records import Units
+from analysis.core.errors import InputError
+from analysis.core.records import Units
 from circuits.base import Plan
 from circuits.cables.cable import Cable, Stepper
 from circuits.cables.settings import Setting, inner_taps, rounded

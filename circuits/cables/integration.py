@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analysis.errors import InputError, RigError
-from analysis.progress import Progress
-from analysis.records import Floats, Recording, Tap, Waveform
+from analysis.core.errors import InputError, RigError
+from analysis.core.progress import Progress
+from analysis.core.records import Floats, Recording, Tap, Waveform
 from circuits.cables.cable import Cable
 from circuits.compiling import compiled
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.records import Floats
+from analysis.core.records import Floats
 from circuits.compiling import compiled
 
 # Reassociation and fused multiplies, but a diverging run must still end in NaN or infinity.

@@ -9,13 +9,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from analysis.dispersion import Dispersion
-from analysis.errors import InputError, check_choice
-from analysis.files import check_table
-from analysis.quantities import parse_positive
-from analysis.records import Floats, Recording, Tap, Units
-from analysis.theory.kinematic import propagate
-from analysis.theory.laws import Curve, SlowDispersion
+from analysis.core.errors import InputError, check_choice
+from analysis.core.files import check_table
+from analysis.core.quantities import parse_positive
+from analysis.core.records import Floats, Recording, Tap, Units
+from analysis.lines.dispersion import Dispersion
+from analysis.lines.theory.kinematic import propagate
+from analysis.lines.theory.laws import Curve, SlowDispersion
 from circuits.base import Medium, Plan
 from circuits.cables.settings import Setting, check_distances, inner_taps, rounded, spread_taps
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from analysis.errors import InputError
-from analysis.quantities import format_quantity, parse_quantity
-from analysis.records import Tap
+from analysis.core.errors import InputError
+from analysis.core.quantities import format_quantity, parse_quantity
+from analysis.core.records import Tap
 
 
 class Setting(NamedTuple):

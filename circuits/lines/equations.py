@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.linalg import solve_banded
 
-from analysis.records import Floats
+from analysis.core.records import Floats
 
 if TYPE_CHECKING:
     from circuits.lines.line import Line

@@ -7,9 +7,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from analysis.errors import InputError, RigError
-from analysis.progress import Progress
-from analysis.records import Floats, Tap
+from analysis.core.errors import InputError, RigError
+from analysis.core.progress import Progress
+from analysis.core.records import Floats, Tap
 from circuits.lines import equations, kernels
 from circuits.lines.equations import Coefficients
 from circuits.lines.lanes import LANES

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.records import Floats
+from analysis.core.records import Floats
 from circuits.compiling import compiled
 from circuits.lines.lanes import (
     LANES,

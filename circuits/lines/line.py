@@ -9,10 +9,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from analysis.errors import InputError, check_choice, check_count
-from analysis.files import check_table
-from analysis.quantities import parse_positive
-from analysis.records import Floats, Recording, Tap, Waveform
+from analysis.core.errors import InputError, check_choice, check_count
+from analysis.core.files import check_table
+from analysis.core.quantities import parse_positive
+from analysis.core.records import Floats, Recording, Tap, Waveform
 from circuits.base import PULSE_VOLTS, Medium, Plan
 from circuits.lines.parts import PARTS, TOPOLOGIES, parse_part
 from circuits.opamps import BUILT_IN, OpAmp, opamp_from_setting

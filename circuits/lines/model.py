@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.errors import InputError
-from analysis.records import Floats, Recording, Tap, Waveform
+from analysis.core.errors import InputError
+from analysis.core.records import Floats, Recording, Tap, Waveform
 from circuits.lines.integrator import Integrator
 from circuits.lines.line import Line
 

@@ -5,7 +5,7 @@ Ground is the stages' return, so node `v7` is the v of stage 7 in the equations 
 
 from typing import Any, NamedTuple
 
-from analysis.errors import InputError, check_choice
+from analysis.core.errors import InputError, check_choice
 from circuits import decks, eseries
 from circuits.base import PULSE_VOLTS
 from circuits.lines import equations

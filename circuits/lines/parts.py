@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from analysis.errors import InputError
-from analysis.quantities import format_quantity, parse_quantity
+from analysis.core.errors import InputError
+from analysis.core.quantities import format_quantity, parse_quantity
 
 
 class Part(NamedTuple):

@@ -13,7 +13,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from analysis.records import Floats
+from analysis.core.records import Floats
 from circuits.compiling import compiled
 from circuits.lines import equations
 

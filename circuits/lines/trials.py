@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.errors import InputError
-from analysis.quantities import format_quantity, parse_positive
-from analysis.records import Floats
-from analysis.trains import periodic
+from analysis.core.errors import InputError
+from analysis.core.quantities import format_quantity, parse_positive
+from analysis.core.records import Floats
+from analysis.timing.trains import periodic
 from circuits.base import Plan
 from circuits.lines.integrator import Integrator
 from circuits.lines.line import Line

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import find_peaks
 
-from analysis.errors import InputError, RigError
-from analysis.progress import Progress
-from analysis.records import Floats
+from analysis.core.errors import InputError, RigError
+from analysis.core.progress import Progress
+from analysis.core.records import Floats
 from circuits.neurons.model import Model
 from circuits.neurons.neuron import Neuron
 

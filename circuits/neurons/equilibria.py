@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.optimize import brentq
 
-from analysis.records import Floats
+from analysis.core.records import Floats
 from circuits.neurons.model import Model
 from circuits.neurons.neuron import Neuron
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.records import Floats
+from analysis.core.records import Floats
 from circuits.compiling import compiled
 
 # Shapes are numbered in the order of `rates.SHAPES`.

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.edges import find_edges
-from analysis.errors import InputError, RigError, check_choice
-from analysis.progress import Progress
-from analysis.records import Floats, Recording, Tap, Waveform
+from analysis.core.errors import InputError, RigError, check_choice
+from analysis.core.progress import Progress
+from analysis.core.records import Floats, Recording, Tap, Waveform
+from analysis.timing.edges import find_edges
 from circuits.drives import held_levels
 from circuits.neurons import kernel
 from circuits.neurons.neuron import Neuron

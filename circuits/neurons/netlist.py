@@ -6,7 +6,7 @@ keeps every value clear of ngspice's absolute tolerances. Time is real time.
 
 from typing import Any
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from circuits import decks
 from circuits.neurons.neuron import Neuron
 from circuits.neurons.parts import Channel

@@ -9,10 +9,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.errors import InputError, check_choice, check_count
-from analysis.files import check_table
-from analysis.quantities import parse_positive
-from analysis.records import Floats, Recording, Tap, Waveform
+from analysis.core.errors import InputError, check_choice, check_count
+from analysis.core.files import check_table
+from analysis.core.quantities import parse_positive
+from analysis.core.records import Floats, Recording, Tap, Waveform
 from circuits.base import Circuit
 from circuits.neurons import parts
 from circuits.neurons.parts import Channel, Gate, Group, Value

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from analysis.errors import InputError, check_choice, check_count
-from analysis.files import check_table
-from analysis.quantities import parse_quantity
+from analysis.core.errors import InputError, check_choice, check_count
+from analysis.core.files import check_table
+from analysis.core.quantities import parse_quantity
 from circuits.neurons.rates import SHAPES, SQUID, Curve
 
 # A number, or the name of a parameter.

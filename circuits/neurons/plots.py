@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from analysis.figures import COLOURS, new_figure, plain
+from analysis.core.figures import COLOURS, new_figure, plain
 from circuits.neurons.equilibria import Bifurcation, Branch
 from circuits.neurons.slow_fast import Dissection
 

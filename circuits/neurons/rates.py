@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, exprel
 
-from analysis.records import Floats
+from analysis.core.records import Floats
 
 SHAPES = {
     "exp": np.exp,

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from analysis.errors import InputError, check_choice
+from analysis.core.errors import InputError, check_choice
 from circuits.neurons import parts
 from circuits.neurons.model import Model
 from circuits.neurons.neuron import Neuron

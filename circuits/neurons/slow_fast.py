@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.errors import InputError
-from analysis.records import Floats
+from analysis.core.errors import InputError
+from analysis.core.records import Floats
 from circuits.neurons.cycles import FINE, Cycle, find_cycle, follow
 from circuits.neurons.equilibria import Bifurcation, Branch, branch, held_sweep
 from circuits.neurons.model import Model

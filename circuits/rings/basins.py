@@ -6,9 +6,9 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from analysis.errors import check_count
-from analysis.ring_modes import Basin, RingMode, classify_ring
-from analysis.trains import seeded
+from analysis.core.errors import check_count
+from analysis.rings.modes import Basin, RingMode, classify_ring
+from analysis.timing.trains import seeded
 from circuits.rings.ring import Ring
 from circuits.threads import map_on_cores
 

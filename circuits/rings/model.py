@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.errors import InputError
-from analysis.quantities import format_quantity, parse_positive
-from analysis.records import Floats, Recording, Tap, Waveform
+from analysis.core.errors import InputError
+from analysis.core.quantities import format_quantity, parse_positive
+from analysis.core.records import Floats, Recording, Tap, Waveform
 from circuits.compiling import compiled
 from circuits.drives import held_levels
 from circuits.rings.ring import Ring

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from analysis.errors import InputError
-from analysis.records import Waveform
+from analysis.core.errors import InputError
+from analysis.core.records import Waveform
 from circuits import decks
 from circuits.rings.model import solve
 from circuits.rings.ring import Ring

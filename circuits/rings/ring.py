@@ -7,12 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from analysis.errors import InputError, check_choice, check_count
-from analysis.files import check_table
-from analysis.quantities import format_quantity, parse_quantity
-from analysis.records import Floats, Recording, Tap, Units, Waveform
-from analysis.ring_modes import MAX_CELLS
-from analysis.ring_theory import RingTheory
+from analysis.core.errors import InputError, check_choice, check_count
+from analysis.core.files import check_table
+from analysis.core.quantities import format_quantity, parse_quantity
+from analysis.core.records import Floats, Recording, Tap, Units, Waveform
+from analysis.rings.modes import MAX_CELLS
+from analysis.rings.theory import RingTheory
 from circuits.base import Circuit
 from circuits.rings import starts
 from circuits.values import Range, parse_within

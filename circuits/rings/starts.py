@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from analysis.errors import InputError, check_choice
-from analysis.quantities import parse_quantity
-from analysis.records import Floats
-from analysis.ring_theory import RingTheory
-from analysis.trains import seeded
+from analysis.core.errors import InputError, check_choice
+from analysis.core.quantities import parse_quantity
+from analysis.core.records import Floats
+from analysis.rings.theory import RingTheory
+from analysis.timing.trains import seeded
 from circuits.values import Range, parse_within
 
 VOLTS = Range("V", 0.0, 1e3)

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from analysis.edges import find_edges, survey
-from analysis.errors import InputError, RigError
-from analysis.records import Recording, Tap, Waveform
+from analysis.core.errors import InputError, RigError
+from analysis.core.records import Recording, Tap, Waveform
+from analysis.timing.edges import find_edges, survey
 from circuits.base import Circuit
 from hwloop.bench.probes import Probes
 from hwloop.bench.station import Station, extremes

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.errors import InputError
-from analysis.quantities import format_quantity
-from analysis.records import Floats, Recording, Tap, Waveform
+from analysis.core.errors import InputError
+from analysis.core.quantities import format_quantity
+from analysis.core.records import Floats, Recording, Tap, Waveform
 
 # Along a line, a pulse still feels the eighth before it where no slow variable does.
 _FEWEST_LEAD_PULSES = 8

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.errors import RigError
-from analysis.quantities import format_quantity
-from analysis.records import Recording, Waveform
+from analysis.core.errors import RigError
+from analysis.core.quantities import format_quantity
+from analysis.core.records import Recording, Waveform
 from circuits import ngspice
 from circuits.base import Circuit, Medium
 from circuits.catalog import preset

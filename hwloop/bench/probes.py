@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from analysis.errors import InputError, RigError
-from analysis.progress import log
-from analysis.records import Tap
+from analysis.core.errors import InputError, RigError
+from analysis.core.progress import log
+from analysis.core.records import Tap
 from hwloop.bench.settings import SYNC, ScopeSettings
 from hwloop.instruments.link import Link
 

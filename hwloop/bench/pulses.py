@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analysis.edges import find_edges
-from analysis.errors import NothingCarried, RigError
-from analysis.records import Floats, Recording, Tap, Waveform
+from analysis.core.errors import NothingCarried, RigError
+from analysis.core.records import Floats, Recording, Tap, Waveform
+from analysis.timing.edges import find_edges
 from circuits.base import Medium
 from hwloop.bench.probes import Probes
 from hwloop.bench.station import Station, extremes

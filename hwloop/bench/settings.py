@@ -6,10 +6,10 @@ from typing import Any
 
 from pyvisa import rname
 
-from analysis.errors import InputError, check_choice, check_count
-from analysis.files import PathLike, check_table
-from analysis.quantities import parse_positive
-from analysis.records import Tap
+from analysis.core.errors import InputError, check_choice, check_count
+from analysis.core.files import PathLike, check_table
+from analysis.core.quantities import parse_positive
+from analysis.core.records import Tap
 from circuits.base import PULSE_VOLTS
 from hwloop.instruments.families import GENERATORS, SCOPES
 

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from analysis.records import Floats
+from analysis.core.records import Floats
 from hwloop.rigs.board_settings import BoardSettings
 
 

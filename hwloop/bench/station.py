@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from analysis.errors import InputError, RigError
-from analysis.progress import log
-from analysis.records import Waveform
+from analysis.core.errors import InputError, RigError
+from analysis.core.progress import log
+from analysis.core.records import Waveform
 from hwloop.bench.settings import BenchSettings
 from hwloop.bench.sources import BoardSource, PulseSource
 from hwloop.instruments.families import GENERATORS, SCOPES, driver_for

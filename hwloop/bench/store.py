@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from analysis.files import write_atomically
-from analysis.progress import log
-from analysis.records import Floats, Recording, Tap, Waveform
+from analysis.core.files import write_atomically
+from analysis.core.progress import log
+from analysis.core.records import Floats, Recording, Tap, Waveform
 
 FORMAT = 1
 

@@ -1,6 +1,6 @@
 """The commented files that `nagumo init` writes."""
 
-from analysis.quantities import format_quantity
+from analysis.core.quantities import format_quantity
 from circuits.base import Circuit, Medium
 from circuits.catalog import FORMAT, to_toml
 from circuits.lines.line import Line

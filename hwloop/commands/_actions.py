@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from analysis.errors import InputError, check_count
-from analysis.files import write_atomically
+from analysis.core.errors import InputError, check_count
+from analysis.core.files import write_atomically
 from circuits.base import Circuit
 from hwloop.commands import Outcome, _options
 from hwloop.run import Run

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from hwloop.captures import Channels
 from hwloop.commands._options import taps_from
 

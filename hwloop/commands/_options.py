@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from analysis.errors import InputError
-from analysis.quantities import parse_quantity
-from analysis.records import Tap
+from analysis.core.errors import InputError
+from analysis.core.quantities import parse_quantity
+from analysis.core.records import Tap
 from circuits.catalog import load, preset_names
 from hwloop.commands import Outcome
 from hwloop.rigs.base import Rig

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from analysis.records import Floats
+from analysis.core.records import Floats
 from circuits.base import Medium
 from hwloop.experiments._trains import PATTERNS, RANDOM, make_train
 

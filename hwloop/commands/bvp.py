@@ -2,8 +2,8 @@
 
 from argparse import ArgumentParser, Namespace
 
-from analysis.errors import InputError
-from analysis.quantities import parse_quantity
+from analysis.core.errors import InputError
+from analysis.core.quantities import parse_quantity
 from hwloop.commands import Outcome, _actions, _capture_options, _options
 from hwloop.experiments._bvp_runs import as_cell
 from hwloop.experiments.bias_sweep import STEPS, bias_sweep, read_bias_sweep

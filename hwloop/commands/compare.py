@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from circuits.catalog import load
 from hwloop.checks import Tolerance
 from hwloop.commands import Outcome, _options

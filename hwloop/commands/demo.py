@@ -2,8 +2,8 @@
 
 from argparse import ArgumentParser, Namespace
 
-from analysis.errors import RigError
-from analysis.progress import log
+from analysis.core.errors import RigError
+from analysis.core.progress import log
 from circuits import ngspice
 from circuits.catalog import preset
 from hwloop.commands import Outcome, _options

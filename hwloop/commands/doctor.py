@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from analysis.errors import RigError
+from analysis.core.errors import RigError
 from hwloop.bench.doctor import examine
 from hwloop.commands import Outcome, _options
 

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from analysis.files import write_atomically
+from analysis.core.files import write_atomically
 from hwloop.commands import Outcome, _options
 from hwloop.comparison import check_comparable
 from hwloop.report import snapshot_figures

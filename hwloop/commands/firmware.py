@@ -9,11 +9,11 @@ from pathlib import Path
 
 import tomli_w
 
-from analysis.errors import InputError, check_count
-from analysis.files import read_text, write_atomically
-from analysis.progress import log
-from analysis.quantities import format_quantity, parse_share
-from analysis.trains import seeded
+from analysis.core.errors import InputError, check_count
+from analysis.core.files import read_text, write_atomically
+from analysis.core.progress import log
+from analysis.core.quantities import format_quantity, parse_share
+from analysis.timing.trains import seeded
 from circuits.lines.line import Line
 from firmware_io import toolchain
 from firmware_io.board import Board

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from circuits.catalog import load
 from hwloop.commands import Outcome, _options
 from hwloop.fitting.search import fit

@@ -3,8 +3,8 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from analysis.errors import InputError
-from analysis.files import write_atomically
+from analysis.core.errors import InputError
+from analysis.core.files import write_atomically
 from circuits.catalog import preset
 from hwloop.bench.templates import bench_file, circuit_file
 from hwloop.commands import Outcome

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from analysis.edges import find_edges
-from analysis.quantities import format_quantity
+from analysis.core.quantities import format_quantity
+from analysis.core.records import Waveform
 from analysis.readers import Channel, read_capture
-from analysis.records import Waveform
+from analysis.timing.edges import find_edges
 from hwloop.captures import tap_in_name
 from hwloop.commands import Outcome, _capture_options
 from hwloop.tables import to_text

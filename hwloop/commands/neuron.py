@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from analysis.bursts import JITTER
-from analysis.errors import InputError
-from analysis.quantities import parse_positive, parse_quantity
+from analysis.core.errors import InputError
+from analysis.core.quantities import parse_positive, parse_quantity
+from analysis.neurons.bursts import JITTER
 from circuits import catalog
 from circuits.neurons.neuron import Neuron
 from circuits.neurons.parts import read_number

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from analysis.errors import InputError
-from analysis.files import write_atomically
-from analysis.quantities import parse_positive
-from analysis.theory.laws import Curve
-from analysis.theory.noise import best_mean_interval
+from analysis.core.errors import InputError
+from analysis.core.files import write_atomically
+from analysis.core.quantities import parse_positive
+from analysis.lines.theory.laws import Curve
+from analysis.lines.theory.noise import best_mean_interval
 from circuits import catalog
 from circuits.base import Medium
 from circuits.cables.settings import as_tap

@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from dataclasses import asdict
 
-from analysis.progress import log
+from analysis.core.progress import log
 from hwloop import reproduce
 from hwloop.commands import Outcome, _options
 from hwloop.page import Banner, Block, Section, write_page

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from analysis.ring_modes import SLACK
+from analysis.rings.modes import SLACK
 from hwloop.commands import Outcome, _actions, _capture_options, _options
 from hwloop.experiments.ring import as_ring, read_ring_mode, ring_mode
 from hwloop.studies import rings as studies

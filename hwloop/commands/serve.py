@@ -5,8 +5,8 @@ import time
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from analysis.errors import InputError
-from analysis.files import read_text
+from analysis.core.errors import InputError
+from analysis.core.files import read_text
 from hwloop.commands import Outcome, _options
 from hwloop.twins.bench import BOARD, GENERATORS, HEADING, SCOPES, SimulatedBench
 from hwloop.twins.faults import FAULTS

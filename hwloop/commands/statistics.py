@@ -5,10 +5,10 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from analysis.errors import InputError
-from analysis.records import Recording
-from analysis.statistics import MIN_INTERVALS
-from analysis.train_files import read_train
+from analysis.core.errors import InputError
+from analysis.core.records import Recording
+from analysis.lines.statistics import MIN_INTERVALS
+from analysis.readers.train_files import read_train
 from hwloop.commands import Outcome, _options, _stimulus
 from hwloop.experiments.statistics import StatisticsRun, statistics
 from hwloop.rigs.base import Rig, Source

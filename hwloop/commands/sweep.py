@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 import hwloop
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from hwloop.commands import Outcome, _options, _variation
 
 

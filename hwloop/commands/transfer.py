@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from functools import partial
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from hwloop.commands import Outcome, _options, _stimulus
 from hwloop.experiments._trains import PATTERNS
 from hwloop.experiments.transfer import TransferRun, transfer

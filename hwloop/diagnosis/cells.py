@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
-from analysis.records import Floats
+from analysis.core.records import Floats
 from circuits.lines import equations, tracking
 from circuits.lines.line import Line
 from circuits.lines.parts import PARTS, TOPOLOGIES

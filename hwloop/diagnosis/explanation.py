@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.records import Floats
+from analysis.core.records import Floats
 from hwloop.diagnosis.cells import Cell
 from hwloop.diagnosis.faults import Fault
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.records import Floats
+from analysis.core.records import Floats
 from circuits.lines import tracking
 from circuits.lines.line import Line
 from circuits.lines.parts import TOPOLOGIES

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from analysis.errors import InputError
-from analysis.files import PathLike
-from analysis.quantities import parse_quantity
-from analysis.records import Recording
+from analysis.core.errors import InputError
+from analysis.core.files import PathLike
+from analysis.core.quantities import parse_quantity
+from analysis.core.records import Recording
 from circuits import catalog
 from circuits.lines.line import Line
 from hwloop.diagnosis import search

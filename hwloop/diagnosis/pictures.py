@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from analysis.figures import COLOURS, new_figure
-from analysis.files import PathLike
-from analysis.plots import plot_space_time
-from analysis.records import Recording, Units, Waveform
+from analysis.core.figures import COLOURS, new_figure
+from analysis.core.files import PathLike
+from analysis.core.records import Recording, Units, Waveform
+from analysis.lines.plots import plot_space_time
 from circuits import catalog
 from hwloop.diagnosis.explanation import Explanation
 from hwloop.diagnosis.traces import WINDOW

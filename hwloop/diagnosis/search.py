@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.records import Floats
+from analysis.core.records import Floats
 from circuits.lines import tracking
 from circuits.lines.line import Line
 from circuits.threads import map_on_cores

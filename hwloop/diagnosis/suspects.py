@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.quantities import format_quantity
+from analysis.core.quantities import format_quantity
 from circuits.lines import tracking
 from circuits.lines.parts import PARTS
 from hwloop.diagnosis.cells import Knobs

@@ -7,10 +7,10 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import PchipInterpolator
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
-from analysis.edges import find_edges
-from analysis.errors import InputError
-from analysis.quantities import format_quantity
-from analysis.records import Floats, Recording, Waveform
+from analysis.core.errors import InputError
+from analysis.core.quantities import format_quantity
+from analysis.core.records import Floats, Recording, Waveform
+from analysis.timing.edges import find_edges
 from circuits.lines import equations
 from circuits.lines.line import Line
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 
-from analysis.edges import Polarity
-from analysis.errors import InputError, check_choice
-from analysis.files import PathLike
-from analysis.quantities import parse_quantity
-from analysis.records import Recording, Tap, Waveform
-from analysis.spikes import Spikes, find_spikes, noise_level
+from analysis.core.errors import InputError, check_choice
+from analysis.core.files import PathLike
+from analysis.core.quantities import parse_quantity
+from analysis.core.records import Recording, Tap, Waveform
+from analysis.timing.edges import Polarity
+from analysis.timing.spikes import Spikes, find_spikes, noise_level
 from circuits.base import Circuit
 from circuits.bvp.cell import MEMBRANE, BvpCell
 from circuits.bvp.model import MAX_SAMPLES

@@ -2,8 +2,8 @@
 
 import math
 
-from analysis.averages import error_of_mean, mean_or_nan
-from analysis.bursts import Firing
+from analysis.neurons.bursts import Firing
+from analysis.timing.averages import error_of_mean, mean_or_nan
 from hwloop.checks import Check, Tolerance, check_same, check_value
 
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from analysis.bursts import Firing
-from analysis.spikes import least_period
+from analysis.neurons.bursts import Firing
+from analysis.timing.spikes import least_period
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,7 +46,7 @@ def doubts(run: "FiringRun") -> list[str]:
 
 
 def figures(run: "FiringRun", references: Sequence["FiringRun"]) -> dict[str, "Figure"]:
-    from analysis.burst_plots import Trace, plot_return_maps, plot_sweep, plot_traces
+    from analysis.neurons.plots import Trace, plot_return_maps, plot_sweep, plot_traces
 
     runs, names = [run, *references], run.current_names
     circuits = [each.circuit.name if each.circuit else "" for each in runs]

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from analysis.errors import InputError
-from analysis.forced import ForcedResponse
-from analysis.records import Floats
-from analysis.trains import seeded
+from analysis.bvp.forced import ForcedResponse
+from analysis.core.errors import InputError
+from analysis.core.records import Floats
+from analysis.timing.trains import seeded
 from circuits.bvp.cell import PASSIVE_PARTS, BvpCell
 from circuits.bvp.locking import forced_response
 from circuits.threads import map_on_cores

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from analysis.errors import InputError
-from analysis.records import Recording, Tap
-from analysis.trains import periodic
+from analysis.core.errors import InputError
+from analysis.core.records import Recording, Tap
+from analysis.timing.trains import periodic
 from hwloop.rigs.base import Rig
 
 _SNAPSHOT_PULSES = 3

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from analysis.errors import InputError
-from analysis.records import Tap, Waveform
+from analysis.core.errors import InputError
+from analysis.core.records import Tap, Waveform
 from hwloop.captures import Probe, choose_probes
 
 _MEMBRANE = 1

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.edges import Polarity
-from analysis.errors import InputError, check_count
-from analysis.files import PathLike
-from analysis.raster_files import read_raster
-from analysis.records import Floats, Recording, Tap
-from analysis.ring_modes import MAX_CELLS
+from analysis.core.errors import InputError, check_count
+from analysis.core.files import PathLike
+from analysis.core.records import Floats, Recording, Tap
+from analysis.rings.modes import MAX_CELLS
+from analysis.rings.raster_files import read_raster
+from analysis.timing.edges import Polarity
 from circuits.rings.ring import Ring
 from hwloop.captures import Channels, SavedFiles, choose_probes, record
 from hwloop.rigs.base import Source

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from analysis import trains
-from analysis.errors import InputError, check_choice, check_count
-from analysis.files import PathLike
-from analysis.quantities import parse_positive, parse_quantity
-from analysis.records import Floats, Tap
-from analysis.train_files import read_train
+from analysis.core.errors import InputError, check_choice, check_count
+from analysis.core.files import PathLike
+from analysis.core.quantities import parse_positive, parse_quantity
+from analysis.core.records import Floats, Tap
+from analysis.readers.train_files import read_train
+from analysis.timing import trains
 from circuits.base import Medium
 from hwloop.experiments._pulse_runs import chosen_taps
 from hwloop.rigs.base import Rig

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
-from analysis.averages import means_between
-from analysis.bias_sweep import BiasSweep, measure_sweep
-from analysis.edges import Polarity
-from analysis.errors import InputError, check_count
-from analysis.files import PathLike
-from analysis.quantities import format_quantity, parse_positive, parse_quantity
-from analysis.records import Floats, Recording, Waveform
+from analysis.bvp.bias_sweep import BiasSweep, measure_sweep
+from analysis.core.errors import InputError, check_count
+from analysis.core.files import PathLike
+from analysis.core.quantities import format_quantity, parse_positive, parse_quantity
+from analysis.core.records import Floats, Recording, Waveform
+from analysis.timing.averages import means_between
+from analysis.timing.edges import Polarity
 from circuits.base import Circuit
 from circuits.bvp.cell import DRIVE, MEMBRANE, BvpCell
 from circuits.bvp.unforced import bistable_window, stable_cycle
@@ -111,7 +111,7 @@ class BiasSweepRun(Run):
         return sentences
 
     def figures(self, references: Sequence[Self] = ()) -> dict[str, "Figure"]:
-        from analysis.forced_plots import plot_bias_sweep
+        from analysis.bvp.plots import plot_bias_sweep
 
         sweeps = [(run.source.label, run.estimate) for run in (self, *references)]
         return {"bias-sweep": plot_bias_sweep(sweeps, self.settings["unit"])}

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
-from analysis import trains
-from analysis.dispersion import MIN_PULSES, Dispersion, estimate_dispersion
-from analysis.errors import InputError, check_count
-from analysis.quantities import parse_positive
-from analysis.records import Tap
+from analysis.core.errors import InputError, check_count
+from analysis.core.quantities import parse_positive
+from analysis.core.records import Tap
+from analysis.lines.dispersion import MIN_PULSES, Dispersion, estimate_dispersion
+from analysis.timing import trains
 from hwloop.checks import Check, Tolerance, check_same, check_value
 from hwloop.experiments._pulse_runs import chosen_taps, take_snapshot
 from hwloop.rigs.base import Rig
@@ -87,7 +87,7 @@ class DispersionRun(Run):
         return [f"{sentence}; {show(found.blocked_period)} is not."]
 
     def figures(self, references: Sequence[Self] = ()) -> dict[str, "Figure"]:
-        from analysis.plots import plot_dispersion
+        from analysis.lines.plots import plot_dispersion
 
         curves = [(run.source.label, run.estimate) for run in (self, *references)]
         return {"dispersion": plot_dispersion(curves, self.units)}

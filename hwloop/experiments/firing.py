@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
-from analysis.bursts import JITTER, Firing, describe_firing
-from analysis.errors import InputError, check_count
-from analysis.files import PathLike
-from analysis.progress import Progress
-from analysis.quantities import parse_positive, parse_quantity
-from analysis.records import Recording, Waveform
+from analysis.core.errors import InputError, check_count
+from analysis.core.files import PathLike
+from analysis.core.progress import Progress
+from analysis.core.quantities import parse_positive, parse_quantity
+from analysis.core.records import Recording, Waveform
+from analysis.neurons.bursts import JITTER, Firing, describe_firing
 from circuits.base import Circuit
 from circuits.neurons.neuron import Neuron
 from circuits.neurons.parts import read_number

@@ -7,10 +7,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
-from analysis.edges import Polarity
-from analysis.errors import InputError, RigError, check_count
-from analysis.files import PathLike
-from analysis.forced import (
+from analysis.bvp.forced import (
     FEWEST_CYCLES,
     FEWEST_CYCLES_FOR_CHAOS,
     ForcedResponse,
@@ -18,8 +15,11 @@ from analysis.forced import (
     fit_sine,
     measure_response,
 )
-from analysis.quantities import format_quantity, parse_positive, parse_quantity
-from analysis.records import Recording, Tap, Waveform
+from analysis.core.errors import InputError, RigError, check_count
+from analysis.core.files import PathLike
+from analysis.core.quantities import format_quantity, parse_positive, parse_quantity
+from analysis.core.records import Recording, Tap, Waveform
+from analysis.timing.edges import Polarity
 from circuits.base import Circuit
 from circuits.bvp.cell import DRIVE, MEMBRANE, RECOVERY, TAPS, BvpCell
 from circuits.bvp.locking import AMPLITUDES, FREQUENCIES, MAX_CYCLES, forced_response
@@ -159,7 +159,7 @@ class ForcedRun(Run):
         return sentences
 
     def figures(self, references: Sequence[Self] = ()) -> dict[str, "Figure"]:
-        from analysis import forced_plots as plots
+        from analysis.bvp import plots
 
         responses = [(run.source.label, run.estimate) for run in (self, *references)]
         membrane = self.recordings[0].waveforms[MEMBRANE]

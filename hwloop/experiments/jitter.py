@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
-from analysis import trains
-from analysis.errors import InputError, check_count
-from analysis.jitter import (
+from analysis.core.errors import InputError, check_count
+from analysis.core.quantities import parse_positive
+from analysis.core.records import Recording, Tap
+from analysis.lines.jitter import (
     EDGE_MISMATCH,
     MIN_PULSES,
     Jitter,
     estimate_from_train,
     estimate_from_trials,
 )
-from analysis.quantities import parse_positive
-from analysis.records import Recording, Tap
+from analysis.timing import trains
 from circuits.cables.settings import rounded
 from hwloop.checks import Check, Tolerance, check_value
 from hwloop.experiments._pulse_runs import take_snapshot
@@ -138,7 +138,7 @@ class JitterRun(Run):
         return sentences
 
     def figures(self, references: Sequence[Self] = ()) -> dict[str, "Figure"]:
-        from analysis.train_plots import plot_jitter
+        from analysis.lines.train_plots import plot_jitter
 
         curves = [(run.source.label, run.estimate) for run in (self, *references)]
         return {"jitter": plot_jitter(curves, self.units)}

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
-from analysis.edges import Polarity
-from analysis.errors import InputError
-from analysis.files import PathLike
-from analysis.quantities import format_quantity, parse_positive, parse_quantity
-from analysis.records import Recording, Tap, Units, Waveform
-from analysis.ring_modes import SLACK, RingMode, classify_ring
+from analysis.core.errors import InputError
+from analysis.core.files import PathLike
+from analysis.core.quantities import format_quantity, parse_positive, parse_quantity
+from analysis.core.records import Recording, Tap, Units, Waveform
+from analysis.rings.modes import SLACK, RingMode, classify_ring
+from analysis.timing.edges import Polarity
 from circuits.base import Circuit
 from circuits.rings.basins import settled_mode
 from circuits.rings.ring import Ring
@@ -111,8 +111,8 @@ class RingRun(Run):
         return sentences
 
     def figures(self, references: Sequence[Self] = ()) -> dict[str, "Figure"]:
-        from analysis.plots import plot_waveforms
-        from analysis.ring_plots import plot_rasters
+        from analysis.lines.plots import plot_waveforms
+        from analysis.rings.plots import plot_rasters
 
         runs, recording = (self, *references), self.recordings[0]
         rasters = [(run.source.label, run.recordings[0].pulses, run.estimate) for run in runs]

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.errors import InputError, NothingCarried, check_count
-from analysis.records import Floats, Tap, as_times
-from analysis.statistics import MIN_INTERVALS, TrainStatistics, describe, information_rate
-from analysis.trains import MAX_PULSES
-from analysis.transfer import Transfer, estimate_transfer
+from analysis.core.errors import InputError, NothingCarried, check_count
+from analysis.core.records import Floats, Tap, as_times
+from analysis.lines.statistics import MIN_INTERVALS, TrainStatistics, describe, information_rate
+from analysis.lines.transfer import Transfer, estimate_transfer
+from analysis.timing.trains import MAX_PULSES
 from hwloop.checks import Check, Tolerance, check_value
 from hwloop.experiments._pulse_runs import take_snapshot
 from hwloop.experiments._trains import PATTERNS, taps_along
@@ -136,7 +136,7 @@ class StatisticsRun(Run):
         return sentences
 
     def figures(self, references: Sequence[Self] = ()) -> dict[str, "Figure"]:
-        from analysis.train_plots import plot_intervals, plot_statistics
+        from analysis.lines.train_plots import plot_intervals, plot_statistics
 
         others = [(run.source.label, run.estimate) for run in references]
         return {
@@ -189,7 +189,7 @@ def statistics(
 ) -> StatisticsRun:
     """Play a pulse at each time in `train`, and describe the intervals at each of `taps`.
 
-    `analysis.trains` makes trains. `snapshot` also records a few waveforms for the report.
+    `analysis.timing.trains` makes trains. `snapshot` also records a few waveforms for the report.
     """
     times, chosen = as_times(train, "The train"), taps_along(rig, taps, 4)
     check_count("The number of pulses", len(times), MIN_INTERVALS + 1, MAX_PULSES)

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.errors import InputError, NothingCarried, check_count
-from analysis.probing import probing_train
-from analysis.progress import log
-from analysis.quantities import parse_positive
-from analysis.records import Floats, Tap, as_times
-from analysis.trains import MAX_PULSES
-from analysis.transfer import MIN_PULSES, Transfer, estimate_cascade
+from analysis.core.errors import InputError, NothingCarried, check_count
+from analysis.core.progress import log
+from analysis.core.quantities import parse_positive
+from analysis.core.records import Floats, Tap, as_times
+from analysis.lines.probing import probing_train
+from analysis.lines.transfer import MIN_PULSES, Transfer, estimate_cascade
+from analysis.timing.trains import MAX_PULSES
 from hwloop.checks import Check, Tolerance, check_same, check_value
 from hwloop.experiments._pulse_runs import chosen_taps, take_snapshot
 from hwloop.rigs.base import Rig
@@ -131,7 +131,7 @@ class TransferRun(Run):
         ]
 
     def figures(self, references: Sequence[Self] = ()) -> dict[str, "Figure"]:
-        from analysis.plots import plot_transfer
+        from analysis.lines.plots import plot_transfer
 
         curves = [(run.source.label, run.estimate) for run in (self, *references)]
         return {"transfer": plot_transfer(curves)}

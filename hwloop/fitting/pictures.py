@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from analysis.errors import InputError, NothingCarried
-from analysis.figures import COLOURS, new_figure
-from analysis.files import PathLike
+from analysis.core.errors import InputError, NothingCarried
+from analysis.core.figures import COLOURS, new_figure
+from analysis.core.files import PathLike
 from circuits import catalog
 from hwloop.fitting.shapes import Shapes
 from hwloop.page import Banner, Block, Folded, Listing, Picture

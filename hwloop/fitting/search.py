@@ -5,9 +5,9 @@ from typing import cast
 
 import numpy as np
 
-from analysis.errors import InputError, check_choice
-from analysis.files import PathLike
-from analysis.progress import Progress
+from analysis.core.errors import InputError, check_choice
+from analysis.core.files import PathLike
+from analysis.core.progress import Progress
 from circuits import catalog
 from circuits.lines.line import Line
 from hwloop.fitting import solver

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from analysis.edges import find_edges, survey
-from analysis.records import Floats, Recording, Tap, Waveform
+from analysis.core.records import Floats, Recording, Tap, Waveform
+from analysis.timing.edges import find_edges, survey
 from circuits.lines.line import Line
 from hwloop.fitting.timing import guessed_stimulus
 

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import least_squares
 
-from analysis.errors import NagumoError
-from analysis.records import Floats
+from analysis.core.errors import NagumoError
+from analysis.core.records import Floats
 from circuits.catalog import preset
 from circuits.lines.equations import knee_volts
 from circuits.lines.line import Line

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from analysis.matching import match_pulses
-from analysis.records import Floats, Recording, Tap
+from analysis.core.records import Floats, Recording, Tap
+from analysis.timing.pairing import match_pulses
 from circuits.lines.line import Line
 
 _FEWEST_PULSES, _MOST_PERIODIC, _MOST_IRREGULAR = 4, 16, 120

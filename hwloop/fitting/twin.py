@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from analysis.files import PathLike
-from analysis.quantities import format_quantity
-from analysis.records import Floats
+from analysis.core.files import PathLike
+from analysis.core.quantities import format_quantity
+from analysis.core.records import Floats
 from circuits import catalog
 from circuits.lines import equations
 from circuits.lines.line import Line

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import TypeVar
 
-from analysis.errors import RigError
+from analysis.core.errors import RigError
 from hwloop.instruments.generator import Generator
 from hwloop.instruments.instrument import Instrument
 from hwloop.instruments.scope import Scope

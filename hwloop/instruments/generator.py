@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from analysis.errors import InputError, RigError
-from analysis.records import Floats
+from analysis.core.errors import InputError, RigError
+from analysis.core.records import Floats
 from hwloop.instruments.instrument import Instrument
 from hwloop.instruments.link import Link
 

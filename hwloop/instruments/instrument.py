@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import ClassVar
 
-from analysis.errors import RigError
+from analysis.core.errors import RigError
 from hwloop.instruments.link import Link
 
 _LONGEST_QUEUE = 32

@@ -11,9 +11,9 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from analysis.errors import InputError, RigError
-from analysis.quantities import format_quantity
-from analysis.records import Waveform
+from analysis.core.errors import InputError, RigError
+from analysis.core.quantities import format_quantity
+from analysis.core.records import Waveform
 from hwloop.instruments.instrument import Instrument
 from hwloop.instruments.link import Link
 

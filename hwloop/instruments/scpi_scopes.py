@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from analysis.records import Waveform
+from analysis.core.records import Waveform
 from hwloop.instruments.scope import Scope, Setup, State, View, polls
 
 

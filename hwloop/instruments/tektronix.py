@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
-from analysis.records import Waveform
+from analysis.core.records import Waveform
 from hwloop.instruments.link import Link
 from hwloop.instruments.scope import Scope, Setup, State, View
 

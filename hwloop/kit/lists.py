@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.quantities import format_quantity
+from analysis.core.quantities import format_quantity
 from hwloop.kit.trial import Trial
 from hwloop.tables import Table
 

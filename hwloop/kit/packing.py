@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from analysis.errors import InputError, check_count
-from analysis.figures import new_figure
-from analysis.files import write_atomically
-from analysis.quantities import format_quantity
+from analysis.core.errors import InputError, check_count
+from analysis.core.figures import new_figure
+from analysis.core.files import write_atomically
+from analysis.core.quantities import format_quantity
 from circuits import catalog, eseries
 from circuits.base import Circuit
 from circuits.lines.line import Line

@@ -6,7 +6,7 @@ from typing import Any
 import schemdraw
 from schemdraw import elements
 
-from analysis.quantities import format_quantity
+from analysis.core.quantities import format_quantity
 from circuits.lines.line import Line
 from circuits.lines.netlist import coupling, gyrators, rail_volts
 from circuits.lines.parts import PARTS

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from analysis.edges import find_edges
-from analysis.records import Floats, Tap, Waveform
-from analysis.trains import periodic
+from analysis.core.records import Floats, Tap, Waveform
+from analysis.timing.edges import find_edges
+from analysis.timing.trains import periodic
 from circuits import decks, ngspice
 from circuits.lines.line import Line
 from circuits.opamps import PINS, Macromodel

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from analysis.errors import RigError
-from analysis.progress import log
+from analysis.core.errors import RigError
+from analysis.core.progress import log
 from circuits import ngspice
 from circuits.base import Circuit
 from hwloop.reproduce.rows import Row, row

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis import forced_plots
-from analysis.forced import ForcedResponse
-from analysis.records import Waveform
+from analysis.bvp import plots as forced_plots
+from analysis.bvp.forced import ForcedResponse
+from analysis.core.records import Waveform
 from circuits.bvp import plots, unforced
 from circuits.bvp.cell import MEMBRANE
 from circuits.bvp.equations import Bvp

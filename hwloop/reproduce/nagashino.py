@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from analysis.ring_modes import Basin
-from analysis.ring_plots import plot_basins
+from analysis.rings.modes import Basin
+from analysis.rings.plots import plot_basins
 from circuits.bisection import boundary
 from circuits.catalog import preset
 from circuits.rings.basins import scan_basins, settled_mode

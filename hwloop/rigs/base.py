@@ -9,10 +9,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.errors import InputError, check_count
-from analysis.progress import Progress
-from analysis.records import Floats, Recording, Tap, Waveform, as_times
-from analysis.trains import MAX_PULSES
+from analysis.core.errors import InputError, check_count
+from analysis.core.progress import Progress
+from analysis.core.records import Floats, Recording, Tap, Waveform, as_times
+from analysis.timing.trains import MAX_PULSES
 from circuits.base import Circuit, Medium
 
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from functools import cached_property, partial
 from pathlib import Path
 
-from analysis.errors import InputError, RigError
-from analysis.files import check_table, read_toml
-from analysis.progress import Progress
-from analysis.records import Floats, Recording, Tap, Waveform
+from analysis.core.errors import InputError, RigError
+from analysis.core.files import check_table, read_toml
+from analysis.core.progress import Progress
+from analysis.core.records import Floats, Recording, Tap, Waveform
 from circuits.base import Circuit
 from hwloop.bench import blocks
 from hwloop.bench.analog import measure_drive

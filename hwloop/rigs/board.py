@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from analysis.errors import InputError, RigError
-from analysis.progress import log
-from analysis.records import Floats, Recording, Tap
+from analysis.core.errors import InputError, RigError
+from analysis.core.progress import log
+from analysis.core.records import Floats, Recording, Tap
 from circuits.base import Circuit
 from firmware_io.board import Capture, join
 from firmware_io.simulation import CHIPS

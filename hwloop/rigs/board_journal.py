@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TextIO
 
-from analysis.records import Floats
+from analysis.core.records import Floats
 
 
 class Journal:

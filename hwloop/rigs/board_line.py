@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from analysis.records import Floats, Tap
+from analysis.core.records import Floats, Tap
 from circuits.lines.integrator import Integrator
 from circuits.lines.line import Line
 from circuits.lines.model import pulse_currents

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from analysis.errors import InputError, check_count
-from analysis.files import check_table
-from analysis.quantities import parse_positive
+from analysis.core.errors import InputError, check_count
+from analysis.core.files import check_table
+from analysis.core.quantities import parse_positive
 from circuits.base import Circuit
 from circuits.lines.line import MAX_STAGES, Line
 from firmware_io.board import Board, check_clock_ppm

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from analysis.records import Floats, Recording, Tap, Waveform
-from analysis.trains import MAX_SEED, seeded
+from analysis.core.records import Floats, Recording, Tap, Waveform
+from analysis.timing.trains import MAX_SEED, seeded
 from circuits.base import Circuit
 from circuits.threads import map_on_cores
 from hwloop.rigs.base import Rig, RigOptions, Source

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from analysis.errors import InputError, check_choice
-from analysis.files import PathLike
-from analysis.quantities import parse_share
+from analysis.core.errors import InputError, check_choice
+from analysis.core.files import PathLike
+from analysis.core.quantities import parse_share
 from circuits.base import Circuit
 from circuits.catalog import as_circuit
 from hwloop.rigs.base import Rig, RigOptions

@@ -5,9 +5,9 @@ from contextlib import AbstractContextManager
 
 import numpy as np
 
-from analysis.edges import find_edges
-from analysis.errors import InputError, RigError
-from analysis.records import Floats, Recording, Tap, Waveform
+from analysis.core.errors import InputError, RigError
+from analysis.core.records import Floats, Recording, Tap, Waveform
+from analysis.timing.edges import find_edges
 from circuits import decks, ngspice
 from circuits.base import PULSE_VOLTS, Circuit
 from circuits.threads import map_on_cores

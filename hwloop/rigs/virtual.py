@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from analysis.records import Tap
+from analysis.core.records import Tap
 from circuits.base import Circuit, Medium
 from hwloop.bench.settings import read_settings
 from hwloop.rigs.base import RigOptions, Source

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from analysis.forced_plots import plot_locking_map
+from analysis.bvp.plots import plot_locking_map
 from circuits.bvp import plots, unforced
 from circuits.bvp.cell import BvpCell
 from circuits.bvp.locking import locking_map, locking_range

@@ -2,8 +2,8 @@
 
 import math
 
-from analysis import ring_plots
-from analysis.ring_theory import Region
+from analysis.rings import plots as ring_plots
+from analysis.rings.theory import Region
 from circuits.rings import basins
 from circuits.rings.ring import Ring
 from hwloop.page import Picture

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from analysis.errors import NagumoError
-from analysis.progress import log
-from analysis.records import Floats, Waveform
+from analysis.core.errors import NagumoError
+from analysis.core.progress import log
+from analysis.core.records import Floats, Waveform
 from hwloop.twins.breadboard import Breadboard
 from hwloop.twins.output import Signal
 from hwloop.twins.scpi import Twin, numbered

@@ -9,11 +9,11 @@ from typing import Any, Self
 import numpy as np
 import tomli_w
 
-from analysis.errors import InputError, check_choice, check_count
-from analysis.files import PathLike, write_atomically
-from analysis.quantities import parse_share
-from analysis.records import Tap
-from analysis.trains import seeded
+from analysis.core.errors import InputError, check_choice, check_count
+from analysis.core.files import PathLike, write_atomically
+from analysis.core.quantities import parse_share
+from analysis.core.records import Tap
+from analysis.timing.trains import seeded
 from circuits.base import PULSE_VOLTS, Circuit
 from circuits.bvp.cell import TAPS, BvpCell
 from circuits.catalog import as_circuit

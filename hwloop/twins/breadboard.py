@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 
-from analysis.records import Tap, Waveform
+from analysis.core.records import Tap, Waveform
 from circuits.base import Circuit, Medium
 from hwloop.twins.faults import Faults
 from hwloop.twins.output import Output, Signal

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from analysis.errors import check_choice
+from analysis.core.errors import check_choice
 
 FAULTS = {
     "clamped-level": "the generator silently stops at 3 V",

@@ -1,6 +1,6 @@
 """The stand-in for the person who moves the probes of a simulated bench."""
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from hwloop.twins import values
 from hwloop.twins.breadboard import SYNC
 from hwloop.twins.scpi import Request, Twin

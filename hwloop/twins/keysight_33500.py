@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from analysis.records import Floats
+from analysis.core.records import Floats
 from hwloop.twins import values
 from hwloop.twins.generator import ScpiGeneratorTwin
 from hwloop.twins.output import Output

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from analysis.records import Floats, Waveform
+from analysis.core.records import Floats, Waveform
 
 SOURCE_OHMS = 50.0
 _POINTS_PER_CYCLE = 256

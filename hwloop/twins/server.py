@@ -7,7 +7,7 @@ import selectors
 import socket
 import threading
 
-from analysis.errors import RigError
+from analysis.core.errors import RigError
 from hwloop.twins.scpi import Twin
 
 _LOOPBACK = "127.0.0.1"

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from analysis.files import PathLike, write_atomically
+from analysis.core.files import PathLike, write_atomically
 from circuits import catalog
 from circuits.lines.line import Line
 from hwloop.run_folder import claim_folder
@@ -65,7 +65,7 @@ def saved_in(folder: Path | None, work: Callable[[], A]) -> A:
 
 def _write(answer: Answer, folder: Path) -> None:
     # matplotlib is slow to import
-    from analysis.figures import to_png
+    from analysis.core.figures import to_png
     from hwloop.page import Banner, Block, Folded, Listing, Picture, Section, write_page
 
     catalog.save(answer.line, folder / "circuit.toml")

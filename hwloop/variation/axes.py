@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.errors import InputError, check_choice, check_count
-from analysis.quantities import format_quantity, parse_quantity
-from analysis.records import Floats
+from analysis.core.errors import InputError, check_choice, check_count
+from analysis.core.quantities import format_quantity, parse_quantity
+from analysis.core.records import Floats
 from circuits.lines.line import Line
 from circuits.lines.parts import PARTS
 

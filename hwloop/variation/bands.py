@@ -4,7 +4,7 @@ import contextlib
 import functools
 from collections import defaultdict
 
-from analysis.errors import InputError, NothingCarried
+from analysis.core.errors import InputError, NothingCarried
 from circuits.threads import map_on_cores
 from hwloop.checks import Tolerance
 from hwloop.experiments.dispersion import SHORTEST_PERIOD, DispersionRun

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from analysis.errors import InputError, NagumoError, check_count
-from analysis.quantities import format_quantity
-from analysis.records import Floats
+from analysis.core.errors import InputError, NagumoError, check_count
+from analysis.core.quantities import format_quantity
+from analysis.core.records import Floats
 from circuits.lines.line import Line
 from circuits.lines.trials import Behaviour, Trial, parse_period, try_train
 from circuits.threads import map_on_cores

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from analysis.errors import InputError, check_choice
-from analysis.probing import probing_train
-from analysis.quantities import parse_quantity
-from analysis.records import Floats
-from analysis.transfer import estimate_transfer
+from analysis.core.errors import InputError, check_choice
+from analysis.core.quantities import parse_quantity
+from analysis.core.records import Floats
+from analysis.lines.probing import probing_train
+from analysis.lines.transfer import estimate_transfer
 from circuits.catalog import as_circuit
 from circuits.lines.integrator import Integrator
 from circuits.lines.line import Line

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 
-from analysis.errors import InputError, RigError, check_choice
+from analysis.core.errors import InputError, RigError, check_choice
 from circuits.threads import core_count
 
 _CONNECT_SECONDS = 10

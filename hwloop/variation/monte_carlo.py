@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from analysis.errors import InputError, check_count
-from analysis.trains import MAX_SEED
+from analysis.core.errors import InputError, check_count
+from analysis.timing.trains import MAX_SEED
 from circuits.lines import equations
 from circuits.lines.integrator import Integrator
 from circuits.lines.trials import Behaviour, Trial, parse_period, train_for

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter, NullFormatter
 
-from analysis.figures import COLOURS, new_figure, plain
-from analysis.records import Floats
+from analysis.core.figures import COLOURS, new_figure, plain
+from analysis.core.records import Floats
 from circuits.lines.trials import Behaviour
 from hwloop.variation.axes import Axis
 

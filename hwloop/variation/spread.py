@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy.special import betaincinv
 
-from analysis.quantities import format_quantity
-from analysis.records import Floats
+from analysis.core.quantities import format_quantity
+from analysis.core.records import Floats
 from circuits.lines.line import Line
 from circuits.lines.parts import PARTS
 from circuits.lines.trials import Behaviour, Trial

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from analysis import Recording
-from analysis.dispersion import estimate_dispersion
+from analysis.lines.dispersion import estimate_dispersion
 
 TRAIN = 20e-3 * np.arange(40)
 

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from analysis import InputError, parse_quantity
-from analysis.quantities import format_quantity
+from analysis.core.quantities import format_quantity
 
 
 @pytest.mark.parametrize(

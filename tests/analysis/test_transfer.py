@@ -5,8 +5,8 @@ import pytest
 from scipy.signal import coherence, csd, welch
 
 from analysis import InputError, estimate_transfer
-from analysis.probing import probing_train
-from analysis.transfer import estimate_cascade
+from analysis.lines.probing import probing_train
+from analysis.lines.transfer import estimate_cascade
 
 
 def linear_line(sent, x, b):

@@ -9,7 +9,7 @@ import pytest
 import circuits
 import hwloop
 from analysis import InputError, RigError
-from analysis.files import read_toml
+from analysis.core.files import read_toml
 from circuits.catalog import preset_names
 from hwloop.bench.settings import read_settings
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from analysis import InputError, Recording
-from analysis.trains import gaussian
+from analysis.timing.trains import gaussian
 from hwloop.bench import blocks
 from hwloop.bench.store import read_block
 

@@ -8,7 +8,7 @@ import pytest
 import circuits
 import hwloop
 from analysis import Waveform
-from analysis.trains import gaussian
+from analysis.timing.trains import gaussian
 from hwloop.twins.bench import GENERATORS, SCOPES
 
 SMALL_MODELS = [

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from analysis.errors import InputError
-from analysis.records import Waveform
+from analysis.core.errors import InputError
+from analysis.core.records import Waveform
 from circuits.bvp import unforced
 from circuits.bvp.equations import Bvp
 from circuits.bvp.locking import forced_response, locking_range

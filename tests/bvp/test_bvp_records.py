@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analysis.averages import error_of_mean, means_between
-from analysis.bias_sweep import BiasSweep
-from analysis.errors import InputError
-from analysis.forced import fit_sine
-from analysis.records import Recording, Waveform
+from analysis.bvp.bias_sweep import BiasSweep
+from analysis.bvp.forced import fit_sine
+from analysis.core.errors import InputError
+from analysis.core.records import Recording, Waveform
+from analysis.timing.averages import error_of_mean, means_between
 from circuits.catalog import preset
 from hwloop.comparison import compare
 from hwloop.experiments.forced import forced

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analysis.records import Waveform
-from analysis.spikes import find_spikes, group_bursts, least_period, noise_level, return_map
+from analysis.core.records import Waveform
+from analysis.timing.spikes import find_spikes, group_bursts, least_period, noise_level, return_map
 
 PEAKS = np.array([1.013, 2.507, 4.2291, 6.75])
 HEIGHTS = np.array([1.0, 0.9, 1.1, 0.95])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from analysis.records import Recording, Waveform
+from analysis.core.records import Recording, Waveform
 
 
 @pytest.fixture

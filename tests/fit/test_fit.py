@@ -5,8 +5,8 @@ import pytest
 
 import circuits
 import hwloop
-from analysis.errors import InputError
-from analysis.records import Recording
+from analysis.core.errors import InputError
+from analysis.core.records import Recording
 
 STAGES, TAPS = 10, (3, 8)
 

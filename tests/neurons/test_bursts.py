@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analysis.bursts import describe_firing
-from analysis.records import Waveform
+from analysis.core.records import Waveform
+from analysis.neurons.bursts import describe_firing
 
 TIME = np.arange(0, 12, 5e-4)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from analysis.records import Waveform
+from analysis.core.records import Waveform
 from circuits.catalog import load, preset
 from hwloop.comparison import compare
 from hwloop.experiments.firing import firing

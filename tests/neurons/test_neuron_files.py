@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from circuits.catalog import load, preset, save, to_toml
 from circuits.neurons.neuron import Neuron
 from hwloop.comparison import compare

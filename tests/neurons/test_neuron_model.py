@@ -7,8 +7,8 @@ import pytest
 from numpy import exp
 from scipy.integrate import solve_ivp
 
-from analysis.errors import InputError, RigError
-from analysis.records import Waveform
+from analysis.core.errors import InputError, RigError
+from analysis.core.records import Waveform
 from circuits.catalog import load, preset
 from circuits.neurons.model import Model
 from circuits.neurons.neuron import Neuron

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import circuits
 import hwloop
 from analysis import InputError
-from analysis.captured_trains import is_periodic
+from analysis.lines.captured_trains import is_periodic
 
 SLOPE = -0.3
 DT = 2e-4

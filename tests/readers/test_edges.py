@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from analysis.edges import find_edges, survey
-from analysis.errors import InputError
-from analysis.records import Waveform
+from analysis.core.errors import InputError
+from analysis.core.records import Waveform
+from analysis.timing.edges import find_edges, survey
 
 seeds = st.integers(0, 2**32 - 1)
 

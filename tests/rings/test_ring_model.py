@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analysis.records import Waveform
+from analysis.core.records import Waveform
 from circuits.catalog import load, preset, save
 from circuits.rings.basins import settled_mode
 from hwloop.experiments.ring import ring_mode

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analysis.errors import InputError
-from analysis.raster_files import read_raster
-from analysis.ring_modes import classify_ring
+from analysis.core.errors import InputError
+from analysis.rings.modes import classify_ring
+from analysis.rings.raster_files import read_raster
 from circuits.catalog import preset
 from circuits.rings.basins import settled_mode
 

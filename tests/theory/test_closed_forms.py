@@ -7,7 +7,7 @@ from scipy.linalg import expm, solve_continuous_lyapunov, toeplitz
 from scipy.stats import poisson
 
 from analysis import InputError, trains
-from analysis.theory import Curve, SlowDispersion, linear, noise, nonlinear
+from analysis.lines.theory import Curve, SlowDispersion, linear, noise, nonlinear
 
 OMEGA = np.linspace(0, np.pi, 9)
 

@@ -6,7 +6,7 @@ import pytest
 import circuits
 import hwloop
 from analysis import Recording, trains
-from analysis.jitter import estimate_from_trials
+from analysis.lines.jitter import estimate_from_trials
 
 SAMPLES = Path(__file__).parents[1] / "samples" / "format-1"
 NOISY = circuits.load(SAMPLES / "kinematic.toml", {"noise": 1e-10})

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from analysis import InputError, trains
-from analysis.theory import Curve, SlowDispersion, nonlinear, of_interval, propagate
+from analysis.lines.theory import Curve, SlowDispersion, nonlinear, of_interval, propagate
 
 EXPONENTIAL = of_interval(nonlinear.exponential)
 PERIODS = np.array([22, 24, 27, 30, 35, 40, 50, 60, 80, 100, 200]) * 1e-3

@@ -1,6 +1,6 @@
 """Horikawa 1994: the circuits, the theory of interval sequences, and the reference cables."""
 
-from analysis.progress import log
+from analysis.core.progress import log
 from hwloop.reproduce.horikawa import closed_forms, fitzhugh_nagumo, lines, squid, thin_axon
 from hwloop.reproduce.horikawa.sizes import FULL, QUICK, Sizes
 from hwloop.reproduce.rows import Reproduction

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm, toeplitz
 
-from analysis import statistics, trains
-from analysis.figures import new_figure
-from analysis.records import Floats
-from analysis.theory import linear, noise, nonlinear
-from analysis.theory.kinematic import propagate
-from analysis.theory.laws import Curve, Law, SlowDispersion, of_interval
-from analysis.transfer import estimate_transfer
+from analysis.core.figures import new_figure
+from analysis.core.records import Floats
+from analysis.lines import statistics
+from analysis.lines.theory import linear, noise, nonlinear
+from analysis.lines.theory.kinematic import propagate
+from analysis.lines.theory.laws import Curve, Law, SlowDispersion, of_interval
+from analysis.lines.transfer import estimate_transfer
+from analysis.timing import trains
 from hwloop.page import Picture, Section
 from hwloop.reproduce.horikawa.lines import CITATION
 from hwloop.reproduce.horikawa.sizes import Sizes

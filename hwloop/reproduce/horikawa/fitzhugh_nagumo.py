@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from analysis import trains
-from analysis.figures import new_figure
-from analysis.records import Floats
-from analysis.statistics import interval_spectrum
-from analysis.theory import noise
-from analysis.train_plots import frequency_axis
+from analysis.core.figures import new_figure
+from analysis.core.records import Floats
+from analysis.lines.statistics import interval_spectrum
+from analysis.lines.theory import noise
+from analysis.lines.train_plots import frequency_axis
+from analysis.timing import trains
 from circuits.catalog import preset
 from circuits.threads import map_on_cores
 from hwloop.experiments.dispersion import dispersion

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from analysis.dispersion import Dispersion
-from analysis.edges import find_edges
-from analysis.records import Floats
-from analysis.theory.laws import SlowDispersion
+from analysis.core.records import Floats
+from analysis.lines.dispersion import Dispersion
+from analysis.lines.theory.laws import SlowDispersion
+from analysis.timing.edges import find_edges
 from circuits.catalog import preset
 from circuits.lines import equations
 from circuits.lines.line import Line

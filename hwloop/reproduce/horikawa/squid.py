@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis import trains
+from analysis.timing import trains
 from circuits.catalog import preset
 from circuits.threads import map_on_cores
 from hwloop.experiments.dispersion import dispersion

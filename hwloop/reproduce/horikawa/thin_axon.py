@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analysis.figures import new_figure
-from analysis.jitter import Jitter
-from analysis.records import Floats
-from analysis.theory import noise
+from analysis.core.figures import new_figure
+from analysis.core.records import Floats
+from analysis.lines.jitter import Jitter
+from analysis.lines.theory import noise
 from circuits.catalog import preset
 from circuits.threads import map_on_cores
 from hwloop.experiments.dispersion import dispersion

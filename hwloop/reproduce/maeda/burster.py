@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from analysis.bursts import describe_firing
-from analysis.records import Floats, Waveform
+from analysis.core.records import Floats, Waveform
+from analysis.neurons.bursts import describe_firing
 from circuits.catalog import preset
 from circuits.neurons import equilibria
 from circuits.neurons.model import Model

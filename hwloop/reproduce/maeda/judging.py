@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import Any
 
-from analysis.bursts import Firing
+from analysis.neurons.bursts import Firing
 from circuits.catalog import preset
 from circuits.neurons.cycles import FINE, find_cycle, follow
 from circuits.neurons.model import Model

@@ -1,0 +1,1 @@
+"""What all else stands on: errors, quantities, records, atomic files, progress and figures."""

@@ -1,0 +1,130 @@
+"""The records that pass between rigs, estimators and plots."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias, cast
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from analysis.core.errors import InputError
+from analysis.core.quantities import format_quantity
+
+Floats: TypeAlias = NDArray[np.float64]
+# A place along a medium: a stage number counted from 1, or a distance in the medium's own unit.
+Tap: TypeAlias = float
+
+
+@dataclass(frozen=True)
+class Units:
+    """The units of one medium. An empty name means dimensionless."""
+
+    time: str = "s"
+    length: str = "stage"
+    signal: str = "V"
+
+    @property
+    def time_scale(self) -> float:
+        """What times are multiplied by in plots and printed tables."""
+        return 1e3 if self.time == "s" else 1.0
+
+    @property
+    def time_label(self) -> str:
+        """The unit of times after `time_scale`."""
+        return "ms" if self.time == "s" else self.time or "time units"
+
+    def format_time(self, value: float) -> str:
+        return format_quantity(value, self.time)
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    """One channel, sampled every `dt` seconds from `t0`, or at the given `times`.
+
+    `samples` keep the type they came in (8-bit codes, a memory map), so a deep record stays
+    small; the signal is `samples * gain + offset`.
+    """
+
+    name: str
+    samples: NDArray[Any]
+    t0: float = 0.0
+    dt: float | None = None
+    times: Floats | None = None
+    gain: float = 1.0
+    offset: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "samples", np.asanyarray(self.samples))
+        if (self.dt is None) == (self.times is None):
+            raise InputError(f"Waveform {self.name!r} needs either dt or times.")
+        if self.dt is not None and not 0 < self.dt < np.inf:
+            raise InputError(f"Waveform {self.name!r}: dt must be above zero, not {self.dt}.")
+        if self.times is not None:
+            if len(self.times) != len(self.samples):
+                raise InputError(f"Waveform {self.name!r} needs one time for each sample.")
+            if len(self.times):
+                object.__setattr__(self, "t0", float(self.times[0]))
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    @property
+    def end(self) -> float:
+        """Time of the last sample."""
+        return float(self.time_at(len(self) - 1))
+
+    def values(self, part: slice | NDArray[np.intp] = slice(None)) -> Floats:
+        """The signal, or a part of it, in its physical unit."""
+        return np.asarray(self.samples[part], dtype=np.float64) * self.gain + self.offset
+
+    def time_at(self, index: ArrayLike | None = None) -> Floats:
+        """Times of the samples at `index`, which may be fractional; by default, of all."""
+        at = np.arange(len(self)) if index is None else np.asarray(index)
+        if self.times is None:
+            return np.asarray(self.t0 + at * cast(float, self.dt))
+        before = np.clip(at.astype(np.intp), 0, len(self) - 1)
+        after = np.minimum(before + 1, len(self) - 1)
+        start = self.times[before]
+        return np.asarray(start + (at - before) * (self.times[after] - start))
+
+    def window(self, start: float, stop: float) -> "Waveform":
+        """A copy of the samples from time `start` to `stop`."""
+        if self.times is not None:
+            part = slice(*np.searchsorted(self.times, [start, np.nextafter(stop, np.inf)]))
+            return replace(
+                self, samples=np.array(self.samples[part]), times=np.array(self.times[part])
+            )
+        position = (np.array([start, stop]) - self.t0) / cast(float, self.dt)
+        first, last = np.clip([np.ceil(position[0]), position[1] + 1], 0, len(self)).astype(int)
+        return replace(
+            self, samples=np.array(self.samples[first:last]), t0=float(self.time_at(first))
+        )
+
+    def shifted(self, by: float) -> "Waveform":
+        """The same samples, `by` seconds later."""
+        return replace(self, t0=self.t0 + by, times=None if self.times is None else self.times + by)
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """What the taps saw while one stimulus played.
+
+    `pulses` holds each tap's leading-edge times, all on one clock, whose origin need not be the
+    stimulus's. `stimulus` holds the pulse times that were asked for, played from rest; it is
+    empty where they are unknown, as in a saved capture. `notes` are warnings for the user.
+    """
+
+    pulses: dict[Tap, Floats]
+    stimulus: Floats = field(default_factory=lambda: np.empty(0))
+    waveforms: dict[Tap, Waveform] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+def as_times(given: ArrayLike, name: str) -> Floats:
+    """Return `given` as finite, strictly increasing times."""
+    try:
+        times = np.ascontiguousarray(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a list of numbers.") from None
+    if times.ndim != 1 or not np.isfinite(times).all() or (np.diff(times) <= 0).any():
+        raise InputError(f"{name} must be one list of finite times, each later than the last.")
+    return times

@@ -1,0 +1,1 @@
+"""Estimators, theory and plots for pulses that travel along a line."""

@@ -1,0 +1,1 @@
+"""Firing patterns of neurons, and their plots."""

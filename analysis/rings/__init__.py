@@ -1,0 +1,1 @@
+"""Modes, theory and plots for rings of inhibiting cells."""

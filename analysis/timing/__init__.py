@@ -1,0 +1,1 @@
+"""From waveforms to the times of pulses, and from those to pairs and trains."""
