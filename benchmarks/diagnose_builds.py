@@ -8,9 +8,9 @@ import numpy as np
 
 from analysis.core.records import Waveform
 from analysis.timing.trains import periodic
-from circuits.catalog import preset
 from circuits.lines.line import Line
 from circuits.lines.parts import PARTS
+from circuits.parameters.catalog import preset
 from hwloop.rigs.opening import open_rig
 
 PRESETS = ("nagumo", "fhn3-negative", "fhn3-positive")

@@ -19,8 +19,8 @@ import circuits
 from analysis.core.records import Floats
 from analysis.lines.probing import probing_train
 from analysis.timing.edges import find_edges
-from circuits import decks, ngspice
 from circuits.lines import equations, model
+from circuits.spice import decks, ngspice
 
 LINE, TAPS, ACCURACY = circuits.preset("nagumo"), (5, 15), 0.002
 TRAIN = probing_train(20e-3, 1e-3, 5200, seed=0)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import circuits
 import hwloop
-from circuits.opamps import BUILT_IN
+from circuits.spice.opamps import BUILT_IN
 
 RC4558 = BUILT_IN["RC4558"]
 VARIANTS = {

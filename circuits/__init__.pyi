@@ -1,12 +1,12 @@
 from .bvp.cell import BvpCell as BvpCell
 from .bvp.locking import forced_response as forced_response
 from .bvp.locking import locking_map as locking_map
-from .catalog import load as load
-from .catalog import preset as preset
-from .catalog import save as save
 from .lines.line import Line as Line
 from .neurons.equilibria import equilibria as equilibria
 from .neurons.neuron import Neuron as Neuron
 from .neurons.slow_fast import dissect as dissect
+from .parameters.catalog import load as load
+from .parameters.catalog import preset as preset
+from .parameters.catalog import save as save
 from .rings.basins import scan_basins as scan_basins
 from .rings.ring import Ring as Ring

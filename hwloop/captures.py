@@ -16,7 +16,7 @@ from analysis.core.quantities import format_quantity, parse_quantity
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from analysis.readers import Capture, Channel, read_capture
 from analysis.timing.edges import Polarity, find_edges, survey
-from circuits.base import Circuit
+from circuits.parameters.circuit import Circuit
 from hwloop.rigs.base import Source
 
 # The channels to use, in order along the line; or the tap of each.

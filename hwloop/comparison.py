@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from analysis.core.errors import InputError, NothingCarried
 from analysis.core.files import PathLike
 from analysis.core.quantities import parse_share
-from circuits.base import Medium
+from circuits.parameters.circuit import Medium
 from hwloop.checks import Check, Tolerance
 from hwloop.rigs.opening import open_rig
 from hwloop.run import Run

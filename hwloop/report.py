@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from analysis.core.files import PathLike
 from analysis.lines.plots import plot_space_time, plot_waveforms
-from circuits import catalog
+from circuits.parameters import catalog
 from hwloop.page import Banner, Block, Folded, Listing, Picture, Section, write_page
 from hwloop.run import Run
 

@@ -9,7 +9,7 @@ from platform import python_version
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from analysis.core.records import Recording, Units
-from circuits.base import Circuit
+from circuits.parameters.circuit import Circuit
 from hwloop.checks import Check, Tolerance
 from hwloop.rigs.base import Rig, Source
 from hwloop.tables import Table, to_text

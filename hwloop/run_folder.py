@@ -18,7 +18,7 @@ import numpy as np
 from analysis.core.errors import InputError, NagumoError, check_choice
 from analysis.core.files import PathLike, check_format, write_atomically
 from analysis.core.records import Recording, Tap, Waveform
-from circuits import catalog
+from circuits.parameters import catalog
 from hwloop.rigs.base import Source
 from hwloop.run import Run
 from hwloop.tables import jsonable, to_csv

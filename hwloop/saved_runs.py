@@ -15,7 +15,7 @@ from analysis.lines.dispersion import MIN_PULSES
 from analysis.timing.edges import Polarity, survey
 from analysis.timing.pairing import match_pulses
 from analysis.timing.trains import periodic
-from circuits.base import Circuit, Medium
+from circuits.parameters.circuit import Circuit, Medium
 from hwloop.captures import Channels, Probe, SavedFiles, choose_probes, record, tap_in_name
 from hwloop.experiments.dispersion import DispersionRun
 from hwloop.experiments.transfer import TransferRun

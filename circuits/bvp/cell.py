@@ -11,9 +11,9 @@ import numpy as np
 from analysis.core.errors import InputError, check_choice
 from analysis.core.files import check_table
 from analysis.core.records import Floats, Recording, Tap, Units, Waveform
-from circuits.base import Circuit
 from circuits.bvp.equations import Bvp
-from circuits.values import Range, parse_within
+from circuits.parameters.circuit import Circuit
+from circuits.parameters.ranges import Range, parse_within
 
 MEMBRANE, RECOVERY, DRIVE = TAPS = (1, 2, 3)
 PARTS = {

@@ -8,12 +8,12 @@ import numpy as np
 from analysis.bvp.forced import LONGEST_REPEAT, ForcedResponse, LockingMap
 from analysis.core.errors import check_count
 from analysis.timing.spikes import least_period
-from circuits.bisection import boundary
 from circuits.bvp.equations import Bvp
 from circuits.bvp.model import forced_orbit
 from circuits.bvp.unforced import stable_cycle
-from circuits.threads import map_on_cores
-from circuits.values import Range, parse_within
+from circuits.numerics.bisection import boundary
+from circuits.numerics.threads import map_on_cores
+from circuits.parameters.ranges import Range, parse_within
 
 AMPLITUDES = Range("", 0.0, 100.0)
 FREQUENCIES = Range("", 1e-4, 100.0)

@@ -14,8 +14,8 @@ from analysis.timing.edges import find_edges
 from analysis.timing.spikes import Spikes
 from circuits.bvp.cell import DRIVE, MEMBRANE, RECOVERY, BvpCell
 from circuits.bvp.equations import Bvp
-from circuits.compiling import compiled
-from circuits.drives import held_levels
+from circuits.numerics.compiling import compiled
+from circuits.numerics.drives import held_levels
 
 MAX_SAMPLES = 50_000_000
 MAX_STEPS = 2_000_000_000

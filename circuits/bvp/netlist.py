@@ -3,9 +3,9 @@
 from typing import Any
 
 from analysis.core.errors import InputError
-from circuits import decks
 from circuits.bvp.cell import TAPS, BvpCell
 from circuits.bvp.unforced import stable_cycle
+from circuits.spice import decks
 
 _DECK_PERIODS = 8
 

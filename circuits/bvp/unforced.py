@@ -7,9 +7,9 @@ import numpy as np
 
 from analysis.core.records import Floats, Waveform
 from analysis.timing.edges import find_edges
-from circuits.bisection import boundary
 from circuits.bvp.equations import Bvp
 from circuits.bvp.model import trajectory
+from circuits.numerics.bisection import boundary
 
 # Durations are in units of the slow time scale, which is c where that is large.
 _CYCLE_SEARCH = 250

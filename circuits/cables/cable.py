@@ -11,8 +11,8 @@ import numpy as np
 from analysis.core.errors import InputError, check_choice
 from analysis.core.files import check_table
 from analysis.core.records import Floats, Recording, Tap
-from circuits.base import Medium
 from circuits.cables.settings import Setting, check_distances, rounded, spread_taps
+from circuits.parameters.circuit import Medium
 
 MAX_NODES = 100_000
 

@@ -8,9 +8,9 @@ from typing import ClassVar
 import numpy as np
 
 from analysis.core.records import Units
-from circuits.base import Plan
 from circuits.cables.cable import Cable, Stepper
 from circuits.cables.settings import Setting, inner_taps, rounded
+from circuits.parameters.circuit import Plan
 
 
 class FitzHughNagumoCable(Cable):

@@ -9,9 +9,9 @@ import numpy as np
 
 from analysis.core.errors import InputError
 from analysis.core.records import Units
-from circuits.base import Plan
 from circuits.cables.cable import Cable, Stepper
 from circuits.cables.settings import Setting, inner_taps, rounded
+from circuits.parameters.circuit import Plan
 
 # m, h and n at rest.
 _GATES = (0.05293248525724958, 0.5961207535084603, 0.3176769140606974)

@@ -9,7 +9,7 @@ from analysis.core.errors import InputError, RigError
 from analysis.core.progress import Progress
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from circuits.cables.cable import Cable
-from circuits.compiling import compiled
+from circuits.numerics.compiling import compiled
 
 MAX_NODE_STEPS = 1e13
 # Intervals far longer than the cable remembers are likely to be milliseconds read as seconds.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.core.records import Floats
-from circuits.compiling import compiled
+from circuits.numerics.compiling import compiled
 
 # Reassociation and fused multiplies, but a diverging run must still end in NaN or infinity.
 _FAST = {"contract", "reassoc", "arcp", "nsz"}

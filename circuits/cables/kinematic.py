@@ -16,8 +16,8 @@ from analysis.core.records import Floats, Recording, Tap, Units
 from analysis.lines.dispersion import Dispersion
 from analysis.lines.theory.kinematic import propagate
 from analysis.lines.theory.laws import Curve, SlowDispersion
-from circuits.base import Medium, Plan
 from circuits.cables.settings import Setting, check_distances, inner_taps, rounded, spread_taps
+from circuits.parameters.circuit import Medium, Plan
 
 LAWS = ("interval", "slow")
 _NUMBERS = ("length", "refractory", "noise")

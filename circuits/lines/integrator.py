@@ -12,8 +12,8 @@ from analysis.core.progress import Progress
 from analysis.core.records import Floats, Tap
 from circuits.lines import equations, kernels
 from circuits.lines.equations import Coefficients
-from circuits.lines.lanes import LANES
 from circuits.lines.line import Line
+from circuits.numerics.lanes import LANES
 
 # Work is counted in explicit steps of one stage, each of which takes about a nanosecond.
 MAX_WORK = 3e11

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analysis.core.records import Floats
-from circuits.compiling import compiled
-from circuits.lines.lanes import (
+from circuits.numerics.compiling import compiled
+from circuits.numerics.lanes import (
     LANES,
     equal_lanes,
     from_lane_after,

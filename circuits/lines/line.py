@@ -13,9 +13,9 @@ from analysis.core.errors import InputError, check_choice, check_count
 from analysis.core.files import check_table
 from analysis.core.quantities import parse_positive
 from analysis.core.records import Floats, Recording, Tap, Waveform
-from circuits.base import PULSE_VOLTS, Medium, Plan
 from circuits.lines.parts import PARTS, TOPOLOGIES, parse_part
-from circuits.opamps import BUILT_IN, OpAmp, opamp_from_setting
+from circuits.parameters.circuit import PULSE_VOLTS, Medium, Plan
+from circuits.spice.opamps import BUILT_IN, OpAmp, opamp_from_setting
 
 MAX_STAGES = 2000
 # The stimulus coupling passes no current until the generator is this far above ground.

@@ -6,11 +6,12 @@ Ground is the stages' return, so node `v7` is the v of stage 7 in the equations 
 from typing import Any, NamedTuple
 
 from analysis.core.errors import InputError, check_choice
-from circuits import decks, eseries
-from circuits.base import PULSE_VOLTS
 from circuits.lines import equations
 from circuits.lines.line import COUPLING_ONSET_VOLTS, Line
-from circuits.opamps import PINS
+from circuits.parameters import eseries
+from circuits.parameters.circuit import PULSE_VOLTS
+from circuits.spice import decks
+from circuits.spice.opamps import PINS
 
 LEVELS = ("ideal", "opamp")
 # A clipped converter has corners to resolve, and a tunnel diode is smooth.

@@ -14,8 +14,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from analysis.core.records import Floats
-from circuits.compiling import compiled
 from circuits.lines import equations
+from circuits.numerics.compiling import compiled
 
 # Op-amp outputs, by the name of the stage variable that each drives.
 OUTPUTS = {"g": "converter", "w": "recovery follower", "z": "slow follower"}

@@ -11,10 +11,10 @@ from analysis.core.errors import InputError
 from analysis.core.quantities import format_quantity, parse_positive
 from analysis.core.records import Floats
 from analysis.timing.trains import periodic
-from circuits.base import Plan
 from circuits.lines.integrator import Integrator
 from circuits.lines.line import Line
 from circuits.lines.model import pulse_currents
+from circuits.parameters.circuit import Plan
 
 _FEWEST_PULSES, _MOST_PULSES = 8, 40
 # The stimulus alone can push the first two stages over their threshold.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from analysis.core.records import Floats
-from circuits.compiling import compiled
+from circuits.numerics.compiling import compiled
 
 # Shapes are numbered in the order of `rates.SHAPES`.
 ABSENT, EXP, SIGMOID, LINOID, GAUSS = -1, 0, 1, 2, 3

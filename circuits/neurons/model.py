@@ -10,10 +10,10 @@ from analysis.core.errors import InputError, RigError, check_choice
 from analysis.core.progress import Progress
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from analysis.timing.edges import find_edges
-from circuits.drives import held_levels
 from circuits.neurons import kernel
 from circuits.neurons.neuron import Neuron
 from circuits.neurons.rates import SHAPES
+from circuits.numerics.drives import held_levels
 
 MAX_KEPT_VALUES = 100_000_000
 # A variable that runs from 0 to 1 counts as much as a potential that swings this far.

@@ -7,10 +7,10 @@ keeps every value clear of ngspice's absolute tolerances. Time is real time.
 from typing import Any
 
 from analysis.core.errors import InputError
-from circuits import decks
 from circuits.neurons.neuron import Neuron
 from circuits.neurons.parts import Channel
 from circuits.neurons.rates import Curve
+from circuits.spice import decks
 
 # A microampere moves this capacitor by a volt in a millisecond.
 _FARADS = 1e-9

@@ -13,9 +13,9 @@ from analysis.core.errors import InputError, check_choice, check_count
 from analysis.core.files import check_table
 from analysis.core.quantities import parse_positive
 from analysis.core.records import Floats, Recording, Tap, Waveform
-from circuits.base import Circuit
 from circuits.neurons import parts
 from circuits.neurons.parts import Channel, Gate, Group, Value
+from circuits.parameters.circuit import Circuit
 
 MAX_PARTS = 32
 _DEFAULTS = {"I": 0.0, "I_p": 0.0, "phi": 1.0, "input_gain": 1.0, "output_gain": 1.0}

@@ -9,8 +9,8 @@ import numpy as np
 from analysis.core.errors import check_count
 from analysis.rings.modes import Basin, RingMode, classify_ring
 from analysis.timing.trains import seeded
+from circuits.numerics.threads import map_on_cores
 from circuits.rings.ring import Ring
-from circuits.threads import map_on_cores
 
 MAX_STARTS = 100_000
 _LONE_PERIODS = 2000

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from analysis.core.errors import InputError
 from analysis.core.quantities import format_quantity, parse_positive
 from analysis.core.records import Floats, Recording, Tap, Waveform
-from circuits.compiling import compiled
-from circuits.drives import held_levels
+from circuits.numerics.compiling import compiled
+from circuits.numerics.drives import held_levels
 from circuits.rings.ring import Ring
 
 MAX_SPIKES = 5_000_000

@@ -6,9 +6,9 @@ import numpy as np
 
 from analysis.core.errors import InputError
 from analysis.core.records import Waveform
-from circuits import decks
 from circuits.rings.model import solve
 from circuits.rings.ring import Ring
+from circuits.spice import decks
 
 _EDGE_SHARE = 0.02
 _DECK_LONE_PERIODS = 50

@@ -13,9 +13,9 @@ from analysis.core.quantities import format_quantity, parse_quantity
 from analysis.core.records import Floats, Recording, Tap, Units, Waveform
 from analysis.rings.modes import MAX_CELLS
 from analysis.rings.theory import RingTheory
-from circuits.base import Circuit
+from circuits.parameters.circuit import Circuit
+from circuits.parameters.ranges import Range, parse_within
 from circuits.rings import starts
-from circuits.values import Range, parse_within
 
 PARTS = {
     "C": Range("F", 1e-15, 1.0),

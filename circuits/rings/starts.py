@@ -14,7 +14,7 @@ from analysis.core.quantities import parse_quantity
 from analysis.core.records import Floats
 from analysis.rings.theory import RingTheory
 from analysis.timing.trains import seeded
-from circuits.values import Range, parse_within
+from circuits.parameters.ranges import Range, parse_within
 
 VOLTS = Range("V", 0.0, 1e3)
 # The recipes that take a number, with an example of it.

@@ -5,7 +5,7 @@ from dataclasses import replace
 from analysis.core.errors import InputError, RigError
 from analysis.core.records import Recording, Tap, Waveform
 from analysis.timing.edges import find_edges, survey
-from circuits.base import Circuit
+from circuits.parameters.circuit import Circuit
 from hwloop.bench.probes import Probes
 from hwloop.bench.station import Station, extremes
 from hwloop.instruments.generator import Generator

@@ -10,9 +10,9 @@ import numpy as np
 from analysis.core.errors import RigError
 from analysis.core.quantities import format_quantity
 from analysis.core.records import Recording, Waveform
-from circuits import ngspice
-from circuits.base import Circuit, Medium
-from circuits.catalog import preset
+from circuits.parameters.catalog import preset
+from circuits.parameters.circuit import Circuit, Medium
+from circuits.spice import ngspice
 from hwloop.rigs.base import Rig
 from hwloop.rigs.opening import open_rig
 

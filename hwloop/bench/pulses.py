@@ -8,7 +8,7 @@ import numpy as np
 from analysis.core.errors import NothingCarried, RigError
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from analysis.timing.edges import find_edges
-from circuits.base import Medium
+from circuits.parameters.circuit import Medium
 from hwloop.bench.probes import Probes
 from hwloop.bench.station import Station, extremes
 from hwloop.instruments.scope import Setup, Trigger, View

@@ -10,7 +10,7 @@ from analysis.core.errors import InputError, check_choice, check_count
 from analysis.core.files import PathLike, check_table
 from analysis.core.quantities import parse_positive
 from analysis.core.records import Tap
-from circuits.base import PULSE_VOLTS
+from circuits.parameters.circuit import PULSE_VOLTS
 from hwloop.instruments.families import GENERATORS, SCOPES
 
 FORMAT = 1

@@ -1,10 +1,10 @@
 """The commented files that `nagumo init` writes."""
 
 from analysis.core.quantities import format_quantity
-from circuits.base import Circuit, Medium
-from circuits.catalog import FORMAT, to_toml
 from circuits.lines.line import Line
 from circuits.lines.parts import PARTS
+from circuits.parameters.catalog import FORMAT, to_toml
+from circuits.parameters.circuit import Circuit, Medium
 from hwloop.bench import settings
 
 _LINE = """\

@@ -11,7 +11,7 @@ import numpy as np
 
 from analysis.core.errors import InputError, check_count
 from analysis.core.files import write_atomically
-from circuits.base import Circuit
+from circuits.parameters.circuit import Circuit
 from hwloop.commands import Outcome, _options
 from hwloop.run import Run
 from hwloop.run_folder import claim_folder

@@ -8,7 +8,7 @@ from typing import Any
 from analysis.core.errors import InputError
 from analysis.core.quantities import parse_quantity
 from analysis.core.records import Tap
-from circuits.catalog import load, preset_names
+from circuits.parameters.catalog import load, preset_names
 from hwloop.commands import Outcome
 from hwloop.rigs.base import Rig
 from hwloop.rigs.opening import RIG_NAMES, open_rig

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from analysis.core.records import Floats
-from circuits.base import Medium
+from circuits.parameters.circuit import Medium
 from hwloop.experiments._trains import PATTERNS, RANDOM, make_train
 
 OPTIONS = ("stimulus", "mean", "sd", "pulses", "cycle")

@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from analysis.core.errors import InputError
-from circuits.catalog import load
+from circuits.parameters.catalog import load
 from hwloop.checks import Tolerance
 from hwloop.commands import Outcome, _options
 from hwloop.comparison import compare

@@ -4,8 +4,8 @@ from argparse import ArgumentParser, Namespace
 
 from analysis.core.errors import RigError
 from analysis.core.progress import log
-from circuits import ngspice
-from circuits.catalog import preset
+from circuits.parameters.catalog import preset
+from circuits.spice import ngspice
 from hwloop.commands import Outcome, _options
 from hwloop.comparison import compare
 from hwloop.experiments.dispersion import dispersion

@@ -19,7 +19,7 @@ from firmware_io import toolchain
 from firmware_io.board import Board
 from firmware_io.calibration import calibrate
 from firmware_io.protocol import PINS
-from firmware_io.simulation import CHIPS, SimulatedBoard
+from firmware_io.simulated.board import CHIPS, SimulatedBoard
 from hwloop.commands import Outcome, _options
 from hwloop.rigs.board_settings import SIMULATED_TIMEOUT, as_line, check_wiring
 from hwloop.tables import to_text
@@ -118,7 +118,7 @@ def _calibrate(args: Namespace) -> Outcome:
 
 def _interface(args: Namespace) -> Outcome:
     """Check the comparators and the stimulus lead on a line, in ngspice."""
-    from circuits import board_interface  # PySpice is slow to import
+    from circuits.lines import board_interface  # PySpice is slow to import
 
     line = as_line(_options.circuit_from(args))
     if line.topology == "tunnel-diode":

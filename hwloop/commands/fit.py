@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from analysis.core.errors import InputError
-from circuits.catalog import load
+from circuits.parameters.catalog import load
 from hwloop.commands import Outcome, _options
 from hwloop.fitting.search import fit
 from hwloop.fitting.solver import PRESETS

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from analysis.core.errors import InputError
 from analysis.core.files import write_atomically
-from circuits.catalog import preset
+from circuits.parameters.catalog import preset
 from hwloop.bench.templates import bench_file, circuit_file
 from hwloop.commands import Outcome
 

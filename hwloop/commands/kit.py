@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from circuits.eseries import SERIES
+from circuits.parameters.eseries import SERIES
 from hwloop.commands import Outcome, _options
 from hwloop.kit.packing import make_kit, write_kit
 from hwloop.run_folder import claim_folder, dated_folder

@@ -9,9 +9,9 @@ from typing import Any
 from analysis.core.errors import InputError
 from analysis.core.quantities import parse_positive, parse_quantity
 from analysis.neurons.bursts import JITTER
-from circuits import catalog
 from circuits.neurons.neuron import Neuron
 from circuits.neurons.parts import read_number
+from circuits.parameters import catalog
 from hwloop.commands import Outcome, _actions, _capture_options, _options
 from hwloop.experiments.firing import as_neuron, firing, read_firing
 from hwloop.rigs.opening import open_rig

@@ -13,9 +13,9 @@ from analysis.core.files import write_atomically
 from analysis.core.quantities import parse_positive
 from analysis.lines.theory.laws import Curve
 from analysis.lines.theory.noise import best_mean_interval
-from circuits import catalog
-from circuits.base import Medium
 from circuits.cables.settings import as_tap
+from circuits.parameters import catalog
+from circuits.parameters.circuit import Medium
 from hwloop.commands import Outcome, _options, _stimulus
 from hwloop.experiments.dispersion import DispersionRun
 from hwloop.experiments.jitter import JitterRun

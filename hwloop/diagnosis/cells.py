@@ -16,7 +16,7 @@ from analysis.core.records import Floats
 from circuits.lines import equations, tracking
 from circuits.lines.line import Line
 from circuits.lines.parts import PARTS, TOPOLOGIES
-from circuits.opamps import BUILT_IN, Macromodel
+from circuits.spice.opamps import BUILT_IN, Macromodel
 from hwloop.diagnosis.faults import Fault
 from hwloop.diagnosis.traces import WINDOW, Traces, window_means
 

@@ -13,8 +13,8 @@ from analysis.core.errors import InputError
 from analysis.core.files import PathLike
 from analysis.core.quantities import parse_quantity
 from analysis.core.records import Recording
-from circuits import catalog
 from circuits.lines.line import Line
+from circuits.parameters import catalog
 from hwloop.diagnosis import search
 from hwloop.diagnosis.explanation import Explanation
 from hwloop.diagnosis.suspects import Suspect, named, weigh

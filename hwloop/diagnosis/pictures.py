@@ -11,7 +11,7 @@ from analysis.core.figures import COLOURS, new_figure
 from analysis.core.files import PathLike
 from analysis.core.records import Recording, Units, Waveform
 from analysis.lines.plots import plot_space_time
-from circuits import catalog
+from circuits.parameters import catalog
 from hwloop.diagnosis.explanation import Explanation
 from hwloop.diagnosis.traces import WINDOW
 from hwloop.page import Banner, Block, Folded, Listing, Picture, Section, write_page

@@ -9,7 +9,7 @@ import numpy as np
 from analysis.core.records import Floats
 from circuits.lines import tracking
 from circuits.lines.line import Line
-from circuits.threads import map_on_cores
+from circuits.numerics.threads import map_on_cores
 from hwloop.diagnosis.cells import Cell, Knobs
 from hwloop.diagnosis.explanation import Explanation, softened
 from hwloop.diagnosis.faults import Fault, candidates

@@ -8,9 +8,9 @@ from analysis.core.quantities import parse_quantity
 from analysis.core.records import Recording, Tap, Waveform
 from analysis.timing.edges import Polarity
 from analysis.timing.spikes import Spikes, find_spikes, noise_level
-from circuits.base import Circuit
 from circuits.bvp.cell import MEMBRANE, BvpCell
 from circuits.bvp.model import MAX_SAMPLES
+from circuits.parameters.circuit import Circuit
 from hwloop.captures import SavedFiles
 from hwloop.experiments._saved_cells import cell_waveforms
 from hwloop.rigs.base import Source

@@ -12,7 +12,7 @@ from analysis.core.records import Floats
 from analysis.timing.trains import seeded
 from circuits.bvp.cell import PASSIVE_PARTS, BvpCell
 from circuits.bvp.locking import forced_response
-from circuits.threads import map_on_cores
+from circuits.numerics.threads import map_on_cores
 from hwloop.checks import Check, Tolerance, check_same, check_value
 from hwloop.experiments._bvp_runs import as_cell
 from hwloop.rigs.opening import open_rig

@@ -12,7 +12,7 @@ from analysis.core.quantities import parse_positive, parse_quantity
 from analysis.core.records import Floats, Tap
 from analysis.readers.train_files import read_train
 from analysis.timing import trains
-from circuits.base import Medium
+from circuits.parameters.circuit import Medium
 from hwloop.experiments._pulse_runs import chosen_taps
 from hwloop.rigs.base import Rig
 

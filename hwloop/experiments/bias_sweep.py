@@ -15,9 +15,9 @@ from analysis.core.quantities import format_quantity, parse_positive, parse_quan
 from analysis.core.records import Floats, Recording, Waveform
 from analysis.timing.averages import means_between
 from analysis.timing.edges import Polarity
-from circuits.base import Circuit
 from circuits.bvp.cell import DRIVE, MEMBRANE, BvpCell
 from circuits.bvp.unforced import bistable_window, stable_cycle
+from circuits.parameters.circuit import Circuit
 from hwloop.checks import Check, Tolerance, check_same, check_value
 from hwloop.experiments import _bvp_runs
 from hwloop.experiments._bvp_runs import as_cell

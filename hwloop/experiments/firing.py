@@ -14,9 +14,9 @@ from analysis.core.progress import Progress
 from analysis.core.quantities import parse_positive, parse_quantity
 from analysis.core.records import Recording, Waveform
 from analysis.neurons.bursts import JITTER, Firing, describe_firing
-from circuits.base import Circuit
 from circuits.neurons.neuron import Neuron
 from circuits.neurons.parts import read_number
+from circuits.parameters.circuit import Circuit
 from hwloop.captures import SavedFiles
 from hwloop.checks import Check, Tolerance
 from hwloop.experiments import _firing_views

@@ -20,10 +20,10 @@ from analysis.core.files import PathLike
 from analysis.core.quantities import format_quantity, parse_positive, parse_quantity
 from analysis.core.records import Recording, Tap, Waveform
 from analysis.timing.edges import Polarity
-from circuits.base import Circuit
 from circuits.bvp.cell import DRIVE, MEMBRANE, RECOVERY, TAPS, BvpCell
 from circuits.bvp.locking import AMPLITUDES, FREQUENCIES, MAX_CYCLES, forced_response
-from circuits.values import parse_within
+from circuits.parameters.circuit import Circuit
+from circuits.parameters.ranges import parse_within
 from hwloop.checks import Check, Tolerance
 from hwloop.experiments import _bvp_runs
 from hwloop.experiments._bvp_runs import as_cell

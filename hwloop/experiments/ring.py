@@ -14,7 +14,7 @@ from analysis.core.quantities import format_quantity, parse_positive, parse_quan
 from analysis.core.records import Recording, Tap, Units, Waveform
 from analysis.rings.modes import SLACK, RingMode, classify_ring
 from analysis.timing.edges import Polarity
-from circuits.base import Circuit
+from circuits.parameters.circuit import Circuit
 from circuits.rings.basins import settled_mode
 from circuits.rings.ring import Ring
 from hwloop.captures import Channels

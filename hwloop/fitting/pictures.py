@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from analysis.core.errors import InputError, NothingCarried
 from analysis.core.figures import COLOURS, new_figure
 from analysis.core.files import PathLike
-from circuits import catalog
+from circuits.parameters import catalog
 from hwloop.fitting.shapes import Shapes
 from hwloop.page import Banner, Block, Folded, Listing, Picture
 from hwloop.report import write_report

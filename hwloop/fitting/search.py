@@ -8,8 +8,8 @@ import numpy as np
 from analysis.core.errors import InputError, check_choice
 from analysis.core.files import PathLike
 from analysis.core.progress import Progress
-from circuits import catalog
 from circuits.lines.line import Line
+from circuits.parameters import catalog
 from hwloop.fitting import solver
 from hwloop.fitting.shapes import Shapes, shapes_of
 from hwloop.fitting.timing import Train, trains_of

@@ -10,10 +10,10 @@ from scipy.optimize import least_squares
 
 from analysis.core.errors import NagumoError
 from analysis.core.records import Floats
-from circuits.catalog import preset
 from circuits.lines.equations import knee_volts
 from circuits.lines.line import Line
 from circuits.lines.parts import PARTS, TOPOLOGIES
+from circuits.parameters.catalog import preset
 from hwloop.fitting.shapes import INDEPENDENT_POINTS, Shapes
 from hwloop.fitting.timing import Train
 

@@ -12,10 +12,10 @@ from scipy.sparse.csgraph import connected_components
 from analysis.core.files import PathLike
 from analysis.core.quantities import format_quantity
 from analysis.core.records import Floats
-from circuits import catalog
 from circuits.lines import equations
 from circuits.lines.line import Line
 from circuits.lines.parts import PARTS
+from circuits.parameters import catalog
 from hwloop.fitting import solver
 from hwloop.run import Run
 from hwloop.tables import Table, to_text

@@ -8,12 +8,12 @@ from analysis.core.errors import InputError, check_count
 from analysis.core.figures import new_figure
 from analysis.core.files import write_atomically
 from analysis.core.quantities import format_quantity
-from circuits import catalog, eseries
-from circuits.base import Circuit
 from circuits.lines.line import Line
 from circuits.lines.parts import PARTS
-from circuits.opamps import VendorModel
-from circuits.threads import map_on_cores
+from circuits.numerics.threads import map_on_cores
+from circuits.parameters import catalog, eseries
+from circuits.parameters.circuit import Circuit
+from circuits.spice.opamps import VendorModel
 from hwloop.kit import lists
 from hwloop.kit.schematic import draw_schematic
 from hwloop.kit.trial import PULSES, Trial, run_trial

@@ -9,9 +9,9 @@ import numpy as np
 from analysis.core.records import Floats, Tap, Waveform
 from analysis.timing.edges import find_edges
 from analysis.timing.trains import periodic
-from circuits import decks, ngspice
 from circuits.lines.line import Line
-from circuits.opamps import PINS, Macromodel
+from circuits.spice import decks, ngspice
+from circuits.spice.opamps import PINS, Macromodel
 
 PULSES = 4
 # A follower that is in its linear range tracks its input far more closely than this.

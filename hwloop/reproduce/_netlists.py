@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from analysis.core.errors import RigError
 from analysis.core.progress import log
-from circuits import ngspice
-from circuits.base import Circuit
+from circuits.parameters.circuit import Circuit
+from circuits.spice import ngspice
 from hwloop.reproduce.rows import Row, row
 from hwloop.rigs.base import Rig
 from hwloop.rigs.opening import open_rig

@@ -13,8 +13,8 @@ from circuits.bvp import plots, unforced
 from circuits.bvp.cell import MEMBRANE
 from circuits.bvp.equations import Bvp
 from circuits.bvp.locking import forced_response, locking_map, locking_range
-from circuits.catalog import preset
-from circuits.threads import map_on_cores
+from circuits.numerics.threads import map_on_cores
+from circuits.parameters.catalog import preset
 from hwloop.page import Block, Picture, Section
 from hwloop.reproduce._netlists import netlist_rows
 from hwloop.reproduce.rows import Reproduction, Row, row

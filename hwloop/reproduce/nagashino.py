@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from analysis.rings.modes import Basin
 from analysis.rings.plots import plot_basins
-from circuits.bisection import boundary
-from circuits.catalog import preset
+from circuits.numerics.bisection import boundary
+from circuits.parameters.catalog import preset
 from circuits.rings.basins import scan_basins, settled_mode
 from circuits.rings.ring import Ring
 from hwloop.experiments.ring import ring_mode

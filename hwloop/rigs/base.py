@@ -13,7 +13,7 @@ from analysis.core.errors import InputError, check_count
 from analysis.core.progress import Progress
 from analysis.core.records import Floats, Recording, Tap, Waveform, as_times
 from analysis.timing.trains import MAX_PULSES
-from circuits.base import Circuit, Medium
+from circuits.parameters.circuit import Circuit, Medium
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from analysis.core.errors import InputError, RigError
 from analysis.core.files import check_table, read_toml
 from analysis.core.progress import Progress
 from analysis.core.records import Floats, Recording, Tap, Waveform
-from circuits.base import Circuit
+from circuits.parameters.circuit import Circuit
 from hwloop.bench import blocks
 from hwloop.bench.analog import measure_drive
 from hwloop.bench.probes import Probes

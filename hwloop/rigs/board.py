@@ -8,9 +8,9 @@ from typing import Any
 from analysis.core.errors import InputError, RigError
 from analysis.core.progress import log
 from analysis.core.records import Floats, Recording, Tap
-from circuits.base import Circuit
+from circuits.parameters.circuit import Circuit
 from firmware_io.board import Capture, join
-from firmware_io.simulation import CHIPS
+from firmware_io.simulated.board import CHIPS
 from hwloop.rigs.base import Rig, RigOptions, Source
 from hwloop.rigs.board_journal import Journal
 from hwloop.rigs.board_settings import BoardSettings, as_line, read_settings

@@ -11,7 +11,7 @@ from circuits.lines.model import pulse_currents
 
 
 class WiredLine:
-    """A `firmware_io.simulation.Wiring`: the line hears only what the board really emits.
+    """A `firmware_io.simulated.board.Wiring`: the line hears only what the board really emits.
 
     At each pulse the line is brought up to that moment, and a copy of it is run ahead for as long
     as a pulse may travel. The next pulse replaces what is left of that forecast.

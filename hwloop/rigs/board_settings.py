@@ -8,11 +8,11 @@ from pathlib import Path
 from analysis.core.errors import InputError, check_count
 from analysis.core.files import check_table
 from analysis.core.quantities import parse_positive
-from circuits.base import Circuit
 from circuits.lines.line import MAX_STAGES, Line
+from circuits.parameters.circuit import Circuit
 from firmware_io.board import Board, check_clock_ppm
 from firmware_io.protocol import PINS
-from firmware_io.simulation import CHIPS, SimulatedBoard, Wiring
+from firmware_io.simulated.board import CHIPS, SimulatedBoard, Wiring
 
 # A simulated board cannot be unplugged, but a busy computer may hold it up.
 SIMULATED_TIMEOUT = 120.0

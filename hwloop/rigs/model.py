@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from analysis.timing.trains import MAX_SEED, seeded
-from circuits.base import Circuit
-from circuits.threads import map_on_cores
+from circuits.numerics.threads import map_on_cores
+from circuits.parameters.circuit import Circuit
 from hwloop.rigs.base import Rig, RigOptions, Source
 
 

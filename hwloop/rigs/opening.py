@@ -5,8 +5,8 @@ from pathlib import Path
 from analysis.core.errors import InputError, check_choice
 from analysis.core.files import PathLike
 from analysis.core.quantities import parse_share
-from circuits.base import Circuit
-from circuits.catalog import as_circuit
+from circuits.parameters.catalog import as_circuit
+from circuits.parameters.circuit import Circuit
 from hwloop.rigs.base import Rig, RigOptions
 
 RIG_NAMES = ("model", "spice", "spice-opamp", "virtual")

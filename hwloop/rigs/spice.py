@@ -8,9 +8,9 @@ import numpy as np
 from analysis.core.errors import InputError, RigError
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from analysis.timing.edges import find_edges
-from circuits import decks, ngspice
-from circuits.base import PULSE_VOLTS, Circuit
-from circuits.threads import map_on_cores
+from circuits.numerics.threads import map_on_cores
+from circuits.parameters.circuit import PULSE_VOLTS, Circuit
+from circuits.spice import decks, ngspice
 from hwloop.rigs.base import Rig, RigOptions, Source
 
 MAX_STEPS = 200_000_000

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from analysis.core.records import Tap
-from circuits.base import Circuit, Medium
+from circuits.parameters.circuit import Circuit, Medium
 from hwloop.bench.settings import read_settings
 from hwloop.rigs.base import RigOptions, Source
 from hwloop.rigs.bench import BenchRig

@@ -8,7 +8,7 @@ from analysis.bvp.plots import plot_locking_map
 from circuits.bvp import plots, unforced
 from circuits.bvp.cell import BvpCell
 from circuits.bvp.locking import locking_map, locking_range
-from circuits.threads import map_on_cores
+from circuits.numerics.threads import map_on_cores
 from hwloop.page import Picture
 from hwloop.studies import Study
 

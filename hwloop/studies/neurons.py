@@ -8,7 +8,7 @@ from circuits.neurons.cycles import lyapunov_exponent
 from circuits.neurons.equilibria import Bifurcation, equilibria
 from circuits.neurons.neuron import Neuron
 from circuits.neurons.slow_fast import dissect
-from circuits.threads import map_on_cores
+from circuits.numerics.threads import map_on_cores
 from hwloop.experiments.firing import FiringRun
 from hwloop.page import Picture
 from hwloop.studies import Study

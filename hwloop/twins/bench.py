@@ -14,10 +14,10 @@ from analysis.core.files import PathLike, write_atomically
 from analysis.core.quantities import parse_share
 from analysis.core.records import Tap
 from analysis.timing.trains import seeded
-from circuits.base import PULSE_VOLTS, Circuit
 from circuits.bvp.cell import TAPS, BvpCell
-from circuits.catalog import as_circuit
 from circuits.lines.line import Line
+from circuits.parameters.catalog import as_circuit
+from circuits.parameters.circuit import PULSE_VOLTS, Circuit
 from hwloop.twins.acquisition import ScopeTwin
 from hwloop.twins.breadboard import SYNC, Breadboard
 from hwloop.twins.hands import Hands
@@ -156,7 +156,7 @@ class SimulatedBench:
         self.close()
 
     def _serve_board(self, stack: contextlib.ExitStack) -> str:
-        from firmware_io.simulation import SimulatedBoard
+        from firmware_io.simulated.board import SimulatedBoard
 
         board = SimulatedBoard()
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Mapping
 import numpy as np
 
 from analysis.core.records import Tap, Waveform
-from circuits.base import Circuit, Medium
+from circuits.parameters.circuit import Circuit, Medium
 from hwloop.twins.faults import Faults
 from hwloop.twins.output import Output, Signal
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from analysis.core.files import PathLike, write_atomically
-from circuits import catalog
 from circuits.lines.line import Line
+from circuits.parameters import catalog
 from hwloop.run_folder import claim_folder
 from hwloop.tables import Table, jsonable, to_csv
 

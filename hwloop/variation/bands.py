@@ -5,7 +5,7 @@ import functools
 from collections import defaultdict
 
 from analysis.core.errors import InputError, NothingCarried
-from circuits.threads import map_on_cores
+from circuits.numerics.threads import map_on_cores
 from hwloop.checks import Tolerance
 from hwloop.experiments.dispersion import SHORTEST_PERIOD, DispersionRun
 from hwloop.rigs.opening import open_rig

@@ -15,7 +15,7 @@ from analysis.core.quantities import format_quantity
 from analysis.core.records import Floats
 from circuits.lines.line import Line
 from circuits.lines.trials import Behaviour, Trial, parse_period, try_train
-from circuits.threads import map_on_cores
+from circuits.numerics.threads import map_on_cores
 from hwloop.tables import Table
 from hwloop.variation.answer import Answer
 from hwloop.variation.axes import MAX_POINTS, Axis, parse_axis

@@ -12,12 +12,12 @@ from analysis.core.quantities import parse_quantity
 from analysis.core.records import Floats
 from analysis.lines.probing import probing_train
 from analysis.lines.transfer import estimate_transfer
-from circuits.catalog import as_circuit
 from circuits.lines.integrator import Integrator
 from circuits.lines.line import Line
 from circuits.lines.model import pulse_currents
 from circuits.lines.parts import PARTS, TOPOLOGIES
 from circuits.lines.trials import Trial, try_train
+from circuits.parameters.catalog import as_circuit
 
 MAX_SHARE = 0.5
 _FAMILIES = {"resistors": "ohm", "capacitors": "F", "inductors": "H"}

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 
 from analysis.core.errors import InputError, RigError, check_choice
-from circuits.threads import core_count
+from circuits.numerics.threads import core_count
 
 _CONNECT_SECONDS = 10
 

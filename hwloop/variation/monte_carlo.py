@@ -12,7 +12,7 @@ from analysis.timing.trains import MAX_SEED
 from circuits.lines import equations
 from circuits.lines.integrator import Integrator
 from circuits.lines.trials import Behaviour, Trial, parse_period, train_for
-from circuits.threads import map_on_cores
+from circuits.numerics.threads import map_on_cores
 from hwloop.variation.builds import (
     TRANSFER_PULSES,
     Batch,

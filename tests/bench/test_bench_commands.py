@@ -10,7 +10,7 @@ import circuits
 import hwloop
 from analysis import InputError, RigError
 from analysis.core.files import read_toml
-from circuits.catalog import preset_names
+from circuits.parameters.catalog import preset_names
 from hwloop.bench.settings import read_settings
 
 SAMPLE = Path(__file__).parents[1] / "samples/format-1/bench.toml"

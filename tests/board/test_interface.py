@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import circuits
-from circuits import board_interface, decks, ngspice
+from circuits.lines import board_interface
+from circuits.spice import decks, ngspice
 
 pytestmark = pytest.mark.needs("ngspice")
 TAPS = {"D8": 2, "D2": 3}

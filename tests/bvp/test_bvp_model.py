@@ -12,7 +12,7 @@ from analysis.core.records import Waveform
 from circuits.bvp import unforced
 from circuits.bvp.equations import Bvp
 from circuits.bvp.locking import forced_response, locking_range
-from circuits.catalog import load, preset, save
+from circuits.parameters.catalog import load, preset, save
 from hwloop.reproduce import kohda
 from hwloop.rigs.opening import open_rig
 

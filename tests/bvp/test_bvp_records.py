@@ -12,7 +12,7 @@ from analysis.bvp.forced import fit_sine
 from analysis.core.errors import InputError
 from analysis.core.records import Recording, Waveform
 from analysis.timing.averages import error_of_mean, means_between
-from circuits.catalog import preset
+from circuits.parameters.catalog import preset
 from hwloop.comparison import compare
 from hwloop.experiments.forced import forced
 from hwloop.rigs.base import Source

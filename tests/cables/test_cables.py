@@ -77,7 +77,7 @@ def test_the_third_variable_shows_in_the_cepstrum(nagumo, k, sign):
 
 def test_trials_depend_on_the_seed_and_not_on_the_cores(monkeypatch):
     def arrivals(seed, cores):
-        monkeypatch.setattr("circuits.threads.core_count", lambda: cores)
+        monkeypatch.setattr("circuits.numerics.threads.core_count", lambda: cores)
         with hwloop.open_rig("model", "hh-axon", seed=seed) as rig:
             return [each.pulses[5][0] for each in rig.play_each([LONE] * 4, [5])]
 

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 
 import circuits
-from circuits.eseries import nearest
+from circuits.parameters.eseries import nearest
 from hwloop.kit.schematic import draw_schematic
 
 

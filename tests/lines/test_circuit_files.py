@@ -4,7 +4,7 @@ import pytest
 
 import circuits
 from analysis import InputError
-from circuits.catalog import preset_names
+from circuits.parameters.catalog import preset_names
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 

@@ -7,8 +7,8 @@ import pytest
 import circuits
 import hwloop
 from analysis import InputError, RigError, Waveform
-from circuits import decks, ngspice
-from circuits.opamps import BUILT_IN
+from circuits.spice import decks, ngspice
+from circuits.spice.opamps import BUILT_IN
 
 pytestmark = pytest.mark.needs("ngspice")
 

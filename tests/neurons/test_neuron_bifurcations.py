@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from circuits.catalog import load, preset
 from circuits.neurons.cycles import FINE, find_cycle, follow, lyapunov_exponent
 from circuits.neurons.equilibria import equilibria
 from circuits.neurons.model import Model
 from circuits.neurons.slow_fast import dissect
+from circuits.parameters.catalog import load, preset
 from hwloop.reproduce.maeda import burster, onchidium, squid
 from hwloop.reproduce.maeda.judging import last_stable, number
 

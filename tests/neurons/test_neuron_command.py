@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from analysis.core.records import Waveform
-from circuits.catalog import load, preset
+from circuits.parameters.catalog import load, preset
 from hwloop.comparison import compare
 from hwloop.experiments.firing import firing
 from hwloop.rigs.opening import open_rig

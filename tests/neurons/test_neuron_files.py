@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from analysis.core.errors import InputError
-from circuits.catalog import load, preset, save, to_toml
 from circuits.neurons.neuron import Neuron
+from circuits.parameters.catalog import load, preset, save, to_toml
 from hwloop.comparison import compare
 from hwloop.run_folder import load_run
 

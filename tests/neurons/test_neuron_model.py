@@ -9,11 +9,11 @@ from scipy.integrate import solve_ivp
 
 from analysis.core.errors import InputError, RigError
 from analysis.core.records import Waveform
-from circuits.catalog import load, preset
 from circuits.neurons.model import Model
 from circuits.neurons.neuron import Neuron
 from circuits.neurons.parts import Channel
 from circuits.neurons.rates import SHAPES, SQUID
+from circuits.parameters.catalog import load, preset
 
 RATES = {
     "m": lambda v: (0.1 * (25 - v) / (exp((25 - v) / 10) - 1), 4 * exp(-v / 18)),

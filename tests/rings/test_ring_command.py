@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from analysis.core.records import Waveform
-from circuits.catalog import load, preset
+from circuits.parameters.catalog import load, preset
 from hwloop.comparison import compare
 from hwloop.run_folder import load_run
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from analysis.core.records import Waveform
-from circuits.catalog import load, preset, save
+from circuits.parameters.catalog import load, preset, save
 from circuits.rings.basins import settled_mode
 from hwloop.experiments.ring import ring_mode
 from hwloop.reproduce import nagashino

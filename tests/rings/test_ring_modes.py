@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from analysis.core.errors import InputError
 from analysis.rings.modes import classify_ring
 from analysis.rings.raster_files import read_raster
-from circuits.catalog import preset
+from circuits.parameters.catalog import preset
 from circuits.rings.basins import settled_mode
 
 

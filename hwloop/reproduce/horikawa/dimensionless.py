@@ -2,9 +2,9 @@
 
 import math
 
-from circuits.catalog import preset
 from circuits.lines import equations
 from circuits.lines.line import Line
+from circuits.parameters.catalog import preset
 from hwloop.reproduce.rows import Row, row
 
 _OHMS, _SECONDS = 1e3, 1e-4

@@ -8,8 +8,8 @@ from analysis.lines.statistics import interval_spectrum
 from analysis.lines.theory import noise
 from analysis.lines.train_plots import frequency_axis
 from analysis.timing import trains
-from circuits.catalog import preset
-from circuits.threads import map_on_cores
+from circuits.numerics.threads import map_on_cores
+from circuits.parameters.catalog import preset
 from hwloop.experiments.dispersion import dispersion
 from hwloop.experiments.jitter import jitter
 from hwloop.page import Picture, Section

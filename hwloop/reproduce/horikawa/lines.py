@@ -6,9 +6,9 @@ from analysis.core.records import Floats
 from analysis.lines.dispersion import Dispersion
 from analysis.lines.theory.laws import SlowDispersion
 from analysis.timing.edges import find_edges
-from circuits.catalog import preset
 from circuits.lines import equations
 from circuits.lines.line import Line
+from circuits.parameters.catalog import preset
 from hwloop.experiments.dispersion import dispersion
 from hwloop.experiments.transfer import transfer
 from hwloop.page import Picture, Section

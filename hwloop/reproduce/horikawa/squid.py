@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.timing import trains
-from circuits.catalog import preset
-from circuits.threads import map_on_cores
+from circuits.numerics.threads import map_on_cores
+from circuits.parameters.catalog import preset
 from hwloop.experiments.dispersion import dispersion
 from hwloop.experiments.statistics import StatisticsRun, statistics
 from hwloop.experiments.transfer import transfer

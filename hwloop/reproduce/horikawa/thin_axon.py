@@ -8,8 +8,8 @@ from analysis.core.figures import new_figure
 from analysis.core.records import Floats
 from analysis.lines.jitter import Jitter
 from analysis.lines.theory import noise
-from circuits.catalog import preset
-from circuits.threads import map_on_cores
+from circuits.numerics.threads import map_on_cores
+from circuits.parameters.catalog import preset
 from hwloop.experiments.dispersion import dispersion
 from hwloop.experiments.jitter import jitter
 from hwloop.page import Picture, Section

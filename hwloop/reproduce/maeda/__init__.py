@@ -1,6 +1,6 @@
 """Maeda 1998: Hodgkin and Huxley's axon, the Onchidium neuron, and their reductions."""
 
-from circuits.threads import map_on_cores
+from circuits.numerics.threads import map_on_cores
 from hwloop.reproduce.maeda import burster, onchidium, pictures, squid
 from hwloop.reproduce.maeda.judging import spice_rows
 from hwloop.reproduce.rows import Reproduction

@@ -5,11 +5,11 @@ from scipy.optimize import brentq
 
 from analysis.core.records import Floats, Waveform
 from analysis.neurons.bursts import describe_firing
-from circuits.catalog import preset
 from circuits.neurons import equilibria
 from circuits.neurons.model import Model
 from circuits.neurons.neuron import Neuron
 from circuits.neurons.slow_fast import dissect
+from circuits.parameters.catalog import preset
 from hwloop.reproduce.maeda.judging import fire, number
 from hwloop.reproduce.rows import Row, row
 

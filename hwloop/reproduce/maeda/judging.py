@@ -4,10 +4,10 @@ from decimal import Decimal
 from typing import Any
 
 from analysis.neurons.bursts import Firing
-from circuits.catalog import preset
 from circuits.neurons.cycles import FINE, find_cycle, follow
 from circuits.neurons.model import Model
 from circuits.neurons.neuron import Neuron
+from circuits.parameters.catalog import preset
 from hwloop.experiments.firing import FiringRun, firing
 from hwloop.reproduce._netlists import netlist_rows
 from hwloop.reproduce.rows import Row, row

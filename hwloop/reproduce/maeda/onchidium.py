@@ -1,8 +1,8 @@
 """The Onchidium neuron in eight, seven, four and three variables."""
 
-from circuits.catalog import preset
 from circuits.neurons.cycles import lyapunov_exponent
 from circuits.neurons.equilibria import equilibria
+from circuits.parameters.catalog import preset
 from hwloop.reproduce.maeda.judging import ONCHIDIUM, fire, last_stable, number
 from hwloop.reproduce.rows import Row, row
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from circuits.catalog import preset
-from circuits.threads import map_on_cores
+from circuits.numerics.threads import map_on_cores
+from circuits.parameters.catalog import preset
 from hwloop.page import Section
 from hwloop.reproduce.maeda.judging import run
 from hwloop.studies import Study

@@ -2,9 +2,9 @@
 
 from scipy.optimize import bisect
 
-from circuits.catalog import preset
 from circuits.neurons.equilibria import equilibria
 from circuits.neurons.model import Model
+from circuits.parameters.catalog import preset
 from hwloop.reproduce.maeda.judging import fire, last_stable, number, run
 from hwloop.reproduce.rows import Row, row
 

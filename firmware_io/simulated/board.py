@@ -63,11 +63,11 @@ class SimulatedBoard:
         self._wiring, self._unread = wiring, b""
         self._chip: Chip
         if chip == "simavr":
-            from firmware_io.simavr import SimavrChip
+            from firmware_io.simulated.simavr import SimavrChip
 
             self._chip = SimavrChip()
         else:
-            from firmware_io.twin import TwinChip
+            from firmware_io.simulated.python_chip import TwinChip
 
             self._chip = TwinChip()
 

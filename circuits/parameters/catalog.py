@@ -9,7 +9,7 @@ import tomli_w
 
 from analysis.core.errors import InputError, check_choice
 from analysis.core.files import PathLike, read_toml, write_atomically
-from circuits.base import Circuit
+from circuits.parameters.circuit import Circuit
 
 FORMAT = 1
 PRESET_FOLDER = Path(__file__).with_name("presets")

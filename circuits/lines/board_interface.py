@@ -12,9 +12,9 @@ import numpy as np
 
 from analysis.core.records import Floats, Tap, Waveform
 from analysis.timing.edges import find_edges
-from circuits import decks, ngspice
-from circuits.base import PULSE_VOLTS
 from circuits.lines.line import Line
+from circuits.parameters.circuit import PULSE_VOLTS
+from circuits.spice import decks, ngspice
 
 RESISTORS = {
     "Rin": 1e6,

@@ -9,7 +9,7 @@ import numpy as np
 from PySpice.Spice.Netlist import Circuit as Netlist
 
 from analysis.core.records import Floats, Waveform
-from circuits.base import PULSE_VOLTS
+from circuits.parameters.circuit import PULSE_VOLTS
 
 # ngspice lower-cases the names of such files.
 STIMULUS_FILE = "stimulus.txt"

@@ -1,0 +1,1 @@
+"""Circuits as plain data: values, E series, presets and circuit files."""

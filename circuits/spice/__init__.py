@@ -1,0 +1,1 @@
+"""SPICE: decks, the ngspice runner, op-amp models and users' subcircuits."""

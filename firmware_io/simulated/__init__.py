@@ -1,0 +1,1 @@
+"""Simulated boards: the firmware in simavr, or its behaviour in Python."""
