@@ -8,8 +8,8 @@ from diagnose_builds import CACHE, through_scope
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from analysis.timing.edges import find_edges
 from circuits.lines.line import Line
-from hwloop.rigs.base import Rig, RigOptions, Source
 from hwloop.rigs.opening import open_rig
+from hwloop.rigs.rig import Rig, RigOptions, Source
 
 # How far the whole build is from its drawing, as one s.d., on top of 1 % parts.
 BATCH_SD = {"r": 0.05, "C1": 0.05, "C2": 0.05, "Vs": 0.005}

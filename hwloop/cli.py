@@ -19,8 +19,8 @@ from typing import NoReturn
 from analysis.core.errors import InputError, NagumoError
 from analysis.core.progress import log
 from hwloop.commands import Outcome
-from hwloop.signals import signals_unwind
-from hwloop.tables import jsonable
+from hwloop.instruments.signals import signals_unwind
+from hwloop.results.tables import jsonable
 
 _EXIT_CODES = "exit codes: 0 done or agreement, 1 disagreement, 2 bad input, 3 a rig failed"
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
-    from hwloop.twins.bench import SimulatedBench
+    from hwloop.instruments.simulated.bench import SimulatedBench
 
 __all__ = ["simulated_bench"]
 
@@ -15,7 +15,7 @@ __all__ = ["simulated_bench"]
 @pytest.fixture
 def simulated_bench() -> Iterator[Callable[..., "SimulatedBench"]]:
     """Call it as `hwloop.SimulatedBench`. Each bench is stopped when the test ends."""
-    from hwloop.twins.bench import SimulatedBench
+    from hwloop.instruments.simulated.bench import SimulatedBench
 
     with contextlib.ExitStack() as stack:
 

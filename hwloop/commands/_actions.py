@@ -13,12 +13,12 @@ from analysis.core.errors import InputError, check_count
 from analysis.core.files import write_atomically
 from circuits.parameters.circuit import Circuit
 from hwloop.commands import Outcome, _options
-from hwloop.run import Run
-from hwloop.run_folder import claim_folder
-from hwloop.tables import jsonable, to_text
+from hwloop.results.run import Run
+from hwloop.results.run_folder import claim_folder
+from hwloop.results.tables import jsonable, to_text
 
 if TYPE_CHECKING:
-    from hwloop.studies import Study
+    from hwloop.results.study import Study
 
 MAX_RANGE = 1000
 
@@ -65,7 +65,7 @@ def present_saved(args: Namespace, read: Callable[[Circuit | None], Run]) -> Out
 
 def present_studies(args: Namespace, work: Callable[[], list["Study"]]) -> Outcome:
     """Do the work, and if there is an `--out` folder write its numbers and pictures there."""
-    from hwloop.page import Banner, Section, write_page  # matplotlib is slow to import
+    from hwloop.results.page import Banner, Section, write_page  # matplotlib is slow to import
 
     with claim_folder(args.out):
         first, *rest = studies = work()

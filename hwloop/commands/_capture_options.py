@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from analysis.core.errors import InputError
-from hwloop.captures import Channels
 from hwloop.commands._options import taps_from
+from hwloop.rigs.saved_files import Channels
 
 
 def add_files(parser: ArgumentParser) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from analysis.core.records import Floats
 from circuits.parameters.circuit import Medium
-from hwloop.experiments._trains import PATTERNS, RANDOM, make_train
+from hwloop.lines.stimuli import PATTERNS, RANDOM, make_train
 
 OPTIONS = ("stimulus", "mean", "sd", "pulses", "cycle")
 

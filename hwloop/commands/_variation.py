@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from hwloop.commands import Outcome, _options
 
 if TYPE_CHECKING:
-    from hwloop.variation.answer import Answer
+    from hwloop.lines.variation.answer import Answer
 
 
 def add_trial(parser: ArgumentParser) -> None:
@@ -24,7 +24,7 @@ def add_trial(parser: ArgumentParser) -> None:
 
 
 def present(args: Namespace, work: Callable[[], "Answer"]) -> Outcome:
-    from hwloop.variation.answer import saved_in
+    from hwloop.lines.variation.answer import saved_in
 
     answer = saved_in(args.out, work)
     saved = f"Open {args.out / 'report.html'}" if args.out else "Add --out DIR for the picture."

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from hwloop.commands import Outcome, _actions, _capture_options, _options
-from hwloop.saved_runs import EXPERIMENTS, analyse
+from hwloop.lines.from_files import EXPERIMENTS, analyse
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -4,11 +4,11 @@ from argparse import ArgumentParser, Namespace
 
 from analysis.core.errors import InputError
 from analysis.core.quantities import parse_quantity
+from hwloop.bvp import studies
+from hwloop.bvp.bias_sweep import STEPS, bias_sweep, read_bias_sweep
+from hwloop.bvp.cell_runs import as_cell
+from hwloop.bvp.forced import CYCLES, SETTLING_CYCLES, forced, read_forced
 from hwloop.commands import Outcome, _actions, _capture_options, _options
-from hwloop.experiments._bvp_runs import as_cell
-from hwloop.experiments.bias_sweep import STEPS, bias_sweep, read_bias_sweep
-from hwloop.experiments.forced import CYCLES, SETTLING_CYCLES, forced, read_forced
-from hwloop.studies import bvp as studies
 
 run = _actions.run_action
 

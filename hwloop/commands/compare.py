@@ -6,10 +6,10 @@ from pathlib import Path
 
 from analysis.core.errors import InputError
 from circuits.parameters.catalog import load
-from hwloop.checks import Tolerance
 from hwloop.commands import Outcome, _options
-from hwloop.comparison import compare
-from hwloop.run_folder import claim_folder, load_run
+from hwloop.results.checks import Tolerance
+from hwloop.results.comparison import compare
+from hwloop.results.run_folder import claim_folder, load_run
 
 
 def add_arguments(parser: ArgumentParser) -> None:

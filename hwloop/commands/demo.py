@@ -7,14 +7,14 @@ from analysis.core.progress import log
 from circuits.parameters.catalog import preset
 from circuits.spice import ngspice
 from hwloop.commands import Outcome, _options
-from hwloop.comparison import compare
-from hwloop.experiments.dispersion import dispersion
-from hwloop.experiments.transfer import transfer
-from hwloop.page import Banner, Block
-from hwloop.report import write_report
+from hwloop.lines.dispersion import dispersion
+from hwloop.lines.transfer import transfer
+from hwloop.results.comparison import compare
+from hwloop.results.page import Banner, Block
+from hwloop.results.report import write_report
+from hwloop.results.run import Run
+from hwloop.results.run_folder import claim_folder, dated_folder, save_run, write_run
 from hwloop.rigs.opening import open_rig
-from hwloop.run import Run
-from hwloop.run_folder import claim_folder, dated_folder, save_run, write_run
 
 _PULSES = 500
 _INTRODUCTION = (

@@ -3,10 +3,10 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from hwloop.captures import SavedFiles
 from hwloop.commands import Outcome, _capture_options, _options
-from hwloop.diagnosis.findings import Measurement, diagnose
-from hwloop.run_folder import claim_folder, load_run
+from hwloop.lines.diagnosis.findings import Measurement, diagnose
+from hwloop.results.run_folder import claim_folder, load_run
+from hwloop.rigs.saved_files import SavedFiles
 
 
 def add_arguments(parser: ArgumentParser) -> None:

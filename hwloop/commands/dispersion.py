@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 
 from hwloop.commands import Outcome, _options
-from hwloop.experiments.dispersion import dispersion
+from hwloop.lines.dispersion import dispersion
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -4,8 +4,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from analysis.core.errors import RigError
-from hwloop.bench.doctor import examine
 from hwloop.commands import Outcome, _options
+from hwloop.rigs.doctor import examine
 
 _MARKS = {True: "ok", False: "FAIL", None: "warn"}
 

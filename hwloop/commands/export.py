@@ -5,10 +5,10 @@ from pathlib import Path
 
 from analysis.core.files import write_atomically
 from hwloop.commands import Outcome, _options
-from hwloop.comparison import check_comparable
-from hwloop.report import snapshot_figures
-from hwloop.run_folder import claim_folder, load_run
-from hwloop.tables import to_csv
+from hwloop.results.comparison import check_comparable
+from hwloop.results.report import snapshot_figures
+from hwloop.results.run_folder import claim_folder, load_run
+from hwloop.results.tables import to_csv
 
 
 def add_arguments(parser: ArgumentParser) -> None:

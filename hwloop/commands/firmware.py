@@ -21,8 +21,8 @@ from firmware_io.calibration import calibrate
 from firmware_io.protocol import PINS
 from firmware_io.simulated.board import CHIPS, SimulatedBoard
 from hwloop.commands import Outcome, _options
-from hwloop.rigs.board_settings import SIMULATED_TIMEOUT, as_line, check_wiring
-from hwloop.tables import to_text
+from hwloop.results.tables import to_text
+from hwloop.rigs.board.settings import SIMULATED_TIMEOUT, as_line, check_wiring
 
 _SERVED_MARK = "# A simulated board, served by 'nagumo firmware serve'.\n"
 
@@ -157,7 +157,7 @@ def _interface(args: Namespace) -> Outcome:
 
 def _serve(args: Namespace) -> Outcome:
     """Serve a simulated board and line on a pseudo-terminal, until interrupted."""
-    from hwloop.rigs.board_line import WiredLine  # numba is slow to import
+    from hwloop.rigs.board.simulated_line import WiredLine  # numba is slow to import
 
     path, line = args.write_bench, as_line(_options.build_from(args) or _options.circuit_from(args))
     if path.exists() and not read_text(path).startswith(_SERVED_MARK):

@@ -6,9 +6,9 @@ from pathlib import Path
 from analysis.core.errors import InputError
 from circuits.parameters.catalog import load
 from hwloop.commands import Outcome, _options
-from hwloop.fitting.search import fit
-from hwloop.fitting.solver import PRESETS
-from hwloop.run_folder import claim_folder, dated_folder, load_run
+from hwloop.lines.fitting.search import fit
+from hwloop.lines.fitting.solver import PRESETS
+from hwloop.results.run_folder import claim_folder, dated_folder, load_run
 
 
 def add_arguments(parser: ArgumentParser) -> None:

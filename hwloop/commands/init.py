@@ -6,8 +6,8 @@ from pathlib import Path
 from analysis.core.errors import InputError
 from analysis.core.files import write_atomically
 from circuits.parameters.catalog import preset
-from hwloop.bench.templates import bench_file, circuit_file
 from hwloop.commands import Outcome
+from hwloop.rigs.bench.templates import bench_file, circuit_file
 
 
 def add_arguments(parser: ArgumentParser) -> None:

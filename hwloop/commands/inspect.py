@@ -10,9 +10,9 @@ from analysis.core.quantities import format_quantity
 from analysis.core.records import Waveform
 from analysis.readers import Channel, read_capture
 from analysis.timing.edges import find_edges
-from hwloop.captures import tap_in_name
 from hwloop.commands import Outcome, _capture_options
-from hwloop.tables import to_text
+from hwloop.results.tables import to_text
+from hwloop.rigs.saved_files import tap_in_name
 
 
 def add_arguments(parser: ArgumentParser) -> None:

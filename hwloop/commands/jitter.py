@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from hwloop.commands import Outcome, _options
-from hwloop.experiments.jitter import jitter
+from hwloop.lines.jitter import jitter
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -4,9 +4,9 @@ from argparse import ArgumentParser, Namespace
 
 from circuits.parameters.eseries import SERIES
 from hwloop.commands import Outcome, _options
-from hwloop.kit.packing import make_kit, write_kit
-from hwloop.run_folder import claim_folder, dated_folder
-from hwloop.tables import rows, to_text
+from hwloop.lines.kit.packing import make_kit, write_kit
+from hwloop.results.run_folder import claim_folder, dated_folder
+from hwloop.results.tables import rows, to_text
 
 
 def add_arguments(parser: ArgumentParser) -> None:

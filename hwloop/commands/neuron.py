@@ -13,10 +13,10 @@ from circuits.neurons.neuron import Neuron
 from circuits.neurons.parts import read_number
 from circuits.parameters import catalog
 from hwloop.commands import Outcome, _actions, _capture_options, _options
-from hwloop.experiments.firing import as_neuron, firing, read_firing
+from hwloop.neurons import studies
+from hwloop.neurons.firing import as_neuron, firing, read_firing
+from hwloop.results.study import Study
 from hwloop.rigs.opening import open_rig
-from hwloop.studies import Study
-from hwloop.studies import neurons as studies
 
 run = _actions.run_action
 

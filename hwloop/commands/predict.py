@@ -17,13 +17,13 @@ from circuits.cables.settings import as_tap
 from circuits.parameters import catalog
 from circuits.parameters.circuit import Medium
 from hwloop.commands import Outcome, _options, _stimulus
-from hwloop.experiments.dispersion import DispersionRun
-from hwloop.experiments.jitter import JitterRun
-from hwloop.page import Banner, Block, Picture, Section, write_page
-from hwloop.prediction import LAWS, Prediction, kinematic_model, predict, predict_train
-from hwloop.run import Run
-from hwloop.run_folder import claim_folder, load_run
-from hwloop.tables import to_csv
+from hwloop.lines.dispersion import DispersionRun
+from hwloop.lines.jitter import JitterRun
+from hwloop.lines.prediction import LAWS, Prediction, kinematic_model, predict, predict_train
+from hwloop.results.page import Banner, Block, Picture, Section, write_page
+from hwloop.results.run import Run
+from hwloop.results.run_folder import claim_folder, load_run
+from hwloop.results.tables import to_csv
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -9,10 +9,10 @@ from dataclasses import asdict
 from analysis.core.progress import log
 from hwloop import reproduce
 from hwloop.commands import Outcome, _options
-from hwloop.page import Banner, Block, Section, write_page
 from hwloop.reproduce.rows import Reproduction, Row
-from hwloop.run_folder import claim_folder, dated_folder
-from hwloop.tables import Table, to_text
+from hwloop.results.page import Banner, Block, Section, write_page
+from hwloop.results.run_folder import claim_folder, dated_folder
+from hwloop.results.tables import Table, to_text
 
 _KEY = (
     "'independent' was computed outside this project. A row is judged against the published "

@@ -4,8 +4,8 @@ from argparse import ArgumentParser, Namespace
 
 from analysis.rings.modes import SLACK
 from hwloop.commands import Outcome, _actions, _capture_options, _options
-from hwloop.experiments.ring import as_ring, read_ring_mode, ring_mode
-from hwloop.studies import rings as studies
+from hwloop.rings import studies
+from hwloop.rings.mode import as_ring, read_ring_mode, ring_mode
 
 run = _actions.run_action
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from analysis.core.errors import InputError
 from analysis.core.files import read_text
 from hwloop.commands import Outcome, _options
-from hwloop.twins.bench import BOARD, GENERATORS, HEADING, SCOPES, SimulatedBench
-from hwloop.twins.faults import FAULTS
+from hwloop.instruments.simulated.bench import BOARD, GENERATORS, HEADING, SCOPES, SimulatedBench
+from hwloop.instruments.simulated.faults import FAULTS
 
 
 def add_arguments(parser: ArgumentParser) -> None:

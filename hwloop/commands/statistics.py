@@ -10,9 +10,9 @@ from analysis.core.records import Recording
 from analysis.lines.statistics import MIN_INTERVALS
 from analysis.readers.train_files import read_train
 from hwloop.commands import Outcome, _options, _stimulus
-from hwloop.experiments.statistics import StatisticsRun, statistics
-from hwloop.rigs.base import Rig, Source
-from hwloop.run_folder import claim_folder, load_run
+from hwloop.lines.statistics import StatisticsRun, statistics
+from hwloop.results.run_folder import claim_folder, load_run
+from hwloop.rigs.rig import Rig, Source
 
 
 def add_arguments(parser: ArgumentParser) -> None:

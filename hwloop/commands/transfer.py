@@ -6,9 +6,9 @@ from functools import partial
 
 from analysis.core.errors import InputError
 from hwloop.commands import Outcome, _options, _stimulus
-from hwloop.experiments._trains import PATTERNS
-from hwloop.experiments.transfer import TransferRun, transfer
-from hwloop.rigs.base import Rig
+from hwloop.lines.stimuli import PATTERNS
+from hwloop.lines.transfer import TransferRun, transfer
+from hwloop.rigs.rig import Rig
 
 
 def add_arguments(parser: ArgumentParser) -> None:

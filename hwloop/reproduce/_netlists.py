@@ -7,8 +7,8 @@ from analysis.core.progress import log
 from circuits.parameters.circuit import Circuit
 from circuits.spice import ngspice
 from hwloop.reproduce.rows import Row, row
-from hwloop.rigs.base import Rig
 from hwloop.rigs.opening import open_rig
+from hwloop.rigs.rig import Rig
 
 
 def netlist_rows(quantity: str, circuit: Circuit, measure: Callable[[Rig], float]) -> list[Row]:

@@ -15,10 +15,10 @@ from circuits.bvp.equations import Bvp
 from circuits.bvp.locking import forced_response, locking_map, locking_range
 from circuits.numerics.threads import map_on_cores
 from circuits.parameters.catalog import preset
-from hwloop.page import Block, Picture, Section
 from hwloop.reproduce._netlists import netlist_rows
 from hwloop.reproduce.rows import Reproduction, Row, row
-from hwloop.rigs.base import Rig
+from hwloop.results.page import Block, Picture, Section
+from hwloop.rigs.rig import Rig
 
 CITATION = "Kohda, The BVP equation with periodic external force"
 # By z0: the published natural frequency, and an independent integration's.

@@ -8,12 +8,12 @@ from circuits.numerics.bisection import boundary
 from circuits.parameters.catalog import preset
 from circuits.rings.basins import scan_basins, settled_mode
 from circuits.rings.ring import Ring
-from hwloop.experiments.ring import ring_mode
-from hwloop.page import Picture, Section
 from hwloop.reproduce._netlists import netlist_rows
 from hwloop.reproduce.rows import Reproduction, Row, row
-from hwloop.rigs.base import Rig
-from hwloop.studies import rings as studies
+from hwloop.results.page import Picture, Section
+from hwloop.rigs.rig import Rig
+from hwloop.rings import studies
+from hwloop.rings.mode import ring_mode
 
 CITATION = (
     "Nagashino 1982, Analysis of various periodic modes in multi-cell mutually inhibiting neural "

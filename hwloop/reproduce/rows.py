@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from hwloop.page import Section
+from hwloop.results.page import Section
 
 Value: TypeAlias = float | str
 

@@ -6,7 +6,7 @@ from analysis.core.records import Floats, Recording, Tap, Waveform
 from analysis.timing.trains import MAX_SEED, seeded
 from circuits.numerics.threads import map_on_cores
 from circuits.parameters.circuit import Circuit
-from hwloop.rigs.base import Rig, RigOptions, Source
+from hwloop.rigs.rig import Rig, RigOptions, Source
 
 
 class ModelRig(Rig):

@@ -7,7 +7,7 @@ from analysis.core.files import PathLike
 from analysis.core.quantities import parse_share
 from circuits.parameters.catalog import as_circuit
 from circuits.parameters.circuit import Circuit
-from hwloop.rigs.base import Rig, RigOptions
+from hwloop.rigs.rig import Rig, RigOptions
 
 RIG_NAMES = ("model", "spice", "spice-opamp", "virtual")
 
@@ -46,9 +46,9 @@ def open_rig(
 
         return SpiceRig(described, options, level="ideal" if name == "spice" else "opamp")
     if name == "virtual":
-        from hwloop.rigs.virtual import VirtualRig
+        from hwloop.rigs.bench.virtual import VirtualRig
 
         return VirtualRig(described, options)
-    from hwloop.rigs.bench import open_bench
+    from hwloop.rigs.bench.rig import open_bench
 
     return open_bench(Path(name), described, options)

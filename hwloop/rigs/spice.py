@@ -11,7 +11,7 @@ from analysis.timing.edges import find_edges
 from circuits.numerics.threads import map_on_cores
 from circuits.parameters.circuit import PULSE_VOLTS, Circuit
 from circuits.spice import decks, ngspice
-from hwloop.rigs.base import Rig, RigOptions, Source
+from hwloop.rigs.rig import Rig, RigOptions, Source
 
 MAX_STEPS = 200_000_000
 # About a hundred times what a step takes, so only a stuck run is stopped.

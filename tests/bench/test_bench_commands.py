@@ -11,7 +11,7 @@ import hwloop
 from analysis import InputError, RigError
 from analysis.core.files import read_toml
 from circuits.parameters.catalog import preset_names
-from hwloop.bench.settings import read_settings
+from hwloop.rigs.bench.settings import read_settings
 
 SAMPLE = Path(__file__).parents[1] / "samples/format-1/bench.toml"
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from analysis import InputError, Recording
 from analysis.timing.trains import gaussian
-from hwloop.bench import blocks
-from hwloop.bench.store import read_block
+from hwloop.rigs.bench import blocks
+from hwloop.rigs.bench.block_store import read_block
 
 
 @given(st.integers(0, 999), st.floats(20, 80), st.floats(0, 6), st.floats(-1e-4, 1e-4))

@@ -13,7 +13,7 @@ import circuits
 import hwloop
 from analysis import InputError, RigError
 from firmware_io import SimulatedBoard
-from hwloop.rigs.board_line import WiredLine
+from hwloop.rigs.board.simulated_line import WiredLine
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "format-1" / "board.toml"
 

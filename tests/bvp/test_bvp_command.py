@@ -6,8 +6,8 @@ import pytest
 
 from analysis.core.records import Waveform
 from circuits.parameters.catalog import load, preset
-from hwloop.comparison import compare
-from hwloop.run_folder import load_run
+from hwloop.results.comparison import compare
+from hwloop.results.run_folder import load_run
 
 SAMPLES = Path(__file__).parents[1] / "samples" / "format-1"
 

@@ -13,10 +13,10 @@ from analysis.core.errors import InputError
 from analysis.core.records import Recording, Waveform
 from analysis.timing.averages import error_of_mean, means_between
 from circuits.parameters.catalog import preset
-from hwloop.comparison import compare
-from hwloop.experiments.forced import forced
-from hwloop.rigs.base import Source
+from hwloop.bvp.forced import forced
+from hwloop.results.comparison import compare
 from hwloop.rigs.opening import open_rig
+from hwloop.rigs.rig import Source
 
 
 def driven(z0, z1, f, changes=(), **settings):

@@ -8,7 +8,7 @@ import pytest
 
 import hwloop
 from analysis import InputError
-from hwloop.tables import jsonable, to_csv
+from hwloop.results.tables import jsonable, to_csv
 
 SAMPLES = Path(__file__).parents[1] / "samples" / "format-1"
 

@@ -7,8 +7,8 @@ import pytest
 
 from analysis.core.records import Waveform
 from circuits.parameters.catalog import load, preset
-from hwloop.comparison import compare
-from hwloop.experiments.firing import firing
+from hwloop.neurons.firing import firing
+from hwloop.results.comparison import compare
 from hwloop.rigs.opening import open_rig
 
 

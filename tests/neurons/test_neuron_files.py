@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from analysis.core.errors import InputError
 from circuits.neurons.neuron import Neuron
 from circuits.parameters.catalog import load, preset, save, to_toml
-from hwloop.comparison import compare
-from hwloop.run_folder import load_run
+from hwloop.results.comparison import compare
+from hwloop.results.run_folder import load_run
 
 
 @pytest.mark.parametrize("name", ["hh", "hh-rinzel", "hh-rm-ab", "onchidium", "onchidium-3"])

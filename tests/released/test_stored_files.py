@@ -10,8 +10,8 @@ import pytest
 import circuits
 import hwloop
 from firmware_io import Board, SimulatedBoard
-from hwloop.bench.settings import read_settings
-from hwloop.tables import jsonable
+from hwloop.results.tables import jsonable
+from hwloop.rigs.bench.settings import read_settings
 
 SAMPLES = Path(__file__).parents[1] / "samples" / "release-0.1"
 RUNS = sorted(path.parent for path in SAMPLES.glob("*/run.json"))

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from analysis.core.records import Waveform
 from circuits.parameters.catalog import load, preset, save
 from circuits.rings.basins import settled_mode
-from hwloop.experiments.ring import ring_mode
 from hwloop.reproduce import nagashino
 from hwloop.rigs.opening import open_rig
+from hwloop.rings.mode import ring_mode
 
 
 @pytest.mark.parametrize("cells", [2, 5])

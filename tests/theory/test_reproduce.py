@@ -20,7 +20,7 @@ KNOWN_MISSES = {
 def test_every_row_is_computed_and_the_misses_are_the_known_ones(nagumo, monkeypatch):
     monkeypatch.setattr(horikawa, "QUICK", TINY)
     # The other tests draw each kind of figure; rendering all of these takes as long as the rest.
-    monkeypatch.setattr("hwloop.page.to_png", lambda figure: b"")
+    monkeypatch.setattr("hwloop.results.page.to_png", lambda figure: b"")
     rows = {row["quantity"]: row for row in nagumo("reproduce", "horikawa")["rows"]}
     assert len(rows) > 125
     assert all(row["computed"] is not None for row in rows.values())

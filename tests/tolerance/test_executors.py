@@ -6,7 +6,7 @@ import pytest
 import circuits
 import hwloop
 from analysis import InputError
-from hwloop.tables import jsonable
+from hwloop.results.tables import jsonable
 
 LINE = circuits.preset("nagumo", stages=8)
 

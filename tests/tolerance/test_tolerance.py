@@ -8,7 +8,7 @@ from scipy.stats import binomtest
 
 import circuits
 import hwloop
-from hwloop.variation.builds import Batch, parse_shares
+from hwloop.lines.variation.builds import Batch, parse_shares
 
 LINE = circuits.preset("nagumo")
 # A stage fires by itself once it rests at its knee: Vs = Vc/2 (1 - R2/R1).

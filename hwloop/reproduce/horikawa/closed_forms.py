@@ -14,10 +14,10 @@ from analysis.lines.theory.kinematic import propagate
 from analysis.lines.theory.laws import Curve, Law, SlowDispersion, of_interval
 from analysis.lines.transfer import estimate_transfer
 from analysis.timing import trains
-from hwloop.page import Picture, Section
 from hwloop.reproduce.horikawa.lines import CITATION
 from hwloop.reproduce.horikawa.sizes import Sizes
 from hwloop.reproduce.rows import Reproduction, Row, row
+from hwloop.results.page import Picture, Section
 
 # The mean interval under the laws that are stated for departures from it.
 _MEAN = 10.0

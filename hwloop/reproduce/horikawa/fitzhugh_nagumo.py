@@ -10,12 +10,12 @@ from analysis.lines.train_plots import frequency_axis
 from analysis.timing import trains
 from circuits.numerics.threads import map_on_cores
 from circuits.parameters.catalog import preset
-from hwloop.experiments.dispersion import dispersion
-from hwloop.experiments.jitter import jitter
-from hwloop.page import Picture, Section
+from hwloop.lines.dispersion import dispersion
+from hwloop.lines.jitter import jitter
 from hwloop.reproduce.horikawa.lines import CITATION
 from hwloop.reproduce.horikawa.sizes import Sizes
 from hwloop.reproduce.rows import Reproduction, Row, row
+from hwloop.results.page import Picture, Section
 from hwloop.rigs.opening import open_rig
 
 # By period: β, independent; β0, published and independent; σn², published.

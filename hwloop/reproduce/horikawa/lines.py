@@ -9,14 +9,14 @@ from analysis.timing.edges import find_edges
 from circuits.lines import equations
 from circuits.lines.line import Line
 from circuits.parameters.catalog import preset
-from hwloop.experiments.dispersion import dispersion
-from hwloop.experiments.transfer import transfer
-from hwloop.page import Picture, Section
+from hwloop.lines.dispersion import dispersion
+from hwloop.lines.transfer import transfer
 from hwloop.reproduce.horikawa import dimensionless
 from hwloop.reproduce.horikawa.sizes import Sizes
 from hwloop.reproduce.rows import Reproduction, Row, row
-from hwloop.rigs.base import Rig
+from hwloop.results.page import Picture, Section
 from hwloop.rigs.opening import open_rig
+from hwloop.rigs.rig import Rig
 
 CITATION = "Horikawa 1994, Pulse-train transmission characteristics of excitable media"
 # Delay per stage by period, both in ms, from an independent integration; None is blocked.

@@ -7,14 +7,14 @@ import numpy as np
 from analysis.timing import trains
 from circuits.numerics.threads import map_on_cores
 from circuits.parameters.catalog import preset
-from hwloop.experiments.dispersion import dispersion
-from hwloop.experiments.statistics import StatisticsRun, statistics
-from hwloop.experiments.transfer import transfer
-from hwloop.page import Picture, Section
-from hwloop.prediction import predict
+from hwloop.lines.dispersion import dispersion
+from hwloop.lines.prediction import predict
+from hwloop.lines.statistics import StatisticsRun, statistics
+from hwloop.lines.transfer import transfer
 from hwloop.reproduce.horikawa.lines import CITATION
 from hwloop.reproduce.horikawa.sizes import Sizes
 from hwloop.reproduce.rows import Reproduction, Row, row
+from hwloop.results.page import Picture, Section
 from hwloop.rigs.opening import open_rig
 
 # Delay in ms/cm by period in ms, at 16 °C, from an independent integration.

@@ -8,11 +8,11 @@ from circuits.neurons.cycles import FINE, find_cycle, follow
 from circuits.neurons.model import Model
 from circuits.neurons.neuron import Neuron
 from circuits.parameters.catalog import preset
-from hwloop.experiments.firing import FiringRun, firing
+from hwloop.neurons.firing import FiringRun, firing
 from hwloop.reproduce._netlists import netlist_rows
 from hwloop.reproduce.rows import Row, row
-from hwloop.rigs.base import Rig
 from hwloop.rigs.opening import open_rig
+from hwloop.rigs.rig import Rig
 
 ONCHIDIUM = {"O8": "onchidium", "O7": "onchidium-7", "O4": "onchidium-4", "O3": "onchidium-3"}
 

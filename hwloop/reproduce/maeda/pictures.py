@@ -4,10 +4,10 @@ import numpy as np
 
 from circuits.numerics.threads import map_on_cores
 from circuits.parameters.catalog import preset
-from hwloop.page import Section
+from hwloop.neurons import studies
 from hwloop.reproduce.maeda.judging import run
-from hwloop.studies import Study
-from hwloop.studies import neurons as studies
+from hwloop.results.page import Section
+from hwloop.results.study import Study
 
 
 def sections() -> list[Section]:

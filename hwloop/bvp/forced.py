@@ -1,0 +1,311 @@
+"""The forced experiment: drive a BVP cell with a sine, and classify its response."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+import numpy as np
+
+from analysis.bvp.forced import (
+    FEWEST_CYCLES,
+    FEWEST_CYCLES_FOR_CHAOS,
+    ForcedResponse,
+    Sine,
+    fit_sine,
+    measure_response,
+)
+from analysis.core.errors import InputError, RigError, check_count
+from analysis.core.files import PathLike
+from analysis.core.quantities import format_quantity, parse_positive, parse_quantity
+from analysis.core.records import Recording, Tap, Waveform
+from analysis.timing.edges import Polarity
+from circuits.bvp.cell import DRIVE, MEMBRANE, RECOVERY, TAPS, BvpCell
+from circuits.bvp.locking import AMPLITUDES, FREQUENCIES, MAX_CYCLES, forced_response
+from circuits.parameters.circuit import Circuit
+from circuits.parameters.ranges import parse_within
+from hwloop.bvp import cell_runs as _bvp_runs
+from hwloop.bvp.cell_runs import as_cell
+from hwloop.bvp.forced_checks import response_checks
+from hwloop.results.checks import Check, Tolerance
+from hwloop.results.run import Run
+from hwloop.results.tables import Table
+from hwloop.rigs.rig import Rig
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+R = TypeVar("R", bound="ForcedRun")
+
+CYCLES, SETTLING_CYCLES = 400, 100
+_FEWEST_SAMPLES_PER_CYCLE = 32
+# In the equations' time. A coarser staircase changes which narrow chaotic band the cell is in.
+_LONGEST_HOLD = 0.2
+_CAPTURE_SETTLING_SHARE = 0.2
+
+
+class ForcedRun(Run):
+    """Settings: `amplitude` (A), `frequency` (Hz), `cycles` and the `settle` cycles before them,
+    `taps`, the spikes' `threshold` and `polarity`, and `phased`: whether the phase is known."""
+
+    experiment = "forced"
+    title = "Response to a sine"
+
+    @cached_property
+    def estimate(self) -> ForcedResponse:
+        waves, settings = self.recordings[0].waveforms, self.settings
+        membrane, sine = waves[MEMBRANE], Sine(settings["frequency"], 0.0, math.nan)
+        if DRIVE in waves:
+            sine = fit_sine(waves[DRIVE], sine.frequency)
+        spikes = _bvp_runs.membrane_spikes(
+            membrane, self.circuit, settings["threshold"], settings["polarity"]
+        )
+        states = [waves[tap] for tap in (MEMBRANE, RECOVERY) if tap in waves]
+        settled = membrane.t0 + (settings["settle"] - 0.5) / sine.frequency
+        return measure_response(states, spikes, sine, settled)
+
+    @cached_property
+    def swing(self) -> float:
+        """The settled membrane's range in volts, less the outer 1 % on each side."""
+        settled = self.recordings[0].waveforms[MEMBRANE].window(self.estimate.start, math.inf)
+        even = np.linspace(settled.t0, settled.end, 100_003)
+        values = np.interp(even, settled.time_at(), settled.values())
+        return float(np.ptp(np.quantile(values, [0.01, 0.99])))
+
+    @cached_property
+    def model_lyapunov(self) -> float:
+        """The exponent, per second, of the circuit's equations under this drive."""
+        if self.circuit is None or self.settings["amplitude"] is None:
+            return math.nan
+        cell = as_cell(self.circuit)
+        return forced_response(cell.equations, *self.drive).lyapunov / cell.unit_time
+
+    @property
+    def drive(self) -> tuple[float, float]:
+        """z1 and f: the amplitude and frequency in the equations' units, or NaN if unknown."""
+        if self.circuit is None or self.settings["amplitude"] is None:
+            return math.nan, math.nan
+        cell, settings = as_cell(self.circuit), self.settings
+        return settings["amplitude"] / cell.unit_current, settings["frequency"] * cell.unit_time
+
+    @property
+    def notes(self) -> list[str]:
+        notes = super().notes
+        if not self.settings["phased"]:
+            notes.append(
+                "The drive was not recorded, so phases count from the record's time zero, and an "
+                "error in the frequency can hide locking."
+            )
+        if self.estimate.kind == "undecided":
+            notes.append(
+                "The response does not repeat, but is not clearly chaotic or quasi-periodic. "
+                f"Record more cycles; at least {FEWEST_CYCLES_FOR_CHAOS} are needed."
+            )
+        return notes
+
+    def results(self) -> dict[str, Any]:
+        found, (z1, f) = self.estimate, self.drive
+        return {
+            "amplitude_A": self.settings["amplitude"],
+            "frequency_Hz": 1 / found.period,
+            "z1": z1,
+            "f": f,
+            "kind": found.kind,
+            "ratio": found.name if found.repeat else None,
+            "cycles": found.cycles,
+            "spikes_per_cycle": found.spikes_per_cycle,
+            "vector_strength": found.vector_strength,
+            "mean_phase": found.mean_phase,
+            "modulation_Hz": found.modulation_frequency,
+            "swing_V": self.swing,
+            "lyapunov_per_s": found.lyapunov,
+            "model_lyapunov_per_s": self.model_lyapunov,
+        }
+
+    def tables(self) -> dict[str, Table]:
+        found = self.estimate
+        spikes = {"time_s": found.spikes.times, "peak_V": found.spikes.heights}
+        times = {"time_s": found.start + found.period * np.arange(1, found.cycles + 1)}
+        strobe = dict(zip(("membrane_V", "recovery_V"), found.strobe.T, strict=False))
+        return {"spikes": spikes | {"phase": found.phases}, "strobe": times | strobe}
+
+    def short_table(self) -> Table:
+        found = self.estimate
+        names = ("spikes_per_cycle", "vector_strength", "mean_phase")
+        return {
+            "statistic": [name.replace("_", " ") for name in names],
+            "value": [round(getattr(found, name), 4) for name in names],
+            "± (95 %)": [round(found.uncertainty(name), 4) for name in names],
+        }
+
+    def findings(self) -> list[str]:
+        found, (z1, f) = self.estimate, self.drive
+        drive = format_quantity(1 / found.period, "Hz")
+        if math.isfinite(z1):
+            amplitude = format_quantity(self.settings["amplitude"], "A")
+            drive = f"{amplitude} and {drive} (z1 = {z1:.4g}, f = {f:.4g})"
+        what = f"locked {found.name} (spikes:cycles)" if found.repeat else found.kind
+        sentences = [f"At {drive} the response is {what}, over {found.cycles} cycles."]
+        if math.isfinite(found.modulation_frequency):
+            modulation = format_quantity(found.modulation_frequency, "Hz")
+            sentences.append(f"The spikes' heights are modulated at {modulation}.")
+        if math.isfinite(found.lyapunov):
+            sentences.append(
+                f"Cycles that begin alike drift apart at about {self._rate(found.lyapunov)}."
+            )
+        if math.isfinite(self.model_lyapunov):
+            exponent = self._rate(self.model_lyapunov)
+            sentences.append(f"The model's Lyapunov exponent is {exponent}.")
+        return sentences
+
+    def figures(self, references: Sequence[Self] = ()) -> dict[str, "Figure"]:
+        from analysis.bvp import plots
+
+        responses = [(run.source.label, run.estimate) for run in (self, *references)]
+        membrane = self.recordings[0].waveforms[MEMBRANE]
+        figures = {
+            "stroboscopic-and-return-maps": plots.plot_maps(
+                responses, ("membrane", "recovery"), "V"
+            ),
+            "the-last-cycles": plots.plot_forced_trace(membrane, self.estimate),
+        }
+        if len(self.estimate.spikes):
+            figures["period-and-interval-histograms"] = plots.plot_histograms(responses)
+            figures["spike-heights"] = plots.plot_modulation(responses, "V")
+        return figures
+
+    def repeat(self, rig: Rig) -> Self:
+        if self.settings["amplitude"] is None:
+            raise InputError("The drive's amplitude is unknown. Analyse again with --amplitude.")
+        longer = {
+            "settle": max(self.settings["settle"], SETTLING_CYCLES),
+            "cycles": max(self.settings["cycles"], CYCLES),
+        }
+        return _measure(rig, self.settings | longer, type(self))
+
+    def checks(self, reference: Self, tolerance: Tolerance) -> list[Check]:
+        return response_checks(self, reference, tolerance)
+
+    def _rate(self, per_second: float) -> str:
+        if self.circuit is None:
+            return f"{float(f'{per_second:.2g}'):+g}/s"
+        unit = as_cell(self.circuit).unit_time
+        rate = round(per_second * unit, 3)
+        return f"{float(f'{rate / unit:.2g}'):+zg}/s ({rate:+z.3f} per time unit)"
+
+
+def forced(
+    rig: Rig,
+    amplitude: float | str | None = None,
+    frequency: float | str | None = None,
+    *,
+    z1: float | str | None = None,
+    f: float | str | None = None,
+    cycles: int = CYCLES,
+    settle: int = SETTLING_CYCLES,
+    taps: Sequence[Tap] = TAPS,
+) -> ForcedRun:
+    """Add a sine to the cell's bias for `settle` cycles, and classify the `cycles` that follow.
+
+    Give the peak current `amplitude` and the `frequency`, or the equations' `z1` and `f`.
+    """
+    cell = as_cell(rig.circuit)
+    amperes, hertz = _drive_from(cell, amplitude, frequency, z1, f)
+    if amperes is None or hertz is None:
+        raise InputError("Give the sine's amplitude (or z1) and its frequency (or f).")
+    settings = {
+        "amplitude": amperes,
+        "frequency": hertz,
+        "cycles": check_count("The number of cycles", cycles, FEWEST_CYCLES, MAX_CYCLES),
+        "settle": check_count("The number of settling cycles", settle, 0, MAX_CYCLES),
+        "taps": _bvp_runs.watched(cell, taps),
+    }
+    return _measure(rig, settings, ForcedRun)
+
+
+def read_forced(
+    paths: PathLike | Sequence[PathLike],
+    circuit: Circuit | None = None,
+    *,
+    membrane: str | None = None,
+    recovery: str | None = None,
+    drive: str | None = None,
+    amplitude: float | str | None = None,
+    frequency: float | str | None = None,
+    settle: int | None = None,
+    threshold: float | str | None = None,
+    polarity: Polarity = "auto",
+    dt: float | str | None = None,
+) -> ForcedRun:
+    """As `forced`, for saved channels. By default a fifth of the cycles are for settling.
+
+    The `drive`'s channel gives the frequency, the phase and, with `circuit`, the amplitude.
+    """
+    names: dict[Tap, str | None] = {MEMBRANE: membrane, RECOVERY: recovery, DRIVE: drive}
+    recording, source = _bvp_runs.read_cell(paths, names, dt)
+    waveforms = recording.waveforms
+    amperes = None if amplitude is None else parse_positive(amplitude, "A", name="The amplitude")
+    hertz = None if frequency is None else parse_positive(frequency, "Hz", name="The frequency")
+    if DRIVE in waveforms:
+        hertz, _, volts = fit_sine(waveforms[DRIVE], hertz)
+        amperes = amperes or (volts / as_cell(circuit).parts["Rin"] if circuit else None)
+    if hertz is None:
+        raise InputError("Name the sine's channel with --drive, or give its --frequency.")
+    wave = waveforms[MEMBRANE]
+    recorded = int((wave.end - wave.t0) * hertz)
+    check_count("The number of cycles in the record", recorded, FEWEST_CYCLES, len(wave) // 2)
+    wait = int(_CAPTURE_SETTLING_SHARE * recorded) if settle is None else settle
+    settings = {
+        "amplitude": amperes,
+        "frequency": hertz,
+        "settle": check_count("The number of settling cycles", wait, 0, recorded),
+        "cycles": recorded - wait,
+        "taps": sorted(waveforms),
+        "phased": DRIVE in waveforms,
+    } | _bvp_runs.spike_settings(circuit, threshold, polarity)
+    run = ForcedRun(circuit, source, settings, [recording])
+    run.results()  # Bad input should show before anything is saved.
+    return run
+
+
+def _drive_from(
+    cell: BvpCell,
+    amplitude: float | str | None,
+    frequency: float | str | None,
+    z1: float | str | None,
+    f: float | str | None,
+) -> tuple[float | None, float | None]:
+    """The amperes and hertz that were given in either form."""
+    if None not in (amplitude, z1) or None not in (frequency, f):
+        raise InputError("amplitude and z1 say the same thing, as do frequency and f. Give one.")
+    amperes = hertz = None
+    if amplitude is not None:
+        z1 = parse_quantity(amplitude, "A", name="The amplitude") / cell.unit_current
+    if frequency is not None:
+        f = parse_quantity(frequency, "Hz", name="The frequency") * cell.unit_time
+    if z1 is not None:
+        amperes = parse_within(z1, AMPLITUDES, "z1, the amplitude over V0/R0,") * cell.unit_current
+    if f is not None:
+        hertz = parse_within(f, FREQUENCIES, "f, the frequency times √(LC),") / cell.unit_time
+    return amperes, hertz
+
+
+def _measure(rig: Rig, settings: dict[str, Any], kind: type[R]) -> R:
+    cell, period = as_cell(rig.circuit), 1 / settings["frequency"]
+    cycles = settings["settle"] + settings["cycles"]
+    _bvp_runs.check_length(cell, cycles * period)
+    count = max(math.ceil(period / (_LONGEST_HOLD * cell.unit_time)), _FEWEST_SAMPLES_PER_CYCLE)
+    # A held sample stands for the middle of its stay, and holding costs a little amplitude.
+    peak = settings["amplitude"] * cell.parts["Rin"] / np.sinc(1 / count)
+    volts = np.resize(
+        -peak * np.cos(2 * np.pi * (np.arange(count) + 0.5) / count), cycles * count + count // 2
+    )
+    taps = [tap for tap in settings["taps"] if tap != DRIVE or peak]
+    waves = rig.drive(Waveform("in", volts, dt=period / count), taps).waveforms
+    own = {"phased": True} | _bvp_runs.spike_settings(cell, None, "auto")
+    run = kind(cell, rig.source, settings | own, [Recording({}, waveforms=waves)])
+    try:
+        run.results()
+    except InputError as error:
+        raise RigError(f"The record cannot be analysed. {error}") from None
+    return run

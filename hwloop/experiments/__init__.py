@@ -1,1 +1,0 @@
-"""Experiments, written once for every rig. Each module holds one, with its `Run` subclass."""

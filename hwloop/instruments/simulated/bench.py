@@ -1,0 +1,190 @@
+"""A whole simulated bench: a build, a generator and a scope, served on loopback."""
+
+import contextlib
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import tomli_w
+
+from analysis.core.errors import InputError, check_choice, check_count
+from analysis.core.files import PathLike, write_atomically
+from analysis.core.quantities import parse_share
+from analysis.core.records import Tap
+from analysis.timing.trains import seeded
+from circuits.bvp.cell import TAPS, BvpCell
+from circuits.lines.line import Line
+from circuits.parameters.catalog import as_circuit
+from circuits.parameters.circuit import PULSE_VOLTS, Circuit
+from hwloop.instruments.simulated.acquisition import ScopeTwin
+from hwloop.instruments.simulated.breadboard import SYNC, Breadboard
+from hwloop.instruments.simulated.infiniivision import InfiniiVisionTwin
+from hwloop.instruments.simulated.keysight_33500 import Keysight33500Twin
+from hwloop.instruments.simulated.output import Signal
+from hwloop.instruments.simulated.probe_mover import Hands
+from hwloop.instruments.simulated.rigol_dg1000z import RigolDG1000ZTwin
+from hwloop.instruments.simulated.rigol_scopes import RigolDHOTwin, RigolDS1000ZTwin
+from hwloop.instruments.simulated.scpi import Twin
+from hwloop.instruments.simulated.server import Server
+from hwloop.instruments.simulated.siglent_sdg import SiglentSDGTwin
+from hwloop.instruments.simulated.siglent_sds import SiglentSDSTwin
+from hwloop.instruments.simulated.tektronix import TektronixTwin
+
+GENERATORS: dict[str, type[Twin]] = {
+    "keysight-33500": Keysight33500Twin,
+    "rigol-dg1000z": RigolDG1000ZTwin,
+    "siglent-sdg": SiglentSDGTwin,
+}
+SCOPES: dict[str, type[Twin]] = {
+    "rigol-ds1000z": RigolDS1000ZTwin,
+    "rigol-dho": RigolDHOTwin,
+    "keysight-infiniivision": InfiniiVisionTwin,
+    "tektronix": TektronixTwin,
+    "siglent-sds": SiglentSDSTwin,
+}
+BOARD = "board"
+HEADING = "# A simulated bench, valid while it is being served."
+
+
+class SimulatedBench:
+    """Simulated instruments on loopback, wired to one build of `circuit`. Use it in a `with` block.
+
+    `generator` and `scope` are families or model numbers; the generator may be `board`. Channels
+    1, 2 and so on have 10× probes on `taps`. `seed` draws the parts within `part_tolerance`, and
+    the noise. `ports` are the generator's and the scope's; 0 takes a free one. Connect to
+    `generator_address` and `scope_address`, or open the file that `write` makes.
+    """
+
+    def __init__(
+        self,
+        circuit: Circuit | PathLike = "nagumo",
+        *,
+        generator: str = "keysight-33500",
+        scope: str = "rigol-ds1000z",
+        taps: Sequence[Tap] | None = None,
+        seed: int = 0,
+        part_tolerance: float | str = 0.01,
+        ports: tuple[int, int] = (0, 0),
+    ) -> None:
+        meant = as_circuit(circuit)
+        if not isinstance(meant, Line | BvpCell):
+            raise InputError(f"{meant.name} cannot be built on a bench. Use --on model.")
+        source = None if generator == BOARD else _choose("generator", generator, GENERATORS)
+        scope_kind, scope_model = _choose("scope", scope, SCOPES)
+        self._probes = _probes(meant, taps, scope_kind.models[scope_model])
+        build = meant.built(parse_share(part_tolerance, "The part tolerance"), seeded(seed))
+        self._breadboard = Breadboard(build, self._probes, seed)
+        self._limit = 6.0 if isinstance(meant, Line) else 10.0
+        with contextlib.ExitStack() as stack:
+
+            def serve(twin: Twin, role: str, port: int) -> str:
+                server = Server(twin, role, check_count("A port", port, 0, 65535))
+                stack.callback(server.close)
+                return server.address
+
+            if source is None:
+                self.generator_address = self._serve_board(stack)
+            else:
+                twin = source[0](source[1], self._breadboard)
+                self.generator_address = serve(twin, "generator", ports[0])
+            self.scope_address = serve(scope_kind(scope_model, self._breadboard), "scope", ports[1])
+            self._hands_address = serve(Hands("hands", self._breadboard), "hands", 0)
+            self._stack, self._has_board = stack.pop_all(), source is None
+
+    @property
+    def output_on(self) -> bool:
+        """Whether the generator's output is on."""
+        with self._breadboard.lock:
+            return self._breadboard.output.on
+
+    @property
+    def peak_volts(self) -> float:
+        """The largest level, of either sign, with which the output has been on."""
+        return self._breadboard.peak_volts
+
+    @property
+    def faults_struck(self) -> list[str]:
+        """The injected faults that have happened, in order."""
+        return list(self._breadboard.faults.struck)
+
+    def inject(self, fault: str, *, times: int | None = None, after: int = 0) -> None:
+        """Make a fault happen: always, or so many `times`, once `after` chances have passed."""
+        with self._breadboard.lock:
+            self._breadboard.faults.inject(fault, times, after)
+
+    def move_probe(self, channel: int, tap: Tap) -> None:
+        """Put a channel's probe on another stage."""
+        with self._breadboard.lock:
+            self._breadboard.probes[channel] = self._breadboard.check_tap(tap)
+
+    def table(self) -> dict[str, Any]:
+        """The keys of a bench file for this bench."""
+        source: dict[str, Any] = {
+            "generator": {"address": self.generator_address, "limit": self._limit}
+        }
+        return {
+            "timeout": 30,
+            **(
+                {BOARD: {"port": self.generator_address, "timeout": 120}}
+                if self._has_board
+                else source
+            ),
+            "scope": {
+                "address": self.scope_address,
+                "probe": ScopeTwin.true_probe,
+                "channels": {str(channel): place for channel, place in self._probes.items()},
+            },
+            "simulation": {"hands": self._hands_address},
+        }
+
+    def write(self, path: PathLike) -> Path:
+        """Write a bench file for `--on` or `open_rig`. It works until the bench is closed."""
+        text = tomli_w.dumps({"format": 1} | self.table())
+        write_atomically(path, f"{HEADING}\n{text}")
+        return Path(path)
+
+    def close(self) -> None:
+        """Stop serving."""
+        self._stack.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _serve_board(self, stack: contextlib.ExitStack) -> str:
+        from firmware_io.simulated.board import SimulatedBoard
+
+        board = SimulatedBoard()
+
+        def catch_up() -> None:
+            """The scope is next polled once the train is over, and hears it all at once."""
+            if count := len(board.falls):
+                edges = np.column_stack([board.rises[:count], board.falls[:count]]).ravel()
+                del board.rises[:count], board.falls[:count]
+                times, volts = edges - edges[0], np.tile([PULSE_VOLTS, 0.0], count)
+                self._breadboard.play(Signal(0.0, times, volts, math.nextafter(times[-1], 1e9), 1))
+
+        self._breadboard.catch_up = catch_up
+        return stack.enter_context(board.serve())
+
+
+def _choose(role: str, name: str, families: Mapping[str, type[Twin]]) -> tuple[type[Twin], str]:
+    known = {family: (kind, next(iter(kind.models))) for family, kind in families.items()}
+    known |= {model: (kind, model) for kind in families.values() for model in kind.models}
+    check_choice(role, name, known)
+    return known[name]
+
+
+def _probes(circuit: Circuit, taps: Sequence[Tap] | None, channels: int) -> dict[int, Tap | str]:
+    places: list[Tap | str]
+    if isinstance(circuit, Line):
+        places = list(circuit.check_taps(taps or sorted(set(circuit.plan.taps))))
+    else:
+        places = [*circuit.check_taps(taps or TAPS[: channels - 1]), SYNC]
+    if len(set(places)) < len(places) or not 2 <= len(places) <= channels:
+        raise InputError(f"This scope needs from 2 to {channels} different taps, not {places}.")
+    return dict(enumerate(places, start=1))

@@ -1,0 +1,88 @@
+"""What joins the twins: the simulated build, the lead from the generator, and the probes."""
+
+import hashlib
+import math
+import threading
+from collections.abc import Callable, Collection, Mapping
+
+import numpy as np
+
+from analysis.core.records import Tap, Waveform
+from circuits.parameters.circuit import Circuit, Medium
+from hwloop.instruments.simulated.faults import Faults
+from hwloop.instruments.simulated.output import Output, Signal
+
+# A probe on the generator's Sync socket, which is high during the first half of a burst.
+SYNC = "sync"
+_SYNC_VOLTS = 3.3
+_MOST_SAMPLES = 20_000_000
+
+
+class Breadboard:
+    """Time passes only while something plays, and the build is at rest before each burst.
+
+    Every twin holds `lock` while it carries out a command.
+    """
+
+    def __init__(self, build: Circuit, probes: Mapping[int, Tap | str], seed: int) -> None:
+        self.probes, self.faults, self.lock = dict(probes), Faults(), threading.RLock()
+        self.rng = np.random.default_rng([seed, 1])
+        self.serial = "SIMULATED-" + hashlib.sha256(repr(build).encode()).hexdigest()[:6].upper()
+        self.output = Output(math.inf, 0.0, 0.0)
+        # Goes up with every setting, so that a scope knows when to look again.
+        self.changes = 0
+        # The largest voltage that the build has been given.
+        self.peak_volts = 0.0
+        self.on_burst: Callable[[Signal], None] = lambda _: None
+        # For a source that cannot call `play` itself.
+        self.catch_up: Callable[[], None] = lambda: None
+        self._build = build
+        # This also compiles the model, before any client is kept waiting.
+        brief = Waveform("in", np.zeros(2), dt=100 * build.spice_step)
+        self._dt = build.respond(brief, [1]).waveforms[1].dt or build.spice_step
+        self.transit = build.plan.transit if isinstance(build, Medium) else 200 * self._dt
+        self.memory = build.plan.memory if isinstance(build, Medium) else 2000 * self._dt
+
+    def check_tap(self, tap: Tap) -> Tap:
+        return self._build.check_taps([tap])[0]
+
+    def play(self, burst: Signal) -> None:
+        self.peak_volts = max(self.peak_volts, float(np.abs(burst.volts).max()))
+        self.on_burst(burst)
+
+    def note_levels(self) -> None:
+        if self.output.on:
+            self.peak_volts = max(self.peak_volts, abs(self.output.high), abs(self.output.low))
+
+    def wiring(self) -> dict[int, Tap | str]:
+        """Where the probes are at this moment."""
+        probes = dict(self.probes)
+        if self.faults.strike("swapped-probes"):
+            probes = {{1: 2, 2: 1}.get(channel, channel): tap for channel, tap in probes.items()}
+        if self.faults.strike("flat-channel"):
+            probes.pop(2, None)
+        return probes
+
+    def respond(
+        self, signal: Signal, start: float, stop: float, places: Collection[Tap | str]
+    ) -> dict[Tap | str, Waveform]:
+        """The true voltages from `start` to `stop`, on the signal's clock."""
+        start -= self.memory
+        seen: dict[Tap | str, Waveform] = {}
+        if taps := sorted({place for place in places if not isinstance(place, str)}):
+            dt = max(self._dt, (stop - start) / _MOST_SAMPLES)
+            seen.update(
+                self._build.respond(signal.between(start, stop), taps, dt).waveforms.items()
+            )
+        if SYNC in places:
+            endless = signal.cycles == math.inf
+            period = signal.period if endless or not signal.cycles else signal.duration
+            cycles = signal.cycles if endless else min(signal.cycles, 1)
+            volts = np.array([_SYNC_VOLTS * self.output.sync, 0.0])
+            held = Signal(0.0, np.array([0, period / 2]), volts, period, cycles).between(
+                start, stop
+            )
+            # Each level twice, at its start and its end, makes straight lines of the steps.
+            times = np.column_stack([held.time_at()[:-1], held.time_at()[1:] - 1e-9]).ravel()
+            seen[SYNC] = Waveform(SYNC, np.repeat(held.values()[:-1], 2), times=times)
+        return seen

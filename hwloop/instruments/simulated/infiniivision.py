@@ -1,0 +1,120 @@
+"""The twin of a Keysight InfiniiVision scope."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from hwloop.instruments.simulated import scpi_values as values
+from hwloop.instruments.simulated.acquisition import Record
+from hwloop.instruments.simulated.scpi import Request
+from hwloop.instruments.simulated.scpi_scope import ScpiScopeTwin
+from hwloop.instruments.simulated.scpi_values import BIT, Kind, Refusal, words
+
+_MEMORY, _MOST_NORMAL_POINTS = 1_000_000, 62_500
+
+
+class InfiniiVisionTwin(ScpiScopeTwin):
+    # The number of channels.
+    models: ClassVar = {"DSO-X 2014A": 4, "DSOX1202G": 2}
+    number_format = "+.8E"
+
+    def identity(self, serial: str) -> str:
+        return f"KEYSIGHT TECHNOLOGIES,{self.model},{serial},02.50.2019022736"
+
+    def reset(self) -> None:
+        super().reset()
+        self.reference, self.position = "CENT", 0.0
+        self.byte_order, self.unsigned, self.wanted_points = "MSBF", True, 1000
+        self._arming_reported = False
+
+    def declare(self) -> None:
+        super().declare()
+        self.on("SINGle", self._single)
+        self.on("DIGitize", self._digitize)
+        self.on("TRIGger:FORCe", lambda _: self.force())
+        self.on("AER?", self._armed_event)
+        self.on("TER?", self._trigger_event)
+        self.on("OPERegister:CONDition?", lambda _: "+0" if self.state() == "stopped" else "+8")
+        scales = Kind(self._timebase, self.show)
+        self.setting("TIMebase:SCALe", "timebase", scales)
+        self.on("TIMebase:RANGe", lambda r: setattr(self, "timebase", self._timebase(r.text, 10)))
+        self.on("TIMebase:RANGe?", lambda _: self.span)
+        self.setting("TIMebase:POSition", "position", self.between(-500, 500))
+        self.setting("TIMebase:REFerence", "reference", words("LEFT", "CENTer", "RIGHt"))
+        self.on("ACQuire:POINts?", lambda _: f"{self.depth():+d}")
+        self.setting("WAVeform:BYTeorder", "byte_order", words("LSBFirst", "MSBFirst"))
+        self.setting("WAVeform:UNSigned", "unsigned", BIT)
+        self.setting("WAVeform:POINts:MODE", "wave_mode", Kind(self._take_mode, str))
+        self.setting("WAVeform:POINts", "wanted_points", self.count(100, _MEMORY))
+        self.on("WAVeform:POINts?", lambda _: self.preamble()[2])
+        self.on("WAVeform:DATA?", self._data)
+
+    @property
+    def delay(self) -> float:
+        # The left and right references lie one division in from the edge.
+        return self.position + {"LEFT": 4, "CENT": 0, "RIGH": -4}[self.reference] * self.timebase
+
+    @delay.setter
+    def delay(self, seconds: float) -> None:
+        self.position = seconds
+
+    def out_of_range(self) -> None:
+        self.errors.append(Refusal(-222, "Data out of range"))
+
+    def depth(self) -> int:
+        return max(min(_MEMORY // self.sharing, round(1e9 * self.span)), 100)
+
+    def preamble(self) -> list[str]:
+        record, wide = self.latest(), self.wave_format == "WORD"
+        head = [f"{wide:+d}", "+0"]
+        if record is None or self.wave_source not in record.channels:
+            return [*head, "+0", "+1", *["+0"] * 6]
+        channel, every = record.channels[self.wave_source], self._every(record)
+        step = channel.scale / self.codes_per_division / (256 if wide else 1)
+        middle = (32768 if wide else 128) * self.unsigned
+        x = [self.show(record.dt * every), self.show(record.t0), "+0"]
+        y = [self.show(step), self.show(channel.centre), f"{middle:+d}"]
+        return [*head, f"{self._points(record):+d}", "+1", *x, *y]
+
+    def _timebase(self, text: str, divisions: int = 1) -> float:
+        asked = values.number(text) / (10 if self.faults.strike("clamped-timebase") else 1)
+        return self.clamp(asked / divisions, 5e-9, 50)
+
+    def _every(self, record: Record) -> int:
+        deep = self.wave_mode != "NORM" and not self.running
+        most = min(self.wanted_points, record.points if deep else _MOST_NORMAL_POINTS)
+        return -(-record.points // (1000 if self._screen_only else most))
+
+    def _points(self, record: Record) -> int:
+        averaged = self.wave_mode == "RAW" and self.acquire_type == "AVER"
+        return 0 if averaged else record.points // self._every(record)
+
+    def _single(self, _: Request) -> None:
+        self._arming_reported = False
+        self.start(single=True)
+
+    def _digitize(self, _: Request) -> None:
+        self.start(single=False)
+        self.stop()
+
+    def _armed_event(self, _: Request) -> str:
+        happened = self.state() != "filling" and self.single and not self._arming_reported
+        self._arming_reported |= happened
+        return f"{happened:+d}"
+
+    def _trigger_event(self, _: Request) -> str:
+        self.state()
+        happened, self.triggered = self.triggered, False
+        return f"{happened:+d}"
+
+    def _data(self, _: Request) -> bytes:
+        record, wide = self.latest(), self.wave_format == "WORD"
+        if record is None or self.wave_source not in record.channels:
+            raise Refusal(109, "No Data For Operation")
+        codes = self.samples(record, self.wave_source, 0, self._points(record), self._every(record))
+        # Code 0 is kept for "no data".
+        sent = (np.maximum(codes, -127).astype(np.int32) + 128 * self.unsigned) * (
+            256 if wide else 1
+        )
+        form = f"{'<' if self.byte_order == 'LSBF' else '>'}{'iu'[self.unsigned]}{1 + wide}"
+        return values.block(sent.astype(form).tobytes(), 8)

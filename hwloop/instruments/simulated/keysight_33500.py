@@ -1,0 +1,155 @@
+"""The twin of a Keysight 33500B generator."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from analysis.core.records import Floats
+from hwloop.instruments.simulated import scpi_values as values
+from hwloop.instruments.simulated.generator import ScpiGeneratorTwin
+from hwloop.instruments.simulated.output import Output
+from hwloop.instruments.simulated.scpi import Request, numbered
+from hwloop.instruments.simulated.scpi_values import BIT, Refusal, words
+
+_LONGEST_LIST = 65_536
+
+
+@dataclass
+class _Extras:
+    """One output's settings that only this make has."""
+
+    waves: dict[str, Floats] = field(default_factory=dict)
+    selected: str = "EXP_RISE"
+    hold: str = "WIDT"
+    edge: float = 10e-9
+    smoothing: str = "STEP"
+    advance: str = "SRAT"
+    unit: str = "VPP"
+    limited: bool = False
+    upper: float = 5.0
+    lower: float = -5.0
+
+
+class Keysight33500Twin(ScpiGeneratorTwin):
+    # Points of arbitrary memory.
+    models: ClassVar = {"33522B": 1_000_000}
+    number_format = "+.15E"
+
+    def identity(self, serial: str) -> str:
+        return f"Agilent Technologies,{self.model},{serial},3.03-1.19-2.00-52-00"
+
+    def reset(self) -> None:
+        super().reset()
+        self._extras = {1: _Extras(), 2: _Extras()}
+        self.byte_order, self.text = "NORM", '""'
+
+    def declare(self) -> None:
+        super().declare()
+        own, extras = self.output_setting, self.extras
+        self.on("SYSTem:BEEPer[:IMMediate]", lambda _: None)
+        self.setting("DISPlay:TEXT", "text", values.Kind(str, str))
+        self.on("DISPlay:TEXT:CLEar", lambda _: setattr(self, "text", '""'))
+        own("OUTPut#[:STATe]", "on", BIT)
+        own("OUTPut:SYNC", "sync", BIT)
+        self.on("OUTPut#:LOAD", self._set_load)
+        shapes = "SINusoid", "SQUare", "TRIangle", "RAMP", "PULSe", "PRBS", "NOISe", "ARBitrary"
+        own("[SOURce#]:FUNCtion", "shape", words(*shapes, "DC"))
+        own("[SOURce#]:BURSt:STATe", "burst", BIT)
+        own("[SOURce#]:BURSt:NCYCles", "cycles", self.between(1, 1e8))
+        own("[SOURce#]:BURSt:PHASe", "phase", self.between(-360, 360))
+        own("TRIGger#:SOURce", "trigger", words("IMMediate", "EXTernal", "BUS"))
+        self.on("TRIGger#", lambda r: self.fire(self.output(r.index)))
+        own("[SOURce#]:FUNCtion:ARBitrary:SRATe", "rate", self.between(1e-6, 250e6))
+        for pattern, name, kind in [
+            ("FUNCtion:PULSe:HOLD", "hold", words("WIDTh", "DCYCle")),
+            ("FUNCtion:PULSe:TRANsition[:BOTH]", "edge", self.between(8.4e-9, 1e-6)),
+            ("FUNCtion:ARBitrary:FILTer", "smoothing", words("NORMal", "STEP", "OFF")),
+            ("FUNCtion:ARBitrary:ADVance", "advance", words("TRIGger", "SRATe")),
+            ("VOLTage:UNIT", "unit", words("VPP")),
+            ("VOLTage:LIMit:STATe", "limited", BIT),
+            ("VOLTage:LIMit:HIGH", "upper", self.between(-10, 10)),
+            ("VOLTage:LIMit:LOW", "lower", self.between(-10, 10)),
+        ]:
+            self.setting(f"[SOURce#]:{pattern}", name, kind, extras)
+        self.setting("FORMat:BORDer", "byte_order", words("NORMal", "SWAPped"))
+        self.on("[SOURce#]:DATA:VOLatile:CLEar", self._clear)
+        self.on("[SOURce#]:DATA:VOLatile:FREE?", lambda r: f"{self._free(r.index):+d}")
+        self.on("[SOURce#]:DATA:ARBitrary", lambda r: self._store(r, "f4", 1.0))
+        self.on("[SOURce#]:DATA:ARBitrary:DAC", lambda r: self._store(r, "i2", 32767.0))
+        self.on("[SOURce#]:FUNCtion:ARBitrary", self._select)
+        self.on("[SOURce#]:FUNCtion:ARBitrary?", lambda r: f'"{extras(r.index).selected}"')
+        self.on(
+            "[SOURce#]:FUNCtion:ARBitrary:POINts?",
+            lambda r: f"{len(self.output(r.index).points):+d}",
+        )
+
+    def extras(self, index: int) -> _Extras:
+        found: _Extras = numbered(self._extras, index)
+        return found
+
+    def apply(self, shape: str, request: Request) -> None:
+        super().apply(shape, request)
+        self.output(request.index).on = True
+
+    def out_of_range(self) -> None:
+        self.errors.append(Refusal(-222, "Data out of range"))
+
+    def set_period(self, output: Output, period: float) -> None:
+        if self._extras_of(output).hold == "DCYC":
+            output.width *= period / output.period
+        elif output.width >= period:
+            output.width = period - 16e-9
+            if output.shape == "PULS":
+                self.errors.append(values.conflict())
+        output.period = period
+
+    def set_level(self, output: Output, name: str, shown: float) -> None:
+        extras = self._extras_of(output)
+        if extras.limited and name in ("high", "low"):
+            shown = self.clamp(shown, extras.lower, extras.upper)
+        super().set_level(output, name, shown)
+
+    def _extras_of(self, output: Output) -> _Extras:
+        return self._extras[1 if output is self.outputs[1] else 2]
+
+    def _set_load(self, request: Request) -> None:
+        if self.extras(request.index).limited:
+            raise values.conflict()
+        self.output(request.index).load = self.loads().parse(request.text)
+
+    def _free(self, index: int) -> int:
+        # Memory is handed out 128 points at a time.
+        used = sum(-(-len(wave) // 128) * 128 for wave in self.extras(index).waves.values())
+        return int(self.models[self.model] - used)
+
+    def _clear(self, request: Request) -> None:
+        extras = self.extras(request.index)
+        extras.waves, extras.selected = {}, "EXP_RISE"
+        self.output(request.index).points = np.zeros(8)
+
+    def _store(self, request: Request, form: str, full_scale: float) -> None:
+        name, _, listed = request.text.partition(",")
+        name, waves = name.strip(" \"'").upper(), self.extras(request.index).waves
+        if request.data is None:
+            if listed.count(",") >= _LONGEST_LIST:
+                raise Refusal(-223, "Too much data")
+            points = np.array([values.number(word) for word in listed.split(",")])
+        elif len(request.data) % int(form[1]):
+            raise Refusal(-161, "Invalid block data")
+        else:
+            points = np.frombuffer(request.data, "><"[self.byte_order == "SWAP"] + form)
+        if name in waves:
+            raise Refusal(786, "Specified arb waveform already exists")
+        if len(points) > self._free(request.index):
+            raise Refusal(781, "Not enough memory to store new arb waveform")
+        scaled = points.astype(np.float64) / full_scale
+        if len(points) < 8 or not (np.abs(scaled) <= 1).all():
+            raise Refusal(-222, "Data out of range")
+        waves[name] = scaled
+
+    def _select(self, request: Request) -> None:
+        name, extras = request.text.strip(" \"'").upper(), self.extras(request.index)
+        if name not in extras.waves:
+            raise Refusal(785, "Specified arb waveform does not exist")
+        extras.selected, self.output(request.index).points = name, extras.waves[name]

@@ -1,0 +1,177 @@
+"""The twins of Rigol's DS1000Z and DHO scopes."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from hwloop.instruments.simulated import scpi_values as values
+from hwloop.instruments.simulated.acquisition import Record
+from hwloop.instruments.simulated.scpi import Request
+from hwloop.instruments.simulated.scpi_scope import ScpiScopeTwin
+from hwloop.instruments.simulated.scpi_values import Kind, Refusal, words
+
+_STATES = {"filling": "RUN", "armed": "WAIT", "triggered": "TD", "auto": "AUTO", "stopped": "STOP"}
+
+
+class RigolDS1000ZTwin(ScpiScopeTwin):
+    # The number of channels.
+    models: ClassVar[dict[str, int]] = {"DS1054Z": 4, "DS1202Z-E": 2}
+    number_format = ".6e"
+    divisions = 12
+    edge_node = ":EDGe"
+    screen_points = 1200
+    # The most bytes in one read.
+    longest_read = 250_000
+
+    def identity(self, serial: str) -> str:
+        return f"RIGOL TECHNOLOGIES,{self.model},{serial},00.04.04.SP4"
+
+    def reset(self) -> None:
+        super().reset()
+        # A place in `depths`, which shrink as channels are turned on; None is AUTO.
+        self._depth: int | None = None
+        self.first, self.last = 1, self.screen_points
+        self._says_stopped = False
+
+    def declare(self) -> None:
+        super().declare()
+        self.on("SINGle", self._single)
+        self.on("TFORce", lambda _: self.force())
+        self.on("TRIGger:STATus?", self._status)
+        self.setting("TIMebase[:MAIN]:SCALe", "timebase", self.timebases(50))
+        self.setting("TIMebase[:MAIN]:OFFSet", "delay", self.between(-500, 500))
+        self.on("ACQuire:MDEPth", self._set_depth)
+        self.on("ACQuire:MDEPth?", lambda _: "AUTO" if self._depth is None else self.show_depth())
+        modes = words("NORMal", "MAXimum", "RAW")
+        self.setting("WAVeform:MODE", "wave_mode", Kind(self._take_mode, modes.show))
+        self.setting("WAVeform:STARt", "first", self.count(1, 50_000_000))
+        self.setting("WAVeform:STOP", "last", self.count(1, 50_000_000))
+        self.on("WAVeform:DATA?", self._data)
+
+    def depths(self) -> list[int]:
+        shared = (1, 1, 2, 4, 4)[sum(channel.on for channel in self.channels.values())]
+        return [depth // shared for depth in (12_000, 120_000, 1_200_000, 12_000_000)]
+
+    def depth(self) -> int:
+        depths = self.depths()
+        chosen = depths[min(self._depth or 0, len(depths) - 1)]
+        return max(min(chosen, round(1e9 * self.span)), 12)
+
+    def show_depth(self) -> str:
+        return str(self.depth())
+
+    def window_points(self, available: int) -> int:
+        """What the preamble gives as the number of points: stuck at the screen's."""
+        return self.screen_points
+
+    def preamble(self) -> list[str]:
+        record = self.latest()
+        head = [str(int(self.wave_format == "WORD")), str(2 * self._deep)]
+        if record is None or self.wave_source not in record.channels:
+            return [*head, "0", "1", *["0"] * 6]
+        channel, every = record.channels[self.wave_source], self._every(record)
+        step = channel.scale / self.codes_per_division / self._stretch
+        x = [self.show(record.dt * every), self.show(record.t0), "0"]
+        y = [self.show(step), str(round(channel.offset / step)), str(self._middle_code)]
+        return [*head, str(self.window_points(record.points // every)), "1", *x, *y]
+
+    @property
+    def _deep(self) -> bool:
+        return self.wave_mode != "NORM" and not self.running and not self._screen_only
+
+    @property
+    def _stretch(self) -> float:
+        """Codes sent, for each code of the converter."""
+        return 1.0
+
+    @property
+    def _middle_code(self) -> int:
+        return 127
+
+    def _every(self, record: Record) -> int:
+        return 1 if self._deep else max(record.points // self.screen_points, 1)
+
+    def _single(self, _: Request) -> None:
+        self._says_stopped = not self.running
+        self.start(single=True)
+
+    def _status(self, _: Request) -> str:
+        late, self._says_stopped = self._says_stopped, False
+        return "STOP" if late else _STATES[self.state()]
+
+    def _set_depth(self, request: Request) -> None:
+        if not self.running:
+            raise values.conflict()
+        if request.text.upper() == "AUTO":
+            self._depth = None
+            return
+        spellings = {str(depth): place for place, depth in enumerate(self.depths())}
+        text = request.text.upper().replace("K", "000").replace("M", "000000")
+        if text not in spellings:
+            raise values.illegal()
+        self._depth = spellings[text]
+
+    def _data(self, _: Request) -> bytes:
+        record, width = self.latest(), 1 + (self.wave_format == "WORD")
+        if record is None or self.wave_source not in record.channels:
+            return values.block(b"", 9)
+        first, last = self.first - 1, self.last
+        if not self._deep:
+            first, last = (
+                (0 if first >= self.screen_points else first),
+                min(last, self.screen_points),
+            )
+        if (last - first) * width > self.longest_read:
+            self.errors.append(Refusal(-222, "Data out of range"))
+            return values.block(b"", 9)
+        codes = self.samples(record, self.wave_source, first, last, self._every(record))
+        top = 2 * self._middle_code + 1 if self._middle_code % 2 else 2 * self._middle_code - 1
+        sent = np.clip(np.floor(codes * self._stretch) + self._middle_code, 0, top)
+        return values.block(sent.astype(f"<u{width}").tobytes(), 9)
+
+
+class RigolDHOTwin(RigolDS1000ZTwin):
+    models: ClassVar = {"DHO814": 4, "DHO802": 2}
+    number_format = ".6E"
+    divisions = 10
+    bits = 12
+    screen_points = 1000
+    longest_read = 50_000_000
+
+    def identity(self, serial: str) -> str:
+        return f"RIGOL TECHNOLOGIES,{self.model},{serial},00.01.05"
+
+    def declare(self) -> None:
+        super().declare()
+        self.on("*OPC?", lambda _: "0")
+        self.on("TIMebase[:MAIN]:SCALe", self._set_timebase)
+        self.on("WAVeform:SOURce", self._set_source)
+
+    def depths(self) -> list[int]:
+        most = (25, 25, 10, 5, 5)[sum(channel.on for channel in self.channels.values())] * 10**6
+        every = 1_000, 10_000, 100_000, 1_000_000, 5_000_000, 10_000_000, 25_000_000
+        return [depth for depth in every if depth <= most]
+
+    def show_depth(self) -> str:
+        return f"{self.depth():.4E}"
+
+    def window_points(self, available: int) -> int:
+        return max(min(self.last, available) - self.first + 1, 0)
+
+    @property
+    def _stretch(self) -> float:
+        return 16.0 if self.wave_format == "WORD" else 1 / 16
+
+    @property
+    def _middle_code(self) -> int:
+        return 32768 if self.wave_format == "WORD" else 128
+
+    def _set_timebase(self, request: Request) -> None:
+        asked = self.timebases(500).parse(request.text)
+        self.timebase = asked if self.running else min(asked, self.timebase)
+
+    def _set_source(self, request: Request) -> None:
+        source = self.sources().parse(request.text)
+        if not self.channels[source].on:
+            raise values.conflict()
+        self.wave_source = source

@@ -1,0 +1,1 @@
+"""Experiments on lines, with their diagnosis, fitting, variation and kit."""

@@ -1,0 +1,249 @@
+"""The dispersion experiment: periodic trains, one for each period."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+import numpy as np
+
+from analysis.core.errors import InputError, check_count
+from analysis.core.quantities import parse_positive
+from analysis.core.records import Tap
+from analysis.lines.dispersion import MIN_PULSES, Dispersion, estimate_dispersion
+from analysis.timing import trains
+from hwloop.lines.tap_pairs import chosen_taps, take_snapshot
+from hwloop.results.checks import Check, Tolerance, check_same, check_value
+from hwloop.results.run import Run
+from hwloop.results.tables import Table
+from hwloop.rigs.rig import Rig
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+R = TypeVar("R", bound="DispersionRun")
+
+MAX_PERIODS = 1000
+# The name of the band, in seconds, by which the shortest 1:1 period may differ.
+SHORTEST_PERIOD = "Shortest period"
+_FEWEST_PULSES, _MOST_PULSES = 12, 40
+_EDGE_RESOLUTION = 0.01
+_WIDENINGS = 4
+_SAME_PERIOD = 1e-3
+
+
+class DispersionRun(Run):
+    """Settings: `taps`, `periods` (one for each recording) and `pulses` (None: automatic)."""
+
+    experiment = "dispersion"
+    title = "Dispersion"
+
+    @cached_property
+    def estimate(self) -> Dispersion:
+        taps = self.settings["taps"]
+        return estimate_dispersion(self.settings["periods"], self.recordings, taps[0], taps[-1])
+
+    def results(self) -> dict[str, Any]:
+        edge = {
+            "shortest_period_s": self.estimate.shortest_period,
+            "longest_blocked_period_s": self.estimate.blocked_period,
+        }
+        return {"taps": self.settings["taps"], **self.tables()["dispersion"], **edge}
+
+    def tables(self) -> dict[str, Table]:
+        found = self.estimate
+        columns = {
+            "period_s": found.period,
+            "delay_per_stage_s": found.delay,
+            "delay_error_s": found.delay_error,
+            "speed_stages_per_s": found.speed,
+            "lost_pulses": found.lost.astype(int),
+            "extra_pulses": found.extra.astype(int),
+        }
+        return {"dispersion": columns}
+
+    def short_table(self) -> Table:
+        found, units = self.estimate, self.units
+        scale, time = units.time_scale, units.time_label
+        return {
+            f"period, {time}": found.period * scale,
+            f"delay, {time}/{units.length}": [
+                delay * scale if math.isfinite(delay) else "not 1:1" for delay in found.delay
+            ],
+            "± (95 %)": [float(f"{error * scale:.2g}") for error in found.delay_error],
+            f"speed, {units.length}/{time}": found.speed / scale,
+            "lost": found.lost.astype(int),
+            "extra": found.extra.astype(int),
+        }
+
+    def findings(self) -> list[str]:
+        found, show = self.estimate, self.units.format_time
+        if found.shortest_period is None:
+            return [f"No period was carried 1:1: the line {_failure(found)}."]
+        sentence = f"The shortest period carried 1:1 is {show(found.shortest_period)}"
+        if found.blocked_period is None:
+            return [f"{sentence}; no shorter one was tried."]
+        return [f"{sentence}; {show(found.blocked_period)} is not."]
+
+    def figures(self, references: Sequence[Self] = ()) -> dict[str, "Figure"]:
+        from analysis.lines.plots import plot_dispersion
+
+        curves = [(run.source.label, run.estimate) for run in (self, *references)]
+        return {"dispersion": plot_dispersion(curves, self.units)}
+
+    def repeat(self, rig: Rig) -> Self:
+        again = _measure(rig, self.settings, self.settings["periods"], type(self))
+        # Where only one of the two blocks, the verdict depends on how far apart their edges are.
+        if (again.estimate.carried != self.estimate.carried).any():
+            return _find_shortest(rig, again)
+        return again
+
+    def checks(self, reference: Self, tolerance: Tolerance) -> list[Check]:
+        mine, theirs, units = self.estimate, reference.estimate, self.units
+        checks = []
+        for period, delay, error in zip(mine.period, mine.delay, mine.delay_error, strict=True):
+            name = f"Delay per {units.length} at {units.format_time(period)}"
+            if (point := _read_off(theirs, period)) is None:
+                continue
+            expected, expected_error, slope = point
+            if math.isfinite(delay) and math.isfinite(expected):
+                check = check_value(
+                    name,
+                    delay,
+                    expected,
+                    # Parts that are off stretch both axes, which matters where the curve is steep.
+                    allowed=tolerance.timing * (expected + period * slope),
+                    uncertainty=math.hypot(error, expected_error),
+                    tolerance=tolerance,
+                    scale=units.time_scale,
+                    unit=units.time_label,
+                )
+            elif math.isfinite(delay) or math.isfinite(expected):
+                share = tolerance.bands.get(SHORTEST_PERIOD, tolerance.timing * period) / period
+                check = _check_block(name, period, mine, theirs, math.isfinite(delay), share)
+            else:
+                check = Check(name, True, f"{name}: not 1:1 in either.")
+            checks.append(check)
+        if not checks:
+            raise InputError("The two runs have no period in common. Repeat one with --periods.")
+        if mine.shortest_period is None and theirs.shortest_period is None:
+            checks.append(check_same("The line", _failure(mine), _failure(theirs)))
+        return checks
+
+
+def dispersion(
+    rig: Rig,
+    periods: Sequence[float | str] | None = None,
+    *,
+    taps: Sequence[Tap] | None = None,
+    pulses: int | None = None,
+    find_shortest: bool | None = None,
+    snapshot: bool = True,
+) -> DispersionRun:
+    """Measure the steady delay from the first of `taps` to the last, at each period.
+
+    With no `periods` the circuit's own are used, and more are added to find the shortest 1:1
+    period within 1 %; `find_shortest` turns that search on or off. A train has 12 to 40 pulses,
+    as many as the line takes to settle, unless `pulses` is given. `snapshot` also records a few
+    waveforms for the report.
+    """
+    plan, unit = rig.medium.plan, rig.medium.units.time
+    if isinstance(periods, str | int | float):
+        raise InputError(f"periods must be a list, such as [{periods!r}].")
+    asked = plan.periods if periods is None else periods
+    check_count("The number of periods", len(asked), 1, MAX_PERIODS)
+    if pulses is not None:
+        check_count("The number of pulses", pulses, MIN_PULSES, trains.MAX_PULSES)
+    settings = {"taps": list(chosen_taps(rig, taps)), "pulses": pulses}
+    wanted = [parse_positive(period, unit, name="A period") for period in asked]
+    run = _measure(rig, settings, wanted, DispersionRun)
+    if periods is None if find_shortest is None else find_shortest:
+        run = _find_shortest(rig, run)
+    if not snapshot:
+        return run
+    carried = run.estimate.shortest_period or plan.mean
+    return replace(run, snapshot=take_snapshot(rig, max(plan.mean, carried)))
+
+
+def _measure(rig: Rig, settings: dict[str, Any], periods: Sequence[float], kind: type[R]) -> R:
+    plan = rig.medium.plan
+    settling = max(2 * plan.memory, _MOST_PULSES * min(plan.periods))
+    counts = [
+        settings.get("pulses")
+        or min(max(math.ceil(1.25 * settling / period), _FEWEST_PULSES), _MOST_PULSES)
+        for period in periods
+    ]
+    recordings = rig.play_each(list(map(trains.periodic, periods, counts)), settings["taps"])
+    return kind(rig.circuit, rig.source, settings | {"periods": list(periods)}, recordings)
+
+
+def _find_shortest(rig: Rig, run: R) -> R:
+    """Add periods until one that fails and one that is carried lie close together."""
+    widenings = 0
+    while True:
+        carried, blocked = run.estimate.shortest_period, run.estimate.blocked_period
+        if carried and blocked:
+            if carried / blocked - 1 <= _EDGE_RESOLUTION:
+                return run
+            period = math.sqrt(carried * blocked)
+        else:
+            period = 0.7 * carried if carried else 2 * max(run.settings["periods"])
+            widenings += 1
+            if widenings > _WIDENINGS or period < 2 * rig.medium.plan.width:
+                return run
+        period = float(f"{period:.4g}")
+        added = _measure(rig, run.settings, [period], type(run))
+        points = sorted(
+            zip(
+                [*run.settings["periods"], period],
+                [*run.recordings, *added.recordings],
+                strict=True,
+            ),
+            key=lambda point: point[0],
+        )
+        run = replace(
+            run,
+            settings=run.settings | {"periods": [period for period, _ in points]},
+            recordings=[recording for _, recording in points],
+        )
+
+
+def _failure(found: Dispersion) -> str:
+    return "fires by itself" if found.extra.sum() > found.lost.sum() else "blocks"
+
+
+def _read_off(reference: Dispersion, period: float) -> tuple[float, float, float] | None:
+    """The reference's delay, its error and the size of its slope; None if it has none there."""
+    same = np.abs(reference.period / period - 1) < _SAME_PERIOD
+    if same.any() and not reference.carried[same].any():
+        return math.nan, math.nan, math.nan
+    periods, delays, errors = reference.curve()
+    if not same.any() and period < (reference.blocked_period or 0):
+        return math.nan, math.nan, math.nan
+    if not same.any() and not (len(periods) and periods[0] < period < periods[-1]):
+        return None
+    # The gentler of the slopes on either side, so that a coarse grid adds no leniency.
+    slopes = np.abs(np.diff(delays) / np.diff(periods))
+    after = int(np.searchsorted(periods, period * (1 - _SAME_PERIOD)))
+    slope = float(slopes[after]) if after < len(slopes) else 0.0
+    if after and slope:
+        slope = min(slope, float(slopes[after - 1]))
+    delay, error = (float(np.interp(period, periods, each)) for each in (delays, errors))
+    if not same.any():
+        # Between its points the reference is known no better than the step across them.
+        nearest = np.abs(delays[after - 1 : after + 1] - delay).min()
+        error = math.hypot(error, nearest)
+    return delay, error, slope
+
+
+def _check_block(
+    name: str, period: float, mine: Dispersion, theirs: Dispersion, carried: bool, share: float
+) -> Check:
+    """Judge a period that one of the two carries and the other does not."""
+    carrier, blocker = (mine, theirs) if carried else (theirs, mine)
+    edges = carrier.blocked_period, blocker.shortest_period
+    near = any(edge and max(edge / period, period / edge) <= 1 + share for edge in edges)
+    what = "carried, but not 1:1 in the reference" if carried else "not 1:1, but the reference is"
+    how = "within" if near else "not shown to be within"
+    return Check(name, near, f"{name}: {what}; {how} {100 * share:.3g} % of the shortest period.")

@@ -1,0 +1,120 @@
+"""`fit`: which measurements are used, and which topology wins."""
+
+from collections.abc import Collection, Sequence
+from typing import cast
+
+import numpy as np
+
+from analysis.core.errors import InputError, check_choice
+from analysis.core.files import PathLike
+from analysis.core.progress import Progress
+from circuits.lines.line import Line
+from circuits.parameters import catalog
+from hwloop.lines.fitting import solver
+from hwloop.lines.fitting.shapes import Shapes, shapes_of
+from hwloop.lines.fitting.timing import Train, trains_of
+from hwloop.lines.fitting.twin import Fit
+from hwloop.results.run import Run
+
+MAX_STAGES = 200
+_MOST_PERIODIC, _MOST_IRREGULAR = 6, 2
+_ROUNDS, _STEPS = 4, 5
+# What a slow variable must take off the cost.
+_SLOW_VARIABLE = 12.0
+# A rival is given up if its cost is this many times the best.
+_HOPELESS = 3.0
+
+
+def fit(
+    runs: Run | Sequence[Run],
+    circuit: Line | PathLike | None = None,
+    *,
+    topology: str | None = None,
+    hold: Collection[str] = (),
+) -> Fit:
+    """Fit a line of equal stages to dispersion and transfer runs of one build.
+
+    The search begins at `circuit`, by default the runs' own. It chooses among the two-variable,
+    negative and positive circuits, unless `topology` names one. Parts in `hold` keep their values.
+    """
+    runs = list(runs) if isinstance(runs, list | tuple) else [cast(Run, runs)]
+    line = _starting_line(runs, circuit)
+    topologies = [line.topology] if line.topology == "tunnel-diode" else list(solver.PRESETS)
+    if topology is not None:
+        check_choice("topology for this line:", topology, topologies)
+        topologies = [topology]
+    hold = [hold] if isinstance(hold, str) else hold
+    for part in hold:
+        check_choice("part to hold:", part, line.parts)
+    if set(line.parts) <= {"C1", *hold, *solver.REDUNDANT}:
+        raise InputError("So many parts are held that nothing is left to fit. Hold fewer.")
+    trains, shapes = _evidence(runs, line)
+    candidates = _race({n: solver.start(line, n, hold, trains, shapes) for n in topologies})
+    variance = max(min(each.scatter**2 for each in candidates.values()), 1)
+    costs = {
+        name: each.cost - each.squares * (1 - 1 / variance) + _SLOW_VARIABLE * _is_slow(name)
+        for name, each in candidates.items()
+    }
+    order = sorted(costs, key=costs.__getitem__)
+    lead = {name: costs[name] - costs[order[0]] for name in order}
+    return Fit(runs, line, lead, candidates[order[0]])
+
+
+def _race(candidates: dict[str, solver.Candidate]) -> dict[str, solver.Candidate]:
+    """Improve each in rounds, until it settles or falls behind with no sign of catching up."""
+    progress, running = Progress("fit", _ROUNDS + 1), list(candidates)
+    for _ in range(_ROUNDS):
+        before = {name: candidates[name].cost for name in running}
+        candidates |= {name: candidates[name].improved(_STEPS) for name in running}
+        bar = _HOPELESS * (min(each.cost for each in candidates.values()) + _SLOW_VARIABLE)
+        running = [
+            name
+            for name in running
+            if candidates[name].scatter > 0.5
+            and before[name] > candidates[name].cost * (2 if candidates[name].cost > bar else 1.2)
+        ]
+        progress.advance()
+    return {
+        name: each.improved(2 * _STEPS, sparse=True) if each.cost < bar else each
+        for name, each in candidates.items()
+    }
+
+
+def _starting_line(runs: Sequence[Run], circuit: Line | PathLike | None) -> Line:
+    if not runs:
+        raise InputError("Give at least one dispersion or transfer run.")
+    for run in runs:
+        if getattr(run, "experiment", None) not in ("dispersion", "transfer"):
+            raise InputError(f"A twin is fitted to dispersion and transfer runs, not to {run!r}.")
+    if circuit is None:
+        named = [run.circuit for run in runs if run.circuit]
+        if not named or any(each != named[0] for each in named):
+            how = "are of different circuits" if named else "do not say what they measured"
+            raise InputError(f"The runs {how}. If they are of one build, name it with --circuit.")
+    line = catalog.as_circuit(named[0] if circuit is None else circuit)
+    if not isinstance(line, Line):
+        raise InputError(f"{line.name} is not a line of stages, so it has no parts to fit.")
+    if line.stages > MAX_STAGES:
+        raise InputError(f"A line of up to {MAX_STAGES} stages can be fitted, not {line.stages}.")
+    return line
+
+
+def _evidence(runs: Sequence[Run], line: Line) -> tuple[list[Train], list[Shapes]]:
+    trains: list[Train] = []
+    for kind, most in (("dispersion", _MOST_PERIODIC), ("transfer", _MOST_IRREGULAR)):
+        found = [train for run in runs if run.experiment == kind for train in trains_of(run, line)]
+        found.sort(key=lambda train: np.diff(train.sent).mean())
+        places = np.linspace(0, len(found) - 1, min(len(found), most)).round()
+        trains += [found[int(place)] for place in places]
+    if not trains:
+        raise InputError(
+            "No train in these runs was carried 1:1, so there is nothing to fit. Measure at "
+            "longer periods, or find out why the line blocks with `nagumo diagnose`."
+        )
+    shapes = (shapes_of(run.snapshot, run.settings["taps"], line) for run in runs)
+    found_shapes = sorted(filter(None, shapes), key=lambda each: -len(each.pulses))
+    return trains, found_shapes[:1]
+
+
+def _is_slow(topology: str) -> bool:
+    return topology in ("negative", "positive")

@@ -1,0 +1,203 @@
+"""The part values of one topology that best follow the measurements."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from analysis.core.errors import NagumoError
+from analysis.core.records import Floats
+from circuits.lines.equations import knee_volts
+from circuits.lines.line import Line
+from circuits.lines.parts import PARTS, TOPOLOGIES
+from circuits.parameters.catalog import preset
+from hwloop.lines.fitting.shapes import INDEPENDENT_POINTS, Shapes
+from hwloop.lines.fitting.timing import Train
+
+PRESETS = {"two-variable": "nagumo", "negative": "fhn3-negative", "positive": "fhn3-positive"}
+# Whatever one of these does, the other parts can do exactly, so fitting it would add nothing.
+REDUNDANT = ("R6b", "R3", "R5")
+# A smaller nudge would show the integrator's own error more than the slope.
+_NUDGE, _FURTHEST = 6e-3, math.log(8)
+# How far a part is expected to be from its drawing: while searching, and then as a rule.
+_BROAD, _USUAL = 0.3, 0.03
+_LONGEST_NUDGE = 0.08
+_FAILED = 1e3
+_BIASES_TRIED = np.linspace(-0.6, 0.6, 49)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """`drawn` with each `free` part moved by its `amount`, in every stage.
+
+    An amount is the logarithm of a factor; for the bias, a shift in knees.
+    """
+
+    drawn: Line
+    free: tuple[str, ...]
+    trains: Sequence[Train]
+    shapes: Sequence[Shapes]
+    amounts: Floats
+
+    @cached_property
+    def line(self) -> Line:
+        return self.line_at(self.amounts)
+
+    @cached_property
+    def bias_unit(self) -> float:
+        return knee_volts(self.drawn)
+
+    def line_at(self, amounts: Floats) -> Line:
+        by = dict(zip(self.free, amounts.tolist(), strict=True))
+
+        def moved(part: str, value: float) -> float:
+            amount = by.get(part, 0.0)
+            return value + amount * self.bias_unit if part == "Vs" else value * math.exp(amount)
+
+        return replace(
+            self.drawn,
+            parts={part: moved(part, value) for part, value in self.drawn.parts.items()},
+            overrides={
+                stage: {part: moved(part, value) for part, value in own.items()}
+                for stage, own in self.drawn.overrides.items()
+            },
+        )
+
+    @cached_property
+    def misfits(self) -> list[Floats]:
+        """In s.d., for each train and then each snapshot."""
+        evidence: list[Train | Shapes] = [*self.trains, *self.shapes]
+        return [each.misfits(self.line) for each in evidence]
+
+    @property
+    def squares(self) -> float:
+        return float(sum(misfit @ misfit for misfit in self.misfits))
+
+    @property
+    def scatter(self) -> float:
+        """The r.m.s. misfit, in s.d. A good fit leaves about 1 or less."""
+        points = sum(len(train.delays) + 1 for train in self.trains) / 2
+        return math.sqrt(self.squares / (points + INDEPENDENT_POINTS * len(self.shapes)))
+
+    @property
+    def cost(self) -> float:
+        """Minus twice the logarithm of its probability, but for a constant."""
+        return self.squares + float(np.sum(_sparse(self.amounts) ** 2))
+
+    @cached_property
+    def slopes(self) -> Floats:
+        """Of all the misfits, in each amount."""
+        columns = np.zeros((len(self.free), sum(map(len, self.misfits))))
+        for column, unit in zip(columns, np.eye(len(self.free)), strict=True):
+            for nudge in (_NUDGE, -_NUDGE):
+                moved = self.at(self.amounts + nudge * unit)
+                # A step across a block is a jump, and not a slope.
+                if moved._losses == self._losses:
+                    column[:] = np.concatenate(moved.misfits) - np.concatenate(self.misfits)
+                    column /= nudge
+                    break
+        return columns.T
+
+    def covariance(self, fixed: Collection[str]) -> Floats:
+        """Of the amounts, from the data and no more than that each part is within a few times.
+
+        `slopes` is too rough for a direction in which the misfits hardly change, so they are
+        measured again along each axis of the uncertainty, in steps of about its size.
+        """
+        axes = np.eye(len(self.free))[:, [part not in fixed for part in self.free]]
+        scatter = max(self.scatter, 1)
+        slopes = self.slopes @ axes / scatter
+        for _ in range(2):
+            stiffness, turn = np.linalg.eigh(slopes.T @ slopes + np.eye(axes.shape[1]))
+            axes, steps = axes @ turn, np.minimum(5 / np.sqrt(stiffness), _LONGEST_NUDGE)
+            slopes = np.column_stack(list(map(self._slope_along, axes.T, steps))) / scatter
+        return np.asarray(axes @ np.linalg.inv(slopes.T @ slopes + np.eye(len(steps))) @ axes.T)
+
+    def _slope_along(self, axis: Floats, step: float) -> Floats:
+        for size in (step, step / 4, step / 16):
+            ends = [self.at(self.amounts + by * axis) for by in (size, -size)]
+            if ends[0]._losses == ends[1]._losses:
+                ahead, behind = (np.concatenate(end.misfits) for end in ends)
+                return (ahead - behind) / (2 * size)
+        return np.asarray(self.slopes @ axis)
+
+    def at(self, amounts: Floats) -> "Candidate":
+        return replace(self, amounts=amounts.copy())
+
+    def at_best_bias(self) -> "Candidate":
+        """Pulses travel only in a narrow range of bias, and outside it there is no slope."""
+        if "Vs" not in self.free:
+            return self
+        unit = np.array(self.free) == "Vs"
+        quick = replace(self, trains=[self.trains[len(self.trains) // 2]], shapes=())
+        best = min(_BIASES_TRIED, key=lambda by: (quick.at(by * unit).squares, abs(by)))
+        return self.at(best * unit)
+
+    def improved(self, steps: int, *, sparse: bool = False) -> "Candidate":
+        """With `sparse`, one part far off is preferred to many that are a little off."""
+        start = self
+        if not all(train.known for train in self.trains):
+            start = replace(self, trains=[train.aimed(self.line) for train in self.trains])
+        seen = {start.amounts.tobytes(): start}
+        prior = _sparse if sparse else lambda amounts: amounts / _BROAD
+        size = len(self.free) + sum(map(len, start.misfits))
+
+        def visit(step: Floats) -> Candidate:
+            amounts = (start.amounts + step).clip(-_FURTHEST, _FURTHEST)
+            return seen.setdefault(amounts.tobytes(), start.at(amounts))
+
+        def misfits(step: Floats) -> Floats:
+            try:
+                return np.concatenate([*visit(step).misfits, prior(start.amounts + step)])
+            except NagumoError:
+                return np.full(size, _FAILED)
+
+        def slopes(step: Floats) -> Floats:
+            amounts = start.amounts + step
+            own = (prior(amounts + 1e-6) - prior(amounts)) / 1e-6
+            return np.vstack([visit(step).slopes, np.diag(own)])
+
+        origin = np.zeros(len(self.free))
+        found = least_squares(
+            misfits, origin, slopes, x_scale=0.15, ftol=1e-2, xtol=1e-4, max_nfev=steps
+        )
+        return visit(found.x)
+
+    @property
+    def _losses(self) -> list[float]:
+        return [misfit[0] for misfit in self.misfits[: len(self.trains)]]
+
+
+def start(
+    line: Line,
+    topology: str,
+    hold: Collection[str],
+    trains: Sequence[Train],
+    shapes: Sequence[Shapes],
+) -> Candidate:
+    drawn = line if topology == line.topology else _converted(line, topology)
+    free = tuple(part for part in TOPOLOGIES[topology] if part not in (*REDUNDANT, *hold))
+    return Candidate(drawn, free, trains, shapes, np.zeros(len(free))).at_best_bias()
+
+
+def _converted(line: Line, topology: str) -> Line:
+    """The parts that `line` lacks come from the preset, scaled to its impedance and speed."""
+    model = preset(PRESETS[topology]).parts
+    scales = {"ohm": line.parts["R2"] / model["R2"], "F": line.parts["C2"] / model["C2"]}
+    parts = {
+        part: line.parts[part] if part in line.parts else value * scales[PARTS[part].unit]
+        for part, value in model.items()
+    }
+    overrides = {
+        stage: {part: value for part, value in own.items() if part in parts}
+        for stage, own in line.overrides.items()
+    }
+    return replace(line, topology=topology, parts=parts, overrides=overrides)
+
+
+def _sparse(amounts: Floats) -> Floats:
+    """Residuals whose squares are the cost of a Cauchy distribution."""
+    return np.sign(amounts) * np.sqrt(2 * np.log1p((amounts / _USUAL) ** 2))

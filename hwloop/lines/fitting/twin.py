@@ -1,0 +1,213 @@
+"""The twin of a measured line, and how well its values are known."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from analysis.core.files import PathLike
+from analysis.core.quantities import format_quantity
+from analysis.core.records import Floats
+from circuits.lines import equations
+from circuits.lines.line import Line
+from circuits.lines.parts import PARTS
+from circuits.parameters import catalog
+from hwloop.lines.fitting import solver
+from hwloop.results.run import Run
+from hwloop.results.tables import Table, to_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The lead in cost that decides between two circuits.
+_DECISIVE = 10.0
+# One s.d., as a share: beyond this a value counts as not separated from others.
+_LOOSE = 0.1
+_CORRELATED = 0.7
+_GOOD_MISFIT = 3.0
+
+
+class Value(NamedTuple):
+    """`error` is a 95 % half-width, or None where the data do not fix the value."""
+
+    drawn: float
+    fitted: float
+    error: float | None
+    unit: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """The result of `fit`. `twin` is the fitted circuit and `drawn` the one that it began from.
+
+    `costs` holds minus twice the log-probability of each topology, from that of the best.
+    """
+
+    runs: Sequence[Run]
+    drawn: Line
+    costs: dict[str, float]
+    _best: solver.Candidate
+
+    @cached_property
+    def twin(self) -> Line:
+        return replace(self._best.line, name=f"{self.drawn.name.removesuffix('-twin')}-twin")
+
+    @cached_property
+    def parameters(self) -> dict[str, Value]:
+        """The fitted parts, and then the time constants that they make."""
+        best = self._best
+        drawn, fitted = _quantities(best.drawn, best.free), _quantities(self.twin, best.free)
+        nudged = [
+            _quantities(best.line_at(best.amounts + 1e-5 * unit), best.free)
+            for unit in np.eye(len(best.free))
+        ]
+        values = {}
+        for name, value in fitted.items():
+            slope = np.array([each[name] - value for each in nudged]) / 1e-5
+            sd = float(np.sqrt(slope @ self._covariance @ slope))
+            known = 0 < sd < 2 * _LOOSE * (best.bias_unit if name == "Vs" else value)
+            unit = PARTS[name].unit if name in PARTS else "s"
+            values[name] = Value(drawn[name], value, 1.96 * sd if known else None, unit)
+        return values
+
+    @cached_property
+    def inseparable(self) -> list[list[str]]:
+        """Groups of parts that the data do not fix one by one."""
+        sds = np.sqrt(np.diag(self._covariance))
+        correlation = self._covariance / np.maximum(np.outer(sds, sds), 1e-30)
+        loose = sds > _LOOSE
+        tied = (np.abs(correlation) > _CORRELATED) & (loose | loose[:, None])
+        labels = connected_components(tied, directed=False)[1]
+        parts = np.array(self._best.free)
+        return [parts[labels == label].tolist() for label in np.unique(labels[loose])]
+
+    @cached_property
+    def delay_errors(self) -> tuple[float, float]:
+        """The r.m.s. share by which pulses' delays are missed, as drawn and by the twin.
+
+        It is NaN for a circuit that loses pulses which the build carried.
+        """
+        trains = self._best.trains
+        before, after = (
+            np.mean([np.mean((t.aimed(line).predict(line) / t.delays - 1) ** 2) for t in trains])
+            for line in (self.drawn, self.twin)
+        )
+        return math.sqrt(before), math.sqrt(after)
+
+    @property
+    def good(self) -> bool:
+        """Whether the twin follows the measurements about as well as their errors allow."""
+        return self._best.scatter <= _GOOD_MISFIT and math.isfinite(self.delay_errors[1])
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """Warnings that the user should read."""
+        notes = []
+        if not self.good:
+            notes.append(
+                "No line of equal stages follows these runs, so do not trust the twin. If one "
+                "stage is at fault, `nagumo diagnose` names it. Check the probe factors too."
+            )
+        if rivals := [name for name, cost in self.costs.items() if 0 < cost < _DECISIVE]:
+            notes.append(
+                f"The data do not rule out the {' or '.join(rivals)} circuit. Add a transfer "
+                "run, or periods from the shortest to five times that."
+            )
+        if not self._best.shapes:
+            notes.append("The runs hold no usable waveforms, so only their timing was fitted.")
+        return notes
+
+    def findings(self) -> list[str]:
+        """The main results, a sentence each."""
+        before, after = (
+            f"misses the delays by {100 * share:.2g} %" if math.isfinite(share) else "loses pulses"
+            for share in self.delay_errors
+        )
+        found = [
+            f"The twin is a {self.twin.topology} line. It {after} (r.m.s. over pulses); the "
+            f"circuit as drawn {before}."
+        ]
+        found += [
+            f"The data cannot separate {', '.join(group[:-1])} and {group[-1]}."
+            if len(group) > 1
+            else f"The data say little about {group[0]}."
+            for group in self.inseparable
+        ]
+        if "C1" in self._best.free:
+            found.append(
+                "Voltages cannot show all resistors scaled up and all capacitors down, so C1 is "
+                "the value that changes the fewest parts, and each ± is for that C1."
+            )
+        return found
+
+    def table(self) -> Table:
+        """The parameters, for reading."""
+        values = self.parameters.values()
+        return {
+            "parameter": [f"{n}, {PARTS[n].role}" if n in PARTS else n for n in self.parameters],
+            "drawn": [format_quantity(value.drawn, value.unit) for value in values],
+            "twin": [format_quantity(value.fitted, value.unit) for value in values],
+            "± (95 %)": [
+                format_quantity(value.error, value.unit, 2)
+                if value.error
+                else ("reference" if name == "C1" else "not fixed")
+                for name, value in self.parameters.items()
+            ],
+        }
+
+    def results(self) -> dict[str, Any]:
+        """What the command prints with `--json`."""
+        return {
+            "topology": self.twin.topology,
+            "topology_costs": self.costs,
+            "good": self.good,
+            "parameters": {name: value._asdict() for name, value in self.parameters.items()},
+            "inseparable": self.inseparable,
+            "delay_error_before": self.delay_errors[0],
+            "delay_error_after": self.delay_errors[1],
+            "notes": self.notes,
+        }
+
+    def save(self, path: PathLike) -> None:
+        """Write the twin as a circuit file."""
+        catalog.save(self.twin, path)
+
+    def plot(self) -> "Figure":
+        """The first run's curves, with those of the drawn circuit and of the twin."""
+        from hwloop.lines.fitting.pictures import curves  # matplotlib is slow to import
+
+        return curves(self, self.runs[0])
+
+    def report(self, path: PathLike) -> None:
+        """Write one self-contained HTML file."""
+        from hwloop.lines.fitting.pictures import write
+
+        write(path, self, self._best.shapes)
+
+    def __repr__(self) -> str:
+        return f"Twin of {self.drawn.name}"
+
+    def __str__(self) -> str:
+        notes = [f"Note: {note}" for note in self.notes]
+        return "\n".join([repr(self), "", to_text(self.table()), "", *self.findings(), *notes])
+
+    @cached_property
+    def _covariance(self) -> Floats:
+        return self._best.covariance(["C1"])
+
+
+def _quantities(line: Line, parts: Sequence[str]) -> dict[str, float]:
+    c = equations.from_values(line.topology, {p: np.full(2, v) for p, v in line.parts.items()})
+    rates = {
+        "coupling time, r C1": c.right,
+        "rise time, R1 C1": c.active,
+        "recovery time, L/R2": c.w_rate,
+        "ringing time, √(L C1)": np.sqrt(np.abs(c.w_load) * c.w_rate),
+        "slow time": c.z_rate,
+    }
+    times = {name: float(1 / rate[0]) for name, rate in rates.items() if rate[0]}
+    return {part: line.parts[part] for part in parts} | times

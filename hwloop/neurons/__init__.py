@@ -1,0 +1,1 @@
+"""Experiments and studies on neurons."""

@@ -1,0 +1,1 @@
+"""Results and what is done with them: saving, comparing and reporting."""

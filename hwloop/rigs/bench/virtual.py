@@ -1,0 +1,45 @@
+"""The bench rig, with simulated instruments that start and stop with it."""
+
+from dataclasses import replace
+
+from analysis.core.records import Tap
+from circuits.parameters.circuit import Circuit, Medium
+from hwloop.instruments.simulated.bench import SimulatedBench
+from hwloop.rigs.bench.rig import BenchRig
+from hwloop.rigs.bench.settings import read_settings
+from hwloop.rigs.rig import RigOptions, Source
+
+_MOST_PICTURE_TAPS = 25
+
+
+class VirtualRig(BenchRig):
+    name = "virtual"
+
+    def __init__(self, circuit: Circuit, options: RigOptions) -> None:
+        self._twins = SimulatedBench(
+            options.build or circuit,
+            taps=sorted(set(circuit.plan.taps)) if isinstance(circuit, Medium) else None,
+            seed=options.seed,
+            part_tolerance=options.part_tolerance,
+        )
+        try:
+            super().__init__(circuit, options, read_settings(self.name, self._twins.table()))
+        except BaseException:
+            self._twins.close()
+            raise
+
+    @property
+    def source(self) -> Source:
+        build = f"parts within {100 * self.options.part_tolerance:g} %, seed {self.options.seed}"
+        return replace(super().source, details=super().source.details | {"build": build})
+
+    @property
+    def picture_taps(self) -> tuple[Tap, ...]:
+        taps = self.medium.all_taps
+        return taps[:: -(-len(taps) // _MOST_PICTURE_TAPS)]
+
+    def close(self) -> None:
+        try:
+            super().close()
+        finally:
+            self._twins.close()

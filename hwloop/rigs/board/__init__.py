@@ -1,0 +1,1 @@
+"""The rig in which an Uno plays the pulses and times them."""
