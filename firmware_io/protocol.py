@@ -1,4 +1,4 @@
-"""The messages and limits of protocol 1, as docs/board-protocol.md gives them."""
+"""The messages and limits of protocol 1, as docs/reference/board-protocol.md gives them."""
 
 import struct
 from enum import IntEnum

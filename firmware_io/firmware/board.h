@@ -1,4 +1,5 @@
-/* Pulse generator and timestamper for an ATmega328P at 16 MHz. See docs/board-protocol.md.
+/* Pulse generator and timestamper for an ATmega328P at 16 MHz.
+ * See docs/reference/board-protocol.md.
  *
  * Times are Timer1 ticks (one CPU cycle) and wrap at 32 bits, so only differences are used.
  * D2 and D3 are timed in software: every cycle spent with interrupts off adds to their error.

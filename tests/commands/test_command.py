@@ -26,13 +26,15 @@ def test_every_command_has_help_and_a_place_in_the_docs(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([command, "--help"])
     assert "--json" in capsys.readouterr().out
-    assert f"| `{command}" in (Path(__file__).parents[2] / "docs/commands.md").read_text("utf-8")
+    assert f"| `{command}" in (Path(__file__).parents[2] / "docs/reference/commands.md").read_text(
+        "utf-8"
+    )
 
 
 @pytest.mark.parametrize("package", ["analysis", "circuits", "firmware_io", "hwloop"])
 def test_every_public_name_exists_and_is_documented(package):
     module = importlib.import_module(package)
-    listed = (Path(__file__).parents[2] / "docs/python.md").read_text("utf-8")
+    listed = (Path(__file__).parents[2] / "docs/reference/python.md").read_text("utf-8")
     for name in module.__all__:
         assert getattr(module, name).__doc__, name
         assert f"`{name}" in listed
