@@ -3,15 +3,20 @@ BIN := .venv/bin
 # Installs Debian packages when that needs no password; otherwise it says what to install.
 APT := sh .ci/apt-install
 
-.PHONY: demo test lint
+.PHONY: demo test test-slow lint
 
 demo: .venv/.core
 	@command -v ngspice >/dev/null || $(APT) ngspice || true
 	$(BIN)/nagumo demo
 
-test: .venv/.dev
+test: MARKS := not slow
+test-slow: MARKS := slow
+# A file's quick tests share fixtures, so they stay together. The slow ones are spread singly.
+test: SPREAD := loadfile
+test-slow: SPREAD := worksteal
+test test-slow: .venv/.dev
 	@$(APT) $$(cat .ci/debian-packages) || echo "Tests that need those programs will be skipped."
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadfile -q -rs
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist $(SPREAD) -m "$(MARKS)" -q -rs
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
