@@ -1,4 +1,4 @@
-"""Pictures of recordings, dispersion curves and transfer functions.
+"""Pictures of dispersion curves and transfer functions.
 
 Where several curves are given, the first is the measurement and the rest are its references.
 """
@@ -8,58 +8,15 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from analysis.core.figures import COLOURS, legend_above, new_figure, plain
-from analysis.core.records import Floats, Recording, Tap, Units
+from analysis.core.records import Floats, Units
 from analysis.lines.dispersion import Dispersion
 from analysis.lines.transfer import Transfer
 
 _DASHES = ("-", "--", ":", "-.")
-_PICTURE_COLUMNS = 1500
-_MOST_NAMED_ROWS = 12
 _CEPSTRUM_SHOWN = 8
-
-
-def plot_waveforms(recording: Recording, taps: Sequence[Tap], units: Units) -> Figure:
-    """The waveforms at `taps`, with a dot on each edge that was timed."""
-    figure, [axes] = new_figure(height=2.9)
-    for tap in taps:
-        wave = recording.waveforms[tap]
-        times, values = wave.time_at(), wave.values()
-        label = (
-            f"{units.length} {tap}" if units.length in ("stage", "cell", "tap") else f"x = {tap}"
-        )
-        [line] = axes.plot(times * units.time_scale, values, lw=1.1, label=label)
-        edges = recording.pulses.get(tap, np.empty(0))
-        edges = edges[(edges >= wave.t0) & (edges <= wave.end)]
-        levels = np.interp(edges, times, values)
-        axes.plot(edges * units.time_scale, levels, "o", ms=4, color=line.get_color())
-    axes.set(xlabel=f"time, {units.time_label}", ylabel=_label("v", units.signal))
-    axes.margins(x=0)
-    figure.legend(loc="outside upper right", ncols=len(taps), frameon=False)
-    return figure
-
-
-def plot_space_time(recording: Recording, units: Units) -> Figure:
-    """Every tap's waveform as one row of colour."""
-    figure, [axes] = new_figure(height=3.2)
-    taps = sorted(recording.waveforms)
-    waves = [recording.waveforms[tap] for tap in taps]
-    times = np.linspace(max(w.t0 for w in waves), min(w.end for w in waves), _PICTURE_COLUMNS)
-    rows = [np.interp(times, wave.time_at(), wave.values()) for wave in waves]
-    # A row must not seem to cover the stages that were not watched.
-    whole = len(taps) > _MOST_NAMED_ROWS
-    places = taps if whole else range(len(taps))
-    mesh = axes.pcolormesh(times * units.time_scale, places, rows, cmap="magma", shading="nearest")
-    figure.colorbar(mesh, label=_label("v", units.signal), pad=0.01)
-    axes.set(xlabel=f"time, {units.time_label}", ylabel=units.length)
-    if whole:
-        axes.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    else:
-        axes.set_yticks(places, [f"{tap:g}" for tap in taps])
-    axes.grid(False)
-    return figure
 
 
 def plot_dispersion(curves: Sequence[tuple[str, Dispersion]], units: Units) -> Figure:
@@ -127,7 +84,3 @@ def _band(
     colour = COLOURS[index % len(COLOURS)]
     axes.plot(x, y, ls=_DASHES[index % len(_DASHES)], color=colour, lw=1.4, label=label, **style)
     axes.fill_between(x, y - error, y + error, color=colour, alpha=0.18, lw=0)
-
-
-def _label(name: str, unit: str) -> str:
-    return f"{name}, {unit}" if unit else name

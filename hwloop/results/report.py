@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from matplotlib.figure import Figure
 
 from analysis.core.files import PathLike
-from analysis.lines.plots import plot_space_time, plot_waveforms
+from analysis.timing.plots import plot_space_time, plot_waveforms
 from circuits.parameters import catalog
 from hwloop.results.page import Banner, Block, Folded, Listing, Picture, Section, write_page
 from hwloop.results.run import Run

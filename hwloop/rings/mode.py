@@ -111,8 +111,8 @@ class RingRun(Run):
         return sentences
 
     def figures(self, references: Sequence[Self] = ()) -> dict[str, "Figure"]:
-        from analysis.lines.plots import plot_waveforms
         from analysis.rings.plots import plot_rasters
+        from analysis.timing.plots import plot_waveforms
 
         runs, recording = (self, *references), self.recordings[0]
         rasters = [(run.source.label, run.recordings[0].pulses, run.estimate) for run in runs]

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from analysis.core.figures import COLOURS, new_figure
 from analysis.core.files import PathLike
 from analysis.core.records import Recording, Units, Waveform
-from analysis.lines.plots import plot_space_time
+from analysis.timing.plots import plot_space_time
 from circuits.parameters import catalog
 from hwloop.lines.diagnosis.explanation import Explanation
 from hwloop.lines.diagnosis.traces import WINDOW
