@@ -13,8 +13,8 @@ from analysis.core.errors import InputError, check_count
 from analysis.core.files import write_atomically
 from circuits.parameters.circuit import Circuit
 from hwloop.commands import Outcome, _options
+from hwloop.results.folders import claim_folder
 from hwloop.results.run import Run
-from hwloop.results.run_folder import claim_folder
 from hwloop.results.tables import jsonable, to_text
 
 if TYPE_CHECKING:

@@ -10,8 +10,9 @@ from analysis.core.quantities import parse_quantity
 from analysis.core.records import Tap
 from circuits.parameters.catalog import load, preset_names
 from hwloop.commands import Outcome
+from hwloop.results.folders import claim_folder, dated_folder
 from hwloop.results.run import Run
-from hwloop.results.run_folder import claim_folder, dated_folder, write_run
+from hwloop.results.run_folder import write_run
 from hwloop.rigs.opening import RIG_NAMES, open_rig
 from hwloop.rigs.rig import Rig
 

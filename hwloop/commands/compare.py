@@ -9,7 +9,8 @@ from circuits.parameters.catalog import load
 from hwloop.commands import Outcome, _options
 from hwloop.results.checks import Tolerance
 from hwloop.results.comparison import compare
-from hwloop.results.run_folder import claim_folder, load_run
+from hwloop.results.folders import claim_folder
+from hwloop.results.run_folder import load_run
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -10,10 +10,11 @@ from hwloop.commands import Outcome, _options
 from hwloop.lines.dispersion import dispersion
 from hwloop.lines.transfer import transfer
 from hwloop.results.comparison import compare
+from hwloop.results.folders import claim_folder, dated_folder
 from hwloop.results.page import Banner, Block
 from hwloop.results.report import write_report
 from hwloop.results.run import Run
-from hwloop.results.run_folder import claim_folder, dated_folder, save_run, write_run
+from hwloop.results.run_folder import save_run, write_run
 from hwloop.rigs.opening import open_rig
 
 _PULSES = 500

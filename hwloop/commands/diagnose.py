@@ -5,7 +5,8 @@ from pathlib import Path
 
 from hwloop.commands import Outcome, _capture_options, _options
 from hwloop.lines.diagnosis.findings import Measurement, diagnose
-from hwloop.results.run_folder import claim_folder, load_run
+from hwloop.results.folders import claim_folder
+from hwloop.results.run_folder import load_run
 from hwloop.rigs.saved_files import SavedFiles
 
 

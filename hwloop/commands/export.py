@@ -6,8 +6,9 @@ from pathlib import Path
 from analysis.core.files import write_atomically
 from hwloop.commands import Outcome, _options
 from hwloop.results.comparison import check_comparable
+from hwloop.results.folders import claim_folder
 from hwloop.results.report import snapshot_figures
-from hwloop.results.run_folder import claim_folder, load_run
+from hwloop.results.run_folder import load_run
 from hwloop.results.tables import to_csv
 
 

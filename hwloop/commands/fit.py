@@ -8,7 +8,8 @@ from circuits.parameters.catalog import load
 from hwloop.commands import Outcome, _options
 from hwloop.lines.fitting.search import fit
 from hwloop.lines.fitting.solver import PRESETS
-from hwloop.results.run_folder import claim_folder, dated_folder, load_run
+from hwloop.results.folders import claim_folder, dated_folder
+from hwloop.results.run_folder import load_run
 
 
 def add_arguments(parser: ArgumentParser) -> None:

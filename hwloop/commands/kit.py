@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from circuits.parameters.eseries import SERIES
 from hwloop.commands import Outcome, _options
 from hwloop.lines.kit.packing import make_kit, write_kit
-from hwloop.results.run_folder import claim_folder, dated_folder
+from hwloop.results.folders import claim_folder, dated_folder
 from hwloop.results.tables import rows, to_text
 
 

@@ -20,9 +20,10 @@ from hwloop.commands import Outcome, _options, _stimulus
 from hwloop.lines.dispersion import DispersionRun
 from hwloop.lines.jitter import JitterRun
 from hwloop.lines.prediction import LAWS, Prediction, kinematic_model, predict, predict_train
+from hwloop.results.folders import claim_folder
 from hwloop.results.page import Banner, Block, Picture, Section, write_page
 from hwloop.results.run import Run
-from hwloop.results.run_folder import claim_folder, load_run
+from hwloop.results.run_folder import load_run
 from hwloop.results.tables import to_csv
 
 

@@ -10,8 +10,8 @@ from analysis.core.progress import log
 from hwloop import reproduce
 from hwloop.commands import Outcome, _options
 from hwloop.reproduce.rows import Reproduction, Row
+from hwloop.results.folders import claim_folder, dated_folder
 from hwloop.results.page import Banner, Block, Section, write_page
-from hwloop.results.run_folder import claim_folder, dated_folder
 from hwloop.results.tables import Table, to_text
 
 _KEY = (

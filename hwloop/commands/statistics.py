@@ -11,7 +11,8 @@ from analysis.lines.statistics import MIN_INTERVALS
 from analysis.readers.train_files import read_train
 from hwloop.commands import Outcome, _options, _stimulus
 from hwloop.lines.statistics import StatisticsRun, statistics
-from hwloop.results.run_folder import claim_folder, load_run
+from hwloop.results.folders import claim_folder
+from hwloop.results.run_folder import load_run
 from hwloop.rigs.rig import Rig, Source
 
 

@@ -4,18 +4,18 @@ import base64
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
-from matplotlib.figure import Figure
-
-from analysis.core.figures import to_png
 from analysis.core.files import PathLike, write_atomically
 from hwloop.results.tables import Table, cell_text, rows
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
 class Picture:
-    figure: Figure
+    figure: "Figure"
     caption: str
 
 
@@ -87,6 +87,12 @@ def write_page(path: PathLike, title: str, sections: Sequence[Section]) -> None:
         f"<title>{escape(title)}</title><style>{_STYLE}</style></head>\n"
         f"<body><h1>{escape(title)}</h1>\n{body}\n</body></html>\n",
     )
+
+
+def to_png(figure: "Figure") -> bytes:
+    from analysis.core import figures  # matplotlib is slow to import
+
+    return figures.to_png(figure)
 
 
 def _html(blocks: Sequence[Block]) -> str:

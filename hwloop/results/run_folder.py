@@ -1,15 +1,12 @@
 """Run folders: settings and identities in JSON, pulse times in CSV, waveforms in NumPy's .npz."""
 
-import contextlib
 import csv
 import io
 import json
 import pkgutil
 import zipfile
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import asdict
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +16,7 @@ from analysis.core.errors import InputError, NagumoError, check_choice
 from analysis.core.files import PathLike, check_format, write_atomically
 from analysis.core.records import Recording, Tap, Waveform
 from circuits.parameters import catalog
+from hwloop.results.folders import UNFINISHED
 from hwloop.results.run import Run
 from hwloop.results.tables import jsonable, to_csv
 from hwloop.rigs.rig import Source
@@ -26,7 +24,6 @@ from hwloop.rigs.rig import Source
 FORMAT = 1
 # Written last, so a folder that has it is complete.
 _INDEX = "run.json"
-_UNFINISHED = "unfinished"
 # The names are stored in run folders, so they outlive any move of the classes.
 _RUN_CLASSES = {
     "bias_sweep": "hwloop.bvp.bias_sweep:BiasSweepRun",
@@ -38,40 +35,6 @@ _RUN_CLASSES = {
     "statistics": "hwloop.lines.statistics:StatisticsRun",
     "transfer": "hwloop.lines.transfer:TransferRun",
 }
-
-
-def dated_folder(name: str) -> Path:
-    """A folder under `runs` that does not exist yet."""
-    stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
-    folder, number = Path("runs", stem), 1
-    while folder.exists():
-        number += 1
-        folder = folder.with_name(f"{stem}-{number}")
-    return folder
-
-
-@contextlib.contextmanager
-def claim_folder(folder: Path | None, *, resume: bool = False) -> Iterator[None]:
-    """Reserve a new or empty folder before the work begins, or with `resume` an unfinished one."""
-    if folder is None:
-        yield
-        return
-    marker, existed = folder / _UNFINISHED, folder.exists()
-    if existed and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Name a new folder.")
-    if existed and any(folder.iterdir()) and not (resume and marker.exists()):
-        advice = " To finish the run in it, add --resume." if marker.exists() else ""
-        raise InputError(f"{folder} is not empty, and is left alone. Name a new folder.{advice}")
-    write_atomically(marker, "The work in this folder has not finished.\n")
-    try:
-        yield
-    except BaseException:
-        if list(folder.iterdir()) == [marker]:
-            marker.unlink()
-            if not existed:
-                folder.rmdir()
-        raise
-    marker.unlink()
 
 
 def save_run(run: Run, folder: PathLike) -> None:
@@ -121,7 +84,7 @@ def load_run(folder: PathLike) -> Any:
     """Open a run folder. Its estimates are computed afresh from the pulse times."""
     folder = Path(folder)
     if not (folder / _INDEX).is_file():
-        if (folder / _UNFINISHED).exists():
+        if (folder / UNFINISHED).exists():
             raise InputError(f"The run in {folder} is unfinished. Repeat it with --resume.")
         inner = ", ".join(str(path.parent) for path in sorted(folder.glob(f"*/{_INDEX}"))[:8])
         advice = f"Name one of: {inner}." if inner else "Name a folder written with --out."

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from analysis.core.files import PathLike, write_atomically
 from circuits.lines.line import Line
 from circuits.parameters import catalog
-from hwloop.results.run_folder import claim_folder
+from hwloop.results.folders import claim_folder
 from hwloop.results.tables import Table, jsonable, to_csv
 
 if TYPE_CHECKING:
