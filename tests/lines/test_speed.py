@@ -118,7 +118,7 @@ def test_a_read_only_install_is_cached_in_the_users_folder(tmp_path):
     (tmp_path / "__pycache__").touch()
     (tmp_path / "blocked").touch()
     (tmp_path / "installed.py").write_text(
-        "from circuits.compiling import compiled\n"
+        "from circuits.numerics.compiling import compiled\n"
         "@compiled()\ndef double(x): return 2 * x\n"
         "print(double(2), len(double.stats.cache_hits))\n"
     )
