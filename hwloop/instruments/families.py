@@ -8,8 +8,8 @@ from analysis.core.errors import RigError
 from hwloop.instruments.generator import Generator
 from hwloop.instruments.instrument import Instrument
 from hwloop.instruments.scope import Scope
-from hwloop.instruments.scpi_generators import Keysight33500, RigolDG1000Z
-from hwloop.instruments.scpi_scopes import InfiniiVision, RigolDHO, RigolDS1000Z
+from hwloop.instruments.scpi_generator import Keysight33500, RigolDG1000Z
+from hwloop.instruments.scpi_scope import InfiniiVision, RigolDHO, RigolDS1000Z
 from hwloop.instruments.siglent_sdg import SiglentSDG
 from hwloop.instruments.siglent_sds import SiglentSDS
 from hwloop.instruments.tektronix import Tektronix

@@ -4,8 +4,8 @@ import math
 from functools import partial
 
 from hwloop.instruments.simulated import scpi_values as values
+from hwloop.instruments.simulated.instrument import Request, Twin, numbered
 from hwloop.instruments.simulated.output import Output
-from hwloop.instruments.simulated.scpi import Request, Twin, numbered
 from hwloop.instruments.simulated.scpi_values import Kind
 
 _MOST_VOLTS, _LEAST_SWING = 10.0, 2e-3

@@ -5,8 +5,8 @@ from typing import ClassVar
 import numpy as np
 
 from hwloop.instruments.simulated import scpi_values as values
-from hwloop.instruments.simulated.acquisition import Record
-from hwloop.instruments.simulated.scpi import Request
+from hwloop.instruments.simulated.instrument import Request
+from hwloop.instruments.simulated.scope import Record
 from hwloop.instruments.simulated.scpi_scope import ScpiScopeTwin
 from hwloop.instruments.simulated.scpi_values import BIT, Kind, Refusal, words
 

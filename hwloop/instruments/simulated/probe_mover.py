@@ -3,7 +3,7 @@
 from analysis.core.errors import InputError
 from hwloop.instruments.simulated import scpi_values as values
 from hwloop.instruments.simulated.breadboard import SYNC
-from hwloop.instruments.simulated.scpi import Request, Twin
+from hwloop.instruments.simulated.instrument import Request, Twin
 
 
 class Hands(Twin):

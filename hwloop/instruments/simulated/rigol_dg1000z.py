@@ -6,8 +6,8 @@ import numpy as np
 
 from hwloop.instruments.simulated import scpi_values as values
 from hwloop.instruments.simulated.generator import ScpiGeneratorTwin
+from hwloop.instruments.simulated.instrument import Request
 from hwloop.instruments.simulated.output import Output
-from hwloop.instruments.simulated.scpi import Request
 from hwloop.instruments.simulated.scpi_values import SWITCH, Refusal, choice, words
 
 _SHAPES = {"SINusoid": "SIN", "SQUare": "SQU", "RAMP": "RAMP", "PULSe": "PULS", "NOISe": "NOIS"}

@@ -1,7 +1,7 @@
 """The commands that Rigol's and Keysight's scopes have in common."""
 
 from hwloop.instruments.simulated import scpi_values as values
-from hwloop.instruments.simulated.acquisition import ScopeTwin
+from hwloop.instruments.simulated.scope import ScopeTwin
 from hwloop.instruments.simulated.scpi_values import BIT, Kind, choice, words
 
 

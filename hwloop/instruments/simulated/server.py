@@ -8,7 +8,7 @@ import socket
 import threading
 
 from analysis.core.errors import RigError
-from hwloop.instruments.simulated.scpi import Twin
+from hwloop.instruments.simulated.instrument import Twin
 
 _LOOPBACK = "127.0.0.1"
 _LONGEST_MESSAGE = 80 * 2**20

@@ -10,8 +10,8 @@ import numpy as np
 from analysis.core.records import Floats
 from hwloop.instruments.simulated import scpi_values as values
 from hwloop.instruments.simulated.generator import GeneratorTwin
+from hwloop.instruments.simulated.instrument import Handler, Request
 from hwloop.instruments.simulated.output import Output
-from hwloop.instruments.simulated.scpi import Handler, Request
 from hwloop.instruments.simulated.scpi_values import SWITCH, Refusal, choice
 
 _SHAPES = choice(

@@ -3,8 +3,8 @@
 from typing import ClassVar
 
 from hwloop.instruments.simulated import scpi_values as values
-from hwloop.instruments.simulated.acquisition import ScopeTwin
-from hwloop.instruments.simulated.scpi import Request
+from hwloop.instruments.simulated.instrument import Request
+from hwloop.instruments.simulated.scope import ScopeTwin
 from hwloop.instruments.simulated.scpi_values import SWITCH, choice, words
 
 _STATES = {"filling": "Arm", "armed": "Ready", "triggered": "Trig'd", "auto": "Auto"}

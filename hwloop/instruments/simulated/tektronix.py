@@ -3,8 +3,8 @@
 from typing import Any, ClassVar
 
 from hwloop.instruments.simulated import scpi_values as values
-from hwloop.instruments.simulated.acquisition import Record, ScopeTwin
-from hwloop.instruments.simulated.scpi import Request, numbered
+from hwloop.instruments.simulated.instrument import Request, numbered
+from hwloop.instruments.simulated.scope import Record, ScopeTwin
 from hwloop.instruments.simulated.scpi_values import BIT, Kind, Refusal, choice, nearest, words
 
 _STATES = {"filling": "ARMED", "armed": "READY", "triggered": "TRIGGER", "auto": "AUTO"}

@@ -11,10 +11,10 @@ from analysis.core.progress import Progress
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from circuits.parameters.circuit import Circuit
 from hwloop.rigs.bench import blocks
-from hwloop.rigs.bench.analog import measure_drive
+from hwloop.rigs.bench.analog_drive import measure_drive
 from hwloop.rigs.bench.block_store import BlockStore
 from hwloop.rigs.bench.probes import Probes
-from hwloop.rigs.bench.pulses import PulseMeter
+from hwloop.rigs.bench.pulse_meter import PulseMeter
 from hwloop.rigs.bench.settings import FORMAT, KEYS, BenchSettings, read_settings
 from hwloop.rigs.bench.station import Station
 from hwloop.rigs.board import settings as board_settings

@@ -13,8 +13,8 @@ from hwloop.instruments.generator import OutputStuckError
 from hwloop.instruments.link import Link, TrafficLog
 from hwloop.instruments.scope import SCREEN_DIVISIONS, Setup, View
 from hwloop.instruments.signals import signals_unwind
+from hwloop.rigs.bench.pulse_sources import BoardSource, PulseSource
 from hwloop.rigs.bench.settings import BenchSettings
-from hwloop.rigs.bench.sources import BoardSource, PulseSource
 from hwloop.rigs.board.settings import BoardSettings
 
 _TRIES, _WIDENINGS = 3, 5

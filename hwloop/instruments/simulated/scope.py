@@ -10,8 +10,8 @@ from analysis.core.errors import NagumoError
 from analysis.core.progress import log
 from analysis.core.records import Floats, Waveform
 from hwloop.instruments.simulated.breadboard import Breadboard
+from hwloop.instruments.simulated.instrument import Twin, numbered
 from hwloop.instruments.simulated.output import Signal
-from hwloop.instruments.simulated.scpi import Twin, numbered
 from hwloop.instruments.simulated.scpi_values import Kind, ladder, nearest, number
 
 # Codes span this many divisions, of which the screen shows eight.

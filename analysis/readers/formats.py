@@ -7,10 +7,10 @@ from typing import BinaryIO
 from analysis.core.errors import InputError
 from analysis.core.files import PathLike, detect_encoding, open_binary
 from analysis.core.quantities import parse_positive
-from analysis.readers.arrays import read_arrays
 from analysis.readers.capture import Capture, Channel, Unreadable
 from analysis.readers.keysight_bin import read_keysight_bin
 from analysis.readers.lecroy_trc import is_trc, read_trc
+from analysis.readers.numpy_files import read_arrays
 from analysis.readers.saleae_bin import read_saleae_bin
 from analysis.readers.spice_raw import is_spice_raw, read_spice_steps
 from analysis.readers.tektronix_isf import is_isf, read_isf
