@@ -6,10 +6,13 @@ from typing import TypeVar
 
 from analysis.core.errors import RigError
 from hwloop.instruments.generator import Generator
+from hwloop.instruments.infiniivision import InfiniiVision
 from hwloop.instruments.instrument import Instrument
+from hwloop.instruments.keysight_33500 import Keysight33500
+from hwloop.instruments.rigol_dg1000z import RigolDG1000Z
+from hwloop.instruments.rigol_dho import RigolDHO
+from hwloop.instruments.rigol_ds1000z import RigolDS1000Z
 from hwloop.instruments.scope import Scope
-from hwloop.instruments.scpi_generator import Keysight33500, RigolDG1000Z
-from hwloop.instruments.scpi_scope import InfiniiVision, RigolDHO, RigolDS1000Z
 from hwloop.instruments.siglent_sdg import SiglentSDG
 from hwloop.instruments.siglent_sds import SiglentSDS
 from hwloop.instruments.tektronix import Tektronix

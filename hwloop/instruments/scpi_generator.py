@@ -1,16 +1,13 @@
-"""Drivers for the Keysight 33500B and Rigol DG1000Z generators."""
+"""The commands that Keysight's and Rigol's generators have in common."""
 
 from typing import Any
-
-import numpy as np
 
 from hwloop.instruments.generator import Generator
 
 _SHAPES = {"PULS": "pulse", "PULSE": "pulse", "ARB": "arbitrary", "USER": "arbitrary"}
-_RIGOL_PACKET = 16_384
 
 
-class _ScpiGenerator(Generator):
+class ScpiGenerator(Generator):
     def _source(self, *commands: str) -> None:
         self.link.write(*(f":SOUR{self.output}:{command}" for command in commands))
 
@@ -63,77 +60,3 @@ class _ScpiGenerator(Generator):
 
     def _waits_for_command(self) -> bool:
         raise NotImplementedError
-
-
-class Keysight33500(_ScpiGenerator):
-    family = "keysight-33500"
-    pattern = r"(Agilent|Keysight)[^,]*,33[56]\d\d[AB]"
-
-    @property
-    def memory(self) -> int:
-        # Memory is handed out in pages, and the built-in default waveform takes some.
-        return 990_000
-
-    def _send_pulses(self, period: float, width: float) -> None:
-        # A period shorter than the present width would be a conflict.
-        self._source("FUNC:PULS:HOLD WIDT", "FUNC:PULS:WIDT 1e-7", f"FUNC:PULS:PER {period:.12g}")
-        self._source(f"FUNC:PULS:WIDT {width:.12g}", "FUNC PULS")
-
-    def _send_samples(self, shape: np.ndarray, rate: float) -> None:
-        self._source("DATA:VOL:CLE")
-        self.link.write(":FORM:BORD SWAP", ":OUTP:SYNC ON")
-        codes = np.rint(shape * 32767).astype("<i2")
-        self.link.write_data(f":SOUR{self.output}:DATA:ARB:DAC nagumo,", codes.tobytes())
-        self._source("FUNC:ARB nagumo", "FUNC ARB", "FUNC:ARB:FILT OFF", "FUNC:ARB:ADV SRAT")
-        self._source(f"FUNC:ARB:SRAT {rate:.12g}")
-
-    def _send_burst(self, count: int, *, pulses: bool) -> None:
-        self.link.write(f":TRIG{self.output}:SOUR BUS")
-        self._source("BURS:MODE TRIG", f"BURS:NCYC {count}", "BURS:PHAS 0", "BURS:STAT ON")
-
-    def _waits_for_command(self) -> bool:
-        return self.link.query(f":TRIG{self.output}:SOUR?") == "BUS"
-
-    def _trigger(self) -> None:
-        self.link.write("*TRG")
-
-
-class RigolDG1000Z(_ScpiGenerator):
-    family = "rigol-dg1000z"
-    pattern = r"Rigol[^,]*,DG10\d\dZ"
-
-    @property
-    def memory(self) -> int:
-        return 2_000_000 if self.model == "DG1022Z" else 8_000_000
-
-    def _send_pulses(self, period: float, width: float) -> None:
-        # The duty cycle is held, so the width comes after the period.
-        self._source("FUNC PULS", f"FUNC:PULS:PER {period:.12g}", f"FUNC:PULS:WIDT {width:.12g}")
-
-    def _send_samples(self, shape: np.ndarray, rate: float) -> None:
-        self.link.write(f":OUTP{self.output}:SYNC ON")
-        self._source("FUNC:ARB:MODE SRAT")
-        codes = np.rint((shape + 1) / 2 * 0x3FFF).astype("<u2")
-        # Even packets, since the last one too must have at least 8 points.
-        packets = np.array_split(codes, -(-len(codes) // _RIGOL_PACKET))
-        for packet in packets:
-            flag = "END" if packet is packets[-1] else "CON"
-            command = f":SOUR{self.output}:TRAC:DATA:DAC16 VOLATILE,{flag},"
-            self.link.write_data(command, packet.tobytes())
-        self._source(f"FUNC:ARB:SRAT {rate:.12g}")
-
-    def _send_burst(self, count: int, *, pulses: bool) -> None:
-        self._source("BURS:MODE TRIG", f"BURS:NCYC {count}", "BURS:TRIG:SOUR MAN")
-        self._source(f"BURS:IDLE {'BOTTOM' if pulses else 'FPT'}", "BURS:STAT ON")
-
-    def _read_back(self, *, pulses: bool) -> dict[str, Any]:
-        found = super()._read_back(pulses=pulses)
-        if not pulses and not self._ask("FUNC:ARB:MODE").startswith("SRAT"):
-            found["shape"] = "a resampled table"
-        return found
-
-    def _waits_for_command(self) -> bool:
-        return self._ask("BURS:TRIG:SOUR") == "MAN"
-
-    def _trigger(self) -> None:
-        self._source("BURS:TRIG")

@@ -9,7 +9,7 @@ import circuits
 import hwloop
 from analysis import Waveform
 from analysis.timing.trains import gaussian
-from hwloop.instruments.simulated.bench import GENERATORS, SCOPES
+from hwloop.instruments.simulated.families import GENERATORS, SCOPES
 
 SMALL_MODELS = [
     ("SDG1032X", "DS1202Z-E"),

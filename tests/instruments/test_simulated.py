@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import circuits
 from analysis import Waveform, find_edges
-from hwloop.instruments.simulated.bench import GENERATORS, SCOPES
 from hwloop.instruments.simulated.breadboard import Breadboard
+from hwloop.instruments.simulated.families import GENERATORS, SCOPES
 
 # "command" or "query -> reply", a line each.
 TRANSCRIPTS = {

@@ -7,7 +7,7 @@ import pytest
 import circuits
 import hwloop
 from analysis import InputError, RigError
-from hwloop.instruments.simulated.bench import GENERATORS, SCOPES
+from hwloop.instruments.simulated.families import GENERATORS, SCOPES
 
 RIGHT = pytest.approx([1.0754e-3], rel=0.003)
 RECORD_FAULTS = {

@@ -10,7 +10,7 @@ import pytest
 import hwloop
 from analysis import InputError, RigError, Waveform
 from hwloop.instruments.scope import Scope
-from hwloop.instruments.simulated.bench import GENERATORS
+from hwloop.instruments.simulated.families import GENERATORS
 
 SCRIPT = (
     "import hwloop, sys; hwloop.dispersion(hwloop.open_rig(sys.argv[1], 'nagumo'), ['20ms'] * 900)"

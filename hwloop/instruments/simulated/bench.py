@@ -19,31 +19,13 @@ from circuits.lines.line import Line
 from circuits.parameters.catalog import as_circuit
 from circuits.parameters.circuit import PULSE_VOLTS, Circuit
 from hwloop.instruments.simulated.breadboard import SYNC, Breadboard
-from hwloop.instruments.simulated.infiniivision import InfiniiVisionTwin
+from hwloop.instruments.simulated.families import GENERATORS, SCOPES
 from hwloop.instruments.simulated.instrument import Twin
-from hwloop.instruments.simulated.keysight_33500 import Keysight33500Twin
 from hwloop.instruments.simulated.output import Signal
 from hwloop.instruments.simulated.probe_mover import Hands
-from hwloop.instruments.simulated.rigol_dg1000z import RigolDG1000ZTwin
-from hwloop.instruments.simulated.rigol_ds1000z import RigolDHOTwin, RigolDS1000ZTwin
 from hwloop.instruments.simulated.scope import ScopeTwin
 from hwloop.instruments.simulated.server import Server
-from hwloop.instruments.simulated.siglent_sdg import SiglentSDGTwin
-from hwloop.instruments.simulated.siglent_sds import SiglentSDSTwin
-from hwloop.instruments.simulated.tektronix import TektronixTwin
 
-GENERATORS: dict[str, type[Twin]] = {
-    "keysight-33500": Keysight33500Twin,
-    "rigol-dg1000z": RigolDG1000ZTwin,
-    "siglent-sdg": SiglentSDGTwin,
-}
-SCOPES: dict[str, type[Twin]] = {
-    "rigol-ds1000z": RigolDS1000ZTwin,
-    "rigol-dho": RigolDHOTwin,
-    "keysight-infiniivision": InfiniiVisionTwin,
-    "tektronix": TektronixTwin,
-    "siglent-sds": SiglentSDSTwin,
-}
 BOARD = "board"
 HEADING = "# A simulated bench, valid while it is being served."
 

@@ -1,12 +1,7 @@
 """What the generator twins share: two outputs, their levels, and the trigger."""
 
-import math
-from functools import partial
-
-from hwloop.instruments.simulated import scpi_values as values
-from hwloop.instruments.simulated.instrument import Request, Twin, numbered
+from hwloop.instruments.simulated.instrument import Twin, numbered
 from hwloop.instruments.simulated.output import Output
-from hwloop.instruments.simulated.scpi_values import Kind
 
 _MOST_VOLTS, _LEAST_SWING = 10.0, 2e-3
 
@@ -55,80 +50,3 @@ class GeneratorTwin(Twin):
             else:
                 reach = self.clamp(volts / 2, _LEAST_SWING / 2, _MOST_VOLTS - abs(middle))
             output.high, output.low = middle + reach, middle - reach
-
-
-class ScpiGeneratorTwin(GeneratorTwin):
-    """The commands that Keysight and Rigol both take from the SCPI standard."""
-
-    def new_output(self) -> Output:
-        return Output(load=50.0, high=0.1, low=-0.1)
-
-    def declare(self) -> None:
-        own, output = self.output_setting, self.output
-        self.on("SYSTem:ERRor[:NEXT]?", self.next_error)
-        self.on("*TRG", lambda _: self.fire(self.outputs[1]))
-        own("OUTPut#:LOAD", "load", self.loads())
-        own("OUTPut#:POLarity", "inverted", values.choice({"NORMal": False, "INVerted": True}))
-        for node, name in [
-            ("[:AMPLitude]", "amplitude"),
-            (":OFFSet", "offset"),
-            (":HIGH", "high"),
-            (":LOW", "low"),
-        ]:
-            self._declare_level(f"[SOURce#]:VOLTage[:LEVel][:IMMediate]{node}", name)
-        own("[SOURce#]:PHASe", "phase", self.between(-360, 360))
-        own("[SOURce#]:FUNCtion:SQUare:DCYCle", "duty", self.between(0.01, 99.99))
-        own("[SOURce#]:FUNCtion:RAMP:SYMMetry", "symmetry", self.between(0, 100))
-        pulse, span = "[SOURce#]:FUNCtion:PULSe", self.between(4e-8, 1e6)
-        self.on(f"{pulse}:PERiod", lambda r: self.set_period(output(r.index), span.parse(r.text)))
-        self.on(f"{pulse}:PERiod?", lambda r: output(r.index).period)
-        self.on(f"{pulse}:WIDTh", lambda r: self._set_width(r, values.number(r.text)))
-        self.on(f"{pulse}:WIDTh?", lambda r: output(r.index).width)
-        self.on(
-            f"{pulse}:DCYCle",
-            lambda r: self._set_width(r, values.number(r.text) / 100 * output(r.index).period),
-        )
-        self.on(f"{pulse}:DCYCle?", lambda r: 100 * output(r.index).width / output(r.index).period)
-        hertz = self.between(1e-6, 25e6)
-        self.on(
-            "[SOURce#]:FREQuency[:FIXed]",
-            lambda r: self.set_period(output(r.index), 1 / hertz.parse(r.text)),
-        )
-        self.on("[SOURce#]:FREQuency[:FIXed]?", lambda r: 1 / output(r.index).period)
-        own("[SOURce#]:BURSt:MODE", "burst_mode", values.words("TRIGgered", "GATed"))
-        own("[SOURce#]:BURSt:INTernal:PERiod", "burst_period", self.between(1e-6, 8000))
-        for keyword in ("SINusoid", "SQUare", "RAMP", "PULSe"):
-            self.on(f"[SOURce#]:APPLy:{keyword}", partial(self.apply, values.short(keyword)))
-
-    def apply(self, shape: str, request: Request) -> None:
-        """A shape, with its frequency, amplitude and offset where they are given."""
-        output = self.output(request.index)
-        given = [values.number(word) for word in request.text.split(",") if word.strip()]
-        output.shape, output.burst = shape, False
-        if given:
-            self.set_period(output, 1 / self.clamp(given[0], 1e-6, 25e6))
-        for name, volts in zip(("amplitude", "offset"), given[1:], strict=False):
-            self.set_level(output, name, volts)
-
-    def output_setting(self, pattern: str, name: str, kind: Kind) -> None:
-        self.setting(pattern, name, kind, self.output)
-
-    def set_period(self, output: Output, period: float) -> None:
-        raise NotImplementedError
-
-    def _declare_level(self, pattern: str, name: str) -> None:
-        self.on(
-            pattern, lambda r: self.set_level(self.output(r.index), name, values.number(r.text))
-        )
-        self.on(f"{pattern}?", lambda r: self.level(self.output(r.index), name))
-
-    def _set_width(self, request: Request, width: float) -> None:
-        output = self.output(request.index)
-        output.width = self.clamp(width, 16e-9, output.period - 16e-9)
-
-    def loads(self) -> Kind:
-        ohms, infinite = self.between(1, 10_000), self.show(9.9).replace("E+00", "E+37")
-        return Kind(
-            lambda text: math.inf if text.upper() in ("INF", "INFINITY") else ohms.parse(text),
-            lambda load: infinite if load == math.inf else self.show(load),
-        )

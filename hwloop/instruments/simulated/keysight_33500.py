@@ -7,9 +7,9 @@ import numpy as np
 
 from analysis.core.records import Floats
 from hwloop.instruments.simulated import scpi_values as values
-from hwloop.instruments.simulated.generator import ScpiGeneratorTwin
 from hwloop.instruments.simulated.instrument import Request, numbered
 from hwloop.instruments.simulated.output import Output
+from hwloop.instruments.simulated.scpi_generator import ScpiGeneratorTwin
 from hwloop.instruments.simulated.scpi_values import BIT, Refusal, words
 
 _LONGEST_LIST = 65_536

@@ -5,9 +5,9 @@ from typing import ClassVar
 import numpy as np
 
 from hwloop.instruments.simulated import scpi_values as values
-from hwloop.instruments.simulated.generator import ScpiGeneratorTwin
 from hwloop.instruments.simulated.instrument import Request
 from hwloop.instruments.simulated.output import Output
+from hwloop.instruments.simulated.scpi_generator import ScpiGeneratorTwin
 from hwloop.instruments.simulated.scpi_values import SWITCH, Refusal, choice, words
 
 _SHAPES = {"SINusoid": "SIN", "SQUare": "SQU", "RAMP": "RAMP", "PULSe": "PULS", "NOISe": "NOIS"}

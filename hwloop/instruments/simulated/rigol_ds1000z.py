@@ -1,4 +1,4 @@
-"""The twins of Rigol's DS1000Z and DHO scopes."""
+"""The twin of a Rigol DS1000Z scope."""
 
 from typing import ClassVar
 
@@ -128,50 +128,3 @@ class RigolDS1000ZTwin(ScpiScopeTwin):
         top = 2 * self._middle_code + 1 if self._middle_code % 2 else 2 * self._middle_code - 1
         sent = np.clip(np.floor(codes * self._stretch) + self._middle_code, 0, top)
         return values.block(sent.astype(f"<u{width}").tobytes(), 9)
-
-
-class RigolDHOTwin(RigolDS1000ZTwin):
-    models: ClassVar = {"DHO814": 4, "DHO802": 2}
-    number_format = ".6E"
-    divisions = 10
-    bits = 12
-    screen_points = 1000
-    longest_read = 50_000_000
-
-    def identity(self, serial: str) -> str:
-        return f"RIGOL TECHNOLOGIES,{self.model},{serial},00.01.05"
-
-    def declare(self) -> None:
-        super().declare()
-        self.on("*OPC?", lambda _: "0")
-        self.on("TIMebase[:MAIN]:SCALe", self._set_timebase)
-        self.on("WAVeform:SOURce", self._set_source)
-
-    def depths(self) -> list[int]:
-        most = (25, 25, 10, 5, 5)[sum(channel.on for channel in self.channels.values())] * 10**6
-        every = 1_000, 10_000, 100_000, 1_000_000, 5_000_000, 10_000_000, 25_000_000
-        return [depth for depth in every if depth <= most]
-
-    def show_depth(self) -> str:
-        return f"{self.depth():.4E}"
-
-    def window_points(self, available: int) -> int:
-        return max(min(self.last, available) - self.first + 1, 0)
-
-    @property
-    def _stretch(self) -> float:
-        return 16.0 if self.wave_format == "WORD" else 1 / 16
-
-    @property
-    def _middle_code(self) -> int:
-        return 32768 if self.wave_format == "WORD" else 128
-
-    def _set_timebase(self, request: Request) -> None:
-        asked = self.timebases(500).parse(request.text)
-        self.timebase = asked if self.running else min(asked, self.timebase)
-
-    def _set_source(self, request: Request) -> None:
-        source = self.sources().parse(request.text)
-        if not self.channels[source].on:
-            raise values.conflict()
-        self.wave_source = source

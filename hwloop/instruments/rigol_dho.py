@@ -1,0 +1,16 @@
+"""The driver for Rigol DHO scopes."""
+
+from collections.abc import Collection, Sequence
+
+from hwloop.instruments.rigol_ds1000z import RigolDS1000Z
+
+
+class RigolDHO(RigolDS1000Z):
+    family = "rigol-dho"
+    pattern = r"Rigol[^,]*,DHO\d+"
+    divisions = 10
+    _format, _form, _points_per_read = "WORD", "<u2", 1_000_000
+
+    def _depths(self, channels: Collection[int]) -> Sequence[int]:
+        depths = [1_000, 10_000, 100_000, 1_000_000, 10_000_000]
+        return depths if len(channels) <= 2 else depths[:-1]
