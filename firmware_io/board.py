@@ -23,7 +23,8 @@ from firmware_io.protocol import BATCH, MIN_STEP, PINS, Kind, Platform, State, S
 MAX_CLOCK_PPM = 30_000
 MAX_WAIT_SECONDS = 250.0
 _POLL_MS = 50
-_PLATFORMS: dict[int, str] = {Platform.SIMAVR: "firmware in simavr", Platform.TWIN: "Python twin"}
+# Stored blocks are found by an identity that holds these words, so they cannot change.
+_PLATFORMS: dict[int, str] = {Platform.SIMAVR: "firmware in simavr", Platform.PYTHON: "Python twin"}
 _FAULTS: dict[int, str] = {
     State.IDLE: "it restarted. Check its USB cable and supply",
     State.STOPPED: "another program stopped it. Close that program",

@@ -57,7 +57,7 @@ class State(IntEnum):
 class Platform(IntEnum):
     CHIP = 0
     SIMAVR = ord("S")
-    TWIN = ord("T")
+    PYTHON = ord("T")
 
 
 class Status(NamedTuple):

@@ -101,7 +101,7 @@ def _find(tool: str) -> str:
         return str(Path(found).absolute())
     raise RigError(
         f"{tool} was not found. Install it ({_how_to_install(tool)}). "
-        "The board's Python twin needs no tools."
+        "The board simulated in Python needs no tools."
     )
 
 

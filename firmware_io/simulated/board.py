@@ -17,8 +17,15 @@ from numpy.typing import ArrayLike
 from analysis.core.errors import InputError, check_choice
 from firmware_io import protocol
 from firmware_io.board import check_clock_ppm, check_pins
+from firmware_io.simulated.python_chip import PythonChip
+from firmware_io.simulated.simavr import SimavrChip
 
-CHIPS = ("twin", "simavr")
+# "twin" is another spelling of "python", which programs and bench files rely on.
+CHIPS: dict[str, Callable[[], "Chip"]] = {
+    "python": PythonChip,
+    "simavr": SimavrChip,
+    "twin": PythonChip,
+}
 # What hangs on the pins. It is told the time of each pulse as the board emits it, and returns
 # all the rising edges to come, by pin, should no further pulse follow.
 Wiring: TypeAlias = Callable[[float], Mapping[str, ArrayLike]]
@@ -46,10 +53,11 @@ class Chip(Protocol):
 
 
 class SimulatedBoard:
-    """The Python `twin`, or the compiled firmware in `simavr`. Give it to `Board` as the port.
+    """A stand-in for the Uno. Give it to `Board` as the port.
 
-    Its clock runs `clock_ppm` too fast. `rises` and `falls` hold the true times of the edges
-    that it has emitted, in seconds since it was made.
+    `chip` is `python`, the firmware's behaviour in Python (the default, also spelt `twin`), or
+    `simavr`, the compiled firmware. Its clock runs `clock_ppm` too fast. `rises` and `falls` hold
+    the true times of the edges that it has emitted, in seconds since it was made.
     """
 
     def __init__(
@@ -61,15 +69,7 @@ class SimulatedBoard:
         self.falls: list[float] = []
         self._rate = protocol.TICKS_PER_SECOND * (1 + check_clock_ppm(clock_ppm) * 1e-6)
         self._wiring, self._unread = wiring, b""
-        self._chip: Chip
-        if chip == "simavr":
-            from firmware_io.simulated.simavr import SimavrChip
-
-            self._chip = SimavrChip()
-        else:
-            from firmware_io.simulated.python_chip import TwinChip
-
-            self._chip = TwinChip()
+        self._chip = CHIPS[chip]()
 
     @property
     def time(self) -> float:
@@ -116,7 +116,7 @@ class SimulatedBoard:
     def serve(self) -> Iterator[str]:
         """Answer on a new pseudo-terminal during a `with` block, and give the device's name."""
         if not hasattr(os, "openpty"):
-            raise InputError('This system has no pseudo-terminals. Use port = "twin" instead.')
+            raise InputError('This system has no pseudo-terminals. Use port = "python" instead.')
         import tty
 
         failures: list[Exception] = []

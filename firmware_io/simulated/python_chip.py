@@ -14,8 +14,8 @@ _CYCLES_PER_BYTE = 10 * protocol.TICKS_PER_SECOND // protocol.BAUD_RATE
 _DEAD_CYCLES = 200
 
 
-class TwinChip:
-    """A `simulation.Chip` that needs no AVR tools."""
+class PythonChip:
+    """A `board.Chip` that needs no AVR tools."""
 
     def __init__(self) -> None:
         self.cycle = self.level = self.changed = 0
@@ -184,7 +184,7 @@ class TwinChip:
         kind, sequence, refusal = self._owed
         if kind == Kind.IDENTITY:
             versions = protocol.VERSION, _FIRMWARE_VERSION
-            body = protocol.IDENTITY.pack(protocol.NAME, *versions, Platform.TWIN)
+            body = protocol.IDENTITY.pack(protocol.NAME, *versions, Platform.PYTHON)
         elif kind == Kind.STATUS:
             body = Status(
                 self._state,

@@ -23,7 +23,7 @@ _BOOT_CYCLES = 50_000
 
 
 class SimavrChip:
-    """A `simulation.Chip` that runs the very HEX file that `flash` loads."""
+    """A `board.Chip` that runs the very HEX file that `flash` loads."""
 
     def __init__(self) -> None:
         self._library, hex_path = _compiled()
@@ -59,7 +59,7 @@ def _compiled() -> tuple[ctypes.CDLL, Path]:
     if not found:
         raise RigError(
             "libsimavr was not found. Install it (Debian or Ubuntu: sudo apt install "
-            "libsimavr-dev). The board's Python twin needs no tools."
+            "libsimavr-dev). The board simulated in Python needs no tools."
         )
     folder = Path(tempfile.mkdtemp(prefix="nagumo-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)

@@ -15,10 +15,10 @@ def simavr():
     return "simavr"
 
 
-@pytest.fixture(params=["twin", "simavr"], scope="session")
+@pytest.fixture(params=["python", "simavr"], scope="session")
 def chip(request):
     """Both simulations. Whatever takes this is a part of the conformance suite."""
-    return request.getfixturevalue("simavr") if request.param == "simavr" else "twin"
+    return request.getfixturevalue("simavr") if request.param == "simavr" else "python"
 
 
 class Echo:

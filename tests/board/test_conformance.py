@@ -1,4 +1,4 @@
-"""What the compiled firmware and the Python twin must both do."""
+"""What the compiled firmware and the Python chip must both do."""
 
 import itertools
 
@@ -47,7 +47,7 @@ def test_times_stay_right_past_the_wrap_of_the_32_bit_clock(chip, echo, cable):
     wiring = echo(D8=1e-3, D2=2e-3)
     simulated = SimulatedBoard(chip, wiring)
     lazy = cable(simulated, out=lambda data: simulated.idle(1.8) or data)
-    # The twin is cheap enough for two hours.
+    # The Python chip is cheap enough for two hours.
     times = (
         np.array([0, 67.1, 249.9, 268.42, 268.44]) if chip == "simavr" else 245.0 * np.arange(30)
     )

@@ -12,7 +12,7 @@ from firmware_io.protocol import Kind
 def test_a_slow_noisy_boot_and_reads_of_single_bytes(cable, echo):
     rng, requests = np.random.default_rng(0), itertools.count()
     booting = cable(
-        SimulatedBoard("twin", echo(D8=1e-3)),
+        SimulatedBoard("python", echo(D8=1e-3)),
         back=lambda reply: rng.bytes(30) if next(requests) < 12 else reply,
         piece=1,
     )
@@ -68,7 +68,7 @@ def test_unplugging_a_pty_keeps_what_was_measured():
             raise ConnectionAbortedError("unplugged")
         return {"D8": [time + 1e-3]}
 
-    simulated, times = SimulatedBoard("twin", wiring), 0.02 * np.arange(1000)
+    simulated, times = SimulatedBoard("python", wiring), 0.02 * np.arange(1000)
     with (
         pytest.raises(ConnectionAbortedError),
         simulated.serve() as port,
@@ -157,3 +157,9 @@ def test_the_calibrate_command(nagumo):
         assert (found["clock_ppm"], found["simulated"]) == (pytest.approx(800, abs=0.05), True)
         assert "not a steady 2 Hz" in nagumo(*words, "--reference", "2Hz", exit_code=3)["error"]
         assert "simulated board" in nagumo(*words, exit_code=2)["error"]
+
+
+@pytest.mark.parametrize("spelling", [(), ("python",), ("twin",)])
+def test_every_spelling_of_the_python_chip_has_the_identity_in_stored_blocks(spelling):
+    with Board(SimulatedBoard(*spelling)) as board:
+        assert board.identity == "nagumo board (Python twin), firmware 1, protocol 1"

@@ -20,7 +20,7 @@ SAMPLE = Path(__file__).parents[1] / "samples" / "format-1" / "board.toml"
 
 @pytest.fixture
 def bench(tmp_path):
-    def write(port="twin", rest="[board.taps]\nD8 = 15\nD2 = 5\n"):
+    def write(port="python", rest="[board.taps]\nD8 = 15\nD2 = 5\n"):
         path = tmp_path / "bench.toml"
         path.write_text(f"[board]\nport = {json.dumps(port)}\n{rest}")
         return path
@@ -132,13 +132,13 @@ def test_without_a_folder_the_pulses_are_kept_only_after_a_failure(bench, monkey
     ("port", "rest", "message"),
     [
         (3, "", "needs a port"),
-        ("twin", "", "needs a .scope., or else"),
-        ("twin", "clock_pmm = 1", "Did you mean 'clock_ppm'"),
-        ("twin", "clock_ppm = 1e6", "within ±30,000"),
-        ("twin", "taps = [5, 15]", "must be a table"),
-        ("twin", "taps = {D8 = 5, D4 = 15}", "Choose from: D8, D2, D3"),
-        ("twin", "taps = {D8 = 5, D2 = 5}", "same stage"),
-        ("twin", "taps = {D8 = 5, D2 = 21}", "Tap 21 is not a stage"),
+        ("python", "", "needs a .scope., or else"),
+        ("python", "clock_pmm = 1", "Did you mean 'clock_ppm'"),
+        ("python", "clock_ppm = 1e6", "within ±30,000"),
+        ("python", "taps = [5, 15]", "must be a table"),
+        ("python", "taps = {D8 = 5, D4 = 15}", "Choose from: D8, D2, D3"),
+        ("python", "taps = {D8 = 5, D2 = 5}", "same stage"),
+        ("python", "taps = {D8 = 5, D2 = 21}", "Tap 21 is not a stage"),
     ],
 )
 def test_a_bad_bench_file_is_explained(bench, port, rest, message):

@@ -1,4 +1,4 @@
-"""The twins against their manuals, through plain pyvisa and other people's clients."""
+"""Simulated instruments against their manuals, through pyvisa and other people's clients."""
 
 import subprocess
 import warnings
@@ -122,7 +122,7 @@ def test_quirks_and_refusals(family, simulated_bench, connect):
 
 
 @pytest.fixture(scope="module")
-def twins():
+def instruments():
     families = [*GENERATORS.values(), *SCOPES.values()]
     line = circuits.preset("nagumo", stages=4)
     return [kind(next(iter(kind.models)), Breadboard(line, {1: 2}, 0)) for kind in families]
@@ -154,11 +154,11 @@ ARGUMENTS = st.sampled_from(["", "0", "-1", "1e999", "nan", "MAX", ",", '"', "ON
         st.tuples(st.sampled_from(HEADERS), st.sampled_from([" ", "? "]), ARGUMENTS), max_size=30
     )
 )
-def test_no_nonsense_brings_a_twin_down(twins, commands):
-    for twin in twins:
+def test_no_nonsense_brings_an_instrument_down(instruments, commands):
+    for instrument in instruments:
         for command in commands:
-            twin.execute("".join(command), None)
-        assert b"SIMULATED" in twin.execute("*IDN?", None)
+            instrument.execute("".join(command), None)
+        assert b"SIMULATED" in instrument.execute("*IDN?", None)
 
 
 def arm(scope):

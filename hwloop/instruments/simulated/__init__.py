@@ -1,4 +1,4 @@
 """Simulated instruments: SCPI servers on loopback, wired to a simulated build.
 
-Nothing here is shared with `hwloop.instruments`, so that twin and driver can disagree.
+They share no code with the drivers, so that the two can disagree.
 """

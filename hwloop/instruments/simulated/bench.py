@@ -20,10 +20,10 @@ from circuits.parameters.catalog import as_circuit
 from circuits.parameters.circuit import PULSE_VOLTS, Circuit
 from hwloop.instruments.simulated.breadboard import SYNC, Breadboard
 from hwloop.instruments.simulated.families import GENERATORS, SCOPES
-from hwloop.instruments.simulated.instrument import Twin
+from hwloop.instruments.simulated.instrument import SimulatedInstrument
 from hwloop.instruments.simulated.output import Signal
-from hwloop.instruments.simulated.probe_mover import Hands
-from hwloop.instruments.simulated.scope import ScopeTwin
+from hwloop.instruments.simulated.probe_mover import ProbeMover
+from hwloop.instruments.simulated.scope import SimulatedScope
 from hwloop.instruments.simulated.server import Server
 
 BOARD = "board"
@@ -61,18 +61,18 @@ class SimulatedBench:
         self._limit = 6.0 if isinstance(meant, Line) else 10.0
         with contextlib.ExitStack() as stack:
 
-            def serve(twin: Twin, role: str, port: int) -> str:
-                server = Server(twin, role, check_count("A port", port, 0, 65535))
+            def serve(instrument: SimulatedInstrument, role: str, port: int) -> str:
+                server = Server(instrument, role, check_count("A port", port, 0, 65535))
                 stack.callback(server.close)
                 return server.address
 
             if source is None:
                 self.generator_address = self._serve_board(stack)
             else:
-                twin = source[0](source[1], self._breadboard)
-                self.generator_address = serve(twin, "generator", ports[0])
+                instrument = source[0](source[1], self._breadboard)
+                self.generator_address = serve(instrument, "generator", ports[0])
             self.scope_address = serve(scope_kind(scope_model, self._breadboard), "scope", ports[1])
-            self._hands_address = serve(Hands("hands", self._breadboard), "hands", 0)
+            self._hands_address = serve(ProbeMover("hands", self._breadboard), "hands", 0)
             self._stack, self._has_board = stack.pop_all(), source is None
 
     @property
@@ -115,7 +115,7 @@ class SimulatedBench:
             ),
             "scope": {
                 "address": self.scope_address,
-                "probe": ScopeTwin.true_probe,
+                "probe": SimulatedScope.true_probe,
                 "channels": {str(channel): place for channel, place in self._probes.items()},
             },
             "simulation": {"hands": self._hands_address},
@@ -154,7 +154,9 @@ class SimulatedBench:
         return stack.enter_context(board.serve())
 
 
-def _choose(role: str, name: str, families: Mapping[str, type[Twin]]) -> tuple[type[Twin], str]:
+def _choose(
+    role: str, name: str, families: Mapping[str, type[SimulatedInstrument]]
+) -> tuple[type[SimulatedInstrument], str]:
     known = {family: (kind, next(iter(kind.models))) for family, kind in families.items()}
     known |= {model: (kind, model) for kind in families.values() for model in kind.models}
     check_choice(role, name, known)

@@ -1,4 +1,4 @@
-"""What joins the twins: the simulated build, the lead from the generator, and the probes."""
+"""What joins the simulated instruments: the build, the generator's lead, and the probes."""
 
 import hashlib
 import math
@@ -21,7 +21,7 @@ _MOST_SAMPLES = 20_000_000
 class Breadboard:
     """Time passes only while something plays, and the build is at rest before each burst.
 
-    Every twin holds `lock` while it carries out a command.
+    Every instrument holds `lock` while it carries out a command.
     """
 
     def __init__(self, build: Circuit, probes: Mapping[int, Tap | str], seed: int) -> None:

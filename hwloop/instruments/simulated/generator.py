@@ -1,12 +1,12 @@
-"""What the generator twins share: two outputs, their levels, and the trigger."""
+"""What the simulated generators share: two outputs, their levels, and the trigger."""
 
-from hwloop.instruments.simulated.instrument import Twin, numbered
+from hwloop.instruments.simulated.instrument import SimulatedInstrument, numbered
 from hwloop.instruments.simulated.output import Output
 
 _MOST_VOLTS, _LEAST_SWING = 10.0, 2e-3
 
 
-class GeneratorTwin(Twin):
+class SimulatedGenerator(SimulatedInstrument):
     """Output 1 is wired to the build."""
 
     def reset(self) -> None:

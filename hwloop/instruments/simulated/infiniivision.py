@@ -1,4 +1,4 @@
-"""The twin of a Keysight InfiniiVision scope."""
+"""A simulated Keysight InfiniiVision scope."""
 
 from typing import ClassVar
 
@@ -7,13 +7,13 @@ import numpy as np
 from hwloop.instruments.simulated import scpi_values as values
 from hwloop.instruments.simulated.instrument import Request
 from hwloop.instruments.simulated.scope import Record
-from hwloop.instruments.simulated.scpi_scope import ScpiScopeTwin
+from hwloop.instruments.simulated.scpi_scope import SimulatedScpiScope
 from hwloop.instruments.simulated.scpi_values import BIT, Kind, Refusal, words
 
 _MEMORY, _MOST_NORMAL_POINTS = 1_000_000, 62_500
 
 
-class InfiniiVisionTwin(ScpiScopeTwin):
+class SimulatedInfiniiVision(SimulatedScpiScope):
     # The number of channels.
     models: ClassVar = {"DSO-X 2014A": 4, "DSOX1202G": 2}
     number_format = "+.8E"

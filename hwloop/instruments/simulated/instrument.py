@@ -1,4 +1,4 @@
-"""What all twins share: matching command headers, and the error queue."""
+"""What all simulated instruments share: matching command headers, and the error queue."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -26,7 +26,7 @@ class Request:
 Handler = Callable[[Request], Any]
 
 
-class Twin:
+class SimulatedInstrument:
     """An instrument. Subclasses name its commands as the manual prints them."""
 
     # Each model's own figures. The first model is the family's default.
@@ -71,7 +71,7 @@ class Twin:
     def setting(
         self, pattern: str, name: str, kind: Kind, owner: Callable[[int], Any] | None = None
     ) -> None:
-        """A command and its query, for the attribute `name` of the twin or a numbered `owner`."""
+        """A command and its query, for the attribute `name` of this or of a numbered `owner`."""
         holder = owner or (lambda _: self)
         self.on(pattern, lambda r: setattr(holder(r.index), name, kind.parse(r.text)))
         self.on(f"{pattern}?", lambda r: kind.show(getattr(holder(r.index), name)))

@@ -1,4 +1,4 @@
-"""The twin of a Keysight 33500B generator."""
+"""A simulated Keysight 33500B generator."""
 
 from dataclasses import dataclass, field
 from typing import ClassVar
@@ -9,7 +9,7 @@ from analysis.core.records import Floats
 from hwloop.instruments.simulated import scpi_values as values
 from hwloop.instruments.simulated.instrument import Request, numbered
 from hwloop.instruments.simulated.output import Output
-from hwloop.instruments.simulated.scpi_generator import ScpiGeneratorTwin
+from hwloop.instruments.simulated.scpi_generator import SimulatedScpiGenerator
 from hwloop.instruments.simulated.scpi_values import BIT, Refusal, words
 
 _LONGEST_LIST = 65_536
@@ -31,7 +31,7 @@ class _Extras:
     lower: float = -5.0
 
 
-class Keysight33500Twin(ScpiGeneratorTwin):
+class SimulatedKeysight33500(SimulatedScpiGenerator):
     # Points of arbitrary memory.
     models: ClassVar = {"33522B": 1_000_000}
     number_format = "+.15E"

@@ -3,10 +3,10 @@
 from analysis.core.errors import InputError
 from hwloop.instruments.simulated import scpi_values as values
 from hwloop.instruments.simulated.breadboard import SYNC
-from hwloop.instruments.simulated.instrument import Request, Twin
+from hwloop.instruments.simulated.instrument import Request, SimulatedInstrument
 
 
-class Hands(Twin):
+class ProbeMover(SimulatedInstrument):
     """Has a port of its own, so that the instruments know no command that real ones lack."""
 
     def identity(self, serial: str) -> str:

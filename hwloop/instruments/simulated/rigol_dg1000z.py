@@ -1,4 +1,4 @@
-"""The twin of a Rigol DG1000Z generator."""
+"""A simulated Rigol DG1000Z generator."""
 
 from typing import ClassVar
 
@@ -7,7 +7,7 @@ import numpy as np
 from hwloop.instruments.simulated import scpi_values as values
 from hwloop.instruments.simulated.instrument import Request
 from hwloop.instruments.simulated.output import Output
-from hwloop.instruments.simulated.scpi_generator import ScpiGeneratorTwin
+from hwloop.instruments.simulated.scpi_generator import SimulatedScpiGenerator
 from hwloop.instruments.simulated.scpi_values import SWITCH, Refusal, choice, words
 
 _SHAPES = {"SINusoid": "SIN", "SQUare": "SQU", "RAMP": "RAMP", "PULSe": "PULS", "NOISe": "NOIS"}
@@ -15,7 +15,7 @@ _SHAPES |= {"USER": "ARB", "DC": "DC"}
 _TOP_CODE = 0x3FFF
 
 
-class RigolDG1000ZTwin(ScpiGeneratorTwin):
+class SimulatedRigolDG1000Z(SimulatedScpiGenerator):
     # Points of arbitrary memory.
     models: ClassVar = {"DG1062Z": 8_000_000, "DG1022Z": 2_000_000}
 

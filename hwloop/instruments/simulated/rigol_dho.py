@@ -1,13 +1,13 @@
-"""The twin of a Rigol DHO scope."""
+"""A simulated Rigol DHO scope."""
 
 from typing import ClassVar
 
 from hwloop.instruments.simulated import scpi_values as values
 from hwloop.instruments.simulated.instrument import Request
-from hwloop.instruments.simulated.rigol_ds1000z import RigolDS1000ZTwin
+from hwloop.instruments.simulated.rigol_ds1000z import SimulatedRigolDS1000Z
 
 
-class RigolDHOTwin(RigolDS1000ZTwin):
+class SimulatedRigolDHO(SimulatedRigolDS1000Z):
     models: ClassVar = {"DHO814": 4, "DHO802": 2}
     number_format = ".6E"
     divisions = 10

@@ -1,4 +1,4 @@
-"""The twin of a Rigol DS1000Z scope."""
+"""A simulated Rigol DS1000Z scope."""
 
 from typing import ClassVar
 
@@ -7,13 +7,13 @@ import numpy as np
 from hwloop.instruments.simulated import scpi_values as values
 from hwloop.instruments.simulated.instrument import Request
 from hwloop.instruments.simulated.scope import Record
-from hwloop.instruments.simulated.scpi_scope import ScpiScopeTwin
+from hwloop.instruments.simulated.scpi_scope import SimulatedScpiScope
 from hwloop.instruments.simulated.scpi_values import Kind, Refusal, words
 
 _STATES = {"filling": "RUN", "armed": "WAIT", "triggered": "TD", "auto": "AUTO", "stopped": "STOP"}
 
 
-class RigolDS1000ZTwin(ScpiScopeTwin):
+class SimulatedRigolDS1000Z(SimulatedScpiScope):
     # The number of channels.
     models: ClassVar[dict[str, int]] = {"DS1054Z": 4, "DS1202Z-E": 2}
     number_format = ".6e"

@@ -1,4 +1,4 @@
-"""What the scope twins share: arming, triggering, and turning volts into noisy codes."""
+"""What the simulated scopes share: arming, triggering, and turning volts into noisy codes."""
 
 import math
 import time
@@ -10,7 +10,7 @@ from analysis.core.errors import NagumoError
 from analysis.core.progress import log
 from analysis.core.records import Floats, Waveform
 from hwloop.instruments.simulated.breadboard import Breadboard
-from hwloop.instruments.simulated.instrument import Twin, numbered
+from hwloop.instruments.simulated.instrument import SimulatedInstrument, numbered
 from hwloop.instruments.simulated.output import Signal
 from hwloop.instruments.simulated.scpi_values import Kind, ladder, nearest, number
 
@@ -56,7 +56,7 @@ class Record:
     codes: dict[int, np.ndarray] = field(default_factory=dict)
 
 
-class ScopeTwin(Twin):
+class SimulatedScope(SimulatedInstrument):
     divisions = 10
     bits = 8
     # The ratio of the probes that are plugged in, whatever the scope is told.

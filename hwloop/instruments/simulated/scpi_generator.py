@@ -4,13 +4,13 @@ import math
 from functools import partial
 
 from hwloop.instruments.simulated import scpi_values as values
-from hwloop.instruments.simulated.generator import GeneratorTwin
+from hwloop.instruments.simulated.generator import SimulatedGenerator
 from hwloop.instruments.simulated.instrument import Request
 from hwloop.instruments.simulated.output import Output
 from hwloop.instruments.simulated.scpi_values import Kind
 
 
-class ScpiGeneratorTwin(GeneratorTwin):
+class SimulatedScpiGenerator(SimulatedGenerator):
     def new_output(self) -> Output:
         return Output(load=50.0, high=0.1, low=-0.1)
 

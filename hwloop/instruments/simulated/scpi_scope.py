@@ -1,11 +1,11 @@
 """The commands that Rigol's and Keysight's scopes have in common."""
 
 from hwloop.instruments.simulated import scpi_values as values
-from hwloop.instruments.simulated.scope import ScopeTwin
+from hwloop.instruments.simulated.scope import SimulatedScope
 from hwloop.instruments.simulated.scpi_values import BIT, Kind, choice, words
 
 
-class ScpiScopeTwin(ScopeTwin):
+class SimulatedScpiScope(SimulatedScope):
     edge_node = "[:EDGE]"
 
     def reset(self) -> None:

@@ -1,4 +1,4 @@
-"""The values that twins accept in commands, and how they write them in replies."""
+"""The values that simulated instruments accept in commands, and how they write them in replies."""
 
 import math
 import re

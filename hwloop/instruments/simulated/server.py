@@ -1,4 +1,4 @@
-"""A twin behind a raw TCP socket on loopback."""
+"""A simulated instrument behind a raw TCP socket on loopback."""
 
 import contextlib
 import io
@@ -8,7 +8,7 @@ import socket
 import threading
 
 from analysis.core.errors import RigError
-from hwloop.instruments.simulated.instrument import Twin
+from hwloop.instruments.simulated.instrument import SimulatedInstrument
 
 _LOOPBACK = "127.0.0.1"
 _LONGEST_MESSAGE = 80 * 2**20
@@ -19,8 +19,8 @@ _BINARY = re.compile(rb"[ ,]#([1-9])|WAVEDATA,")
 class Server:
     """Serves any number of clients, a command at a time. `role` names it in its faults."""
 
-    def __init__(self, twin: Twin, role: str, port: int = 0) -> None:
-        self._twin, self._role = twin, role
+    def __init__(self, instrument: SimulatedInstrument, role: str, port: int = 0) -> None:
+        self._instrument, self._role = instrument, role
         try:
             self._listener = socket.create_server((_LOOPBACK, port))
         except OSError as error:
@@ -59,14 +59,14 @@ class Server:
                 if hasattr(socket, "TCP_QUICKACK"):
                     client.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
                 message, data = _read_message(stream)
-                with self._twin.breadboard.lock:
-                    reply = self._with_faults(self._twin.execute(message, data))
+                with self._instrument.breadboard.lock:
+                    reply = self._with_faults(self._instrument.execute(message, data))
                 if reply:
                     client.sendall(reply)
         del self._clients[client]
 
     def _with_faults(self, reply: bytes | None) -> bytes | None:
-        breadboard = self._twin.breadboard
+        breadboard = self._instrument.breadboard
         strike = breadboard.faults.strike
         if self._role == "generator" and breadboard.output.on and strike("dropped-generator"):
             raise EOFError

@@ -1,4 +1,4 @@
-"""The twin of a Siglent SDG generator. It reports no error, whatever it is sent."""
+"""A simulated Siglent SDG generator. It reports no error, whatever it is sent."""
 
 import contextlib
 import math
@@ -9,7 +9,7 @@ import numpy as np
 
 from analysis.core.records import Floats
 from hwloop.instruments.simulated import scpi_values as values
-from hwloop.instruments.simulated.generator import GeneratorTwin
+from hwloop.instruments.simulated.generator import SimulatedGenerator
 from hwloop.instruments.simulated.instrument import Handler, Request
 from hwloop.instruments.simulated.output import Output
 from hwloop.instruments.simulated.scpi_values import SWITCH, Refusal, choice
@@ -25,7 +25,7 @@ _LEVELS = {"AMP": "amplitude", "OFST": "offset", "HLEV": "high", "LLEV": "low"}
 _BARE = ("ON", "OFF", "MTRIG")
 
 
-class SiglentSDGTwin(GeneratorTwin):
+class SimulatedSiglentSDG(SimulatedGenerator):
     # Points of arbitrary memory, and the highest rate at which each is played.
     models: ClassVar = {"SDG2042X": (8_000_000, 75e6), "SDG1032X": (16_384, 30e6)}
     number_format = ".6g"

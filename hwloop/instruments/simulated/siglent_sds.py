@@ -1,10 +1,10 @@
-"""The twin of a Siglent SDS1000X-E scope."""
+"""A simulated Siglent SDS1000X-E scope."""
 
 from typing import ClassVar
 
 from hwloop.instruments.simulated import scpi_values as values
 from hwloop.instruments.simulated.instrument import Request
-from hwloop.instruments.simulated.scope import ScopeTwin
+from hwloop.instruments.simulated.scope import SimulatedScope
 from hwloop.instruments.simulated.scpi_values import SWITCH, choice, words
 
 _STATES = {"filling": "Arm", "armed": "Ready", "triggered": "Trig'd", "auto": "Auto"}
@@ -13,7 +13,7 @@ _SIZES = {1: ("14K", "140K", "1.4M", "14M"), 2: ("7K", "70K", "700K", "7M")}
 _NEW_RECORD, _READY = 1, 8192
 
 
-class SiglentSDSTwin(ScopeTwin):
+class SimulatedSiglentSDS(SimulatedScope):
     # The number of channels.
     models: ClassVar = {"SDS1104X-E": 4, "SDS1202X-E": 2}
     number_format = ".2E"

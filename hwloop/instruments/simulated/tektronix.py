@@ -1,17 +1,17 @@
-"""The twin of a Tektronix MDO3000 or TBS2000 scope."""
+"""A simulated Tektronix MDO3000 or TBS2000 scope."""
 
 from typing import Any, ClassVar
 
 from hwloop.instruments.simulated import scpi_values as values
 from hwloop.instruments.simulated.instrument import Request, numbered
-from hwloop.instruments.simulated.scope import Record, ScopeTwin
+from hwloop.instruments.simulated.scope import Record, SimulatedScope
 from hwloop.instruments.simulated.scpi_values import BIT, Kind, Refusal, choice, nearest, words
 
 _STATES = {"filling": "ARMED", "armed": "READY", "triggered": "TRIGGER", "auto": "AUTO"}
 _ENCODINGS = {"RIBinary": ">i", "SRIbinary": "<i", "RPBinary": ">u", "SRPbinary": "<u"}
 
 
-class TektronixTwin(ScopeTwin):
+class SimulatedTektronix(SimulatedScope):
     # The number of channels.
     models: ClassVar = {"MDO3104": 4, "TBS2102": 2}
     number_format = ".4E"

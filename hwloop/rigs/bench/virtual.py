@@ -16,16 +16,16 @@ class VirtualRig(BenchRig):
     name = "virtual"
 
     def __init__(self, circuit: Circuit, options: RigOptions) -> None:
-        self._twins = SimulatedBench(
+        self._instruments = SimulatedBench(
             options.build or circuit,
             taps=sorted(set(circuit.plan.taps)) if isinstance(circuit, Medium) else None,
             seed=options.seed,
             part_tolerance=options.part_tolerance,
         )
         try:
-            super().__init__(circuit, options, read_settings(self.name, self._twins.table()))
+            super().__init__(circuit, options, read_settings(self.name, self._instruments.table()))
         except BaseException:
-            self._twins.close()
+            self._instruments.close()
             raise
 
     @property
@@ -42,4 +42,4 @@ class VirtualRig(BenchRig):
         try:
             super().close()
         finally:
-            self._twins.close()
+            self._instruments.close()

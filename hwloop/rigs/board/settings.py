@@ -20,7 +20,7 @@ SIMULATED_TIMEOUT = 120.0
 
 @dataclass(frozen=True)
 class BoardSettings:
-    """`port` is a serial device, `twin` or `simavr`. `taps` gives the stage on each input pin."""
+    """`port` is a serial device, `python` or `simavr`. `taps` gives the stage on each input pin."""
 
     port: str
     taps: dict[str, int]
@@ -45,7 +45,7 @@ def read_settings(path: Path, table: object) -> BoardSettings:
     port = board.get("port")
     if not isinstance(port, str) or not port.strip():
         raise InputError(
-            f'{where} needs a port: a device such as "/dev/ttyACM0" or "COM3", or "twin" or '
+            f'{where} needs a port: a device such as "/dev/ttyACM0" or "COM3", or "python" or '
             '"simavr" for a simulated board.'
         )
     port = port.strip()
