@@ -1,6 +1,7 @@
 """Choosing a rig by name."""
 
 from pathlib import Path
+from pkgutil import resolve_name
 
 from analysis.core.errors import InputError, check_choice
 from analysis.core.files import PathLike
@@ -9,7 +10,16 @@ from circuits.parameters.catalog import as_circuit
 from circuits.parameters.circuit import Circuit
 from hwloop.rigs.rig import Rig, RigOptions
 
-RIG_NAMES = ("model", "spice", "spice-opamp", "virtual")
+# Each is called with the circuit and the options. They are named and not imported, since each
+# needs slow imports of its own.
+RIGS = {
+    "model": "hwloop.rigs.model:ModelRig",
+    "spice": "hwloop.rigs.spice:SpiceRig",
+    "spice-opamp": "hwloop.rigs.spice:OpampSpiceRig",
+    "virtual": "hwloop.rigs.bench.virtual:VirtualRig",
+}
+RIG_NAMES = tuple(RIGS)
+_BENCH_FILE = "hwloop.rigs.bench.rig:open_bench"
 
 
 def open_rig(
@@ -36,19 +46,6 @@ def open_rig(
     tolerance = parse_share(part_tolerance, "The part tolerance")
     described = as_circuit(circuit)
     options = RigOptions(seed, None if folder is None else Path(folder), resume, build, tolerance)
-    # Each rig has heavy imports of its own.
-    if name == "model":
-        from hwloop.rigs.model import ModelRig
-
-        return ModelRig(described, options)
-    if name in ("spice", "spice-opamp"):
-        from hwloop.rigs.spice import SpiceRig
-
-        return SpiceRig(described, options, level="ideal" if name == "spice" else "opamp")
-    if name == "virtual":
-        from hwloop.rigs.bench.virtual import VirtualRig
-
-        return VirtualRig(described, options)
-    from hwloop.rigs.bench.rig import open_bench
-
-    return open_bench(Path(name), described, options)
+    if name in RIGS:
+        return resolve_name(RIGS[name])(described, options)
+    return resolve_name(_BENCH_FILE)(Path(name), described, options)

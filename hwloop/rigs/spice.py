@@ -21,11 +21,12 @@ _SECONDS_PER_ELEMENT_STEP = 1e-4
 class SpiceRig(Rig):
     """`netlist` is the PySpice circuit that is run; parts added to it take effect."""
 
-    def __init__(self, circuit: Circuit, options: RigOptions, level: str) -> None:
+    name, level = "spice", "ideal"
+
+    def __init__(self, circuit: Circuit, options: RigOptions) -> None:
         super().__init__(circuit, options)
-        self.netlist = circuit.netlist(level)
-        name = "spice" if level == "ideal" else f"spice-{level}"
-        self._source = Source(name, simulated=True, details={"simulator": ngspice.version()})
+        self.netlist = circuit.netlist(self.level)
+        self._source = Source(self.name, simulated=True, details={"simulator": ngspice.version()})
 
     @property
     def source(self) -> Source:
@@ -84,6 +85,10 @@ class SpiceRig(Rig):
 
     def _edges(self, wave: Waveform, tap: Tap) -> Floats:
         return find_edges(wave, threshold=self.circuit.threshold(tap), polarity="positive")
+
+
+class OpampSpiceRig(SpiceRig):
+    name, level = "spice-opamp", "opamp"
 
 
 def _evenly(wave: Waveform, name: str, start: float, duration: float, dt: float) -> Waveform:
