@@ -1,6 +1,5 @@
 """Readers of the files that oscilloscopes, logic analysers and simulators save."""
 
-from analysis.readers.capture import Capture, Channel
-from analysis.readers.formats import read_capture
+import lazy_loader
 
-__all__ = ["Capture", "Channel", "read_capture"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -7,15 +7,25 @@ from typing import BinaryIO
 from analysis.core.errors import InputError
 from analysis.core.files import PathLike, detect_encoding, open_binary
 from analysis.core.quantities import parse_positive
-from analysis.readers.capture import Capture, Channel, Unreadable
-from analysis.readers.keysight_bin import read_keysight_bin
+from analysis.readers.capture import Capture, Unreadable
+from analysis.readers.keysight_bin import is_keysight_bin, read_keysight_bin
 from analysis.readers.lecroy_trc import is_trc, read_trc
-from analysis.readers.numpy_files import read_arrays
-from analysis.readers.saleae_bin import read_saleae_bin
-from analysis.readers.spice_raw import is_spice_raw, read_spice_steps
+from analysis.readers.numpy_files import is_numpy_file, read_arrays
+from analysis.readers.saleae_bin import is_saleae_bin, read_saleae_bin
+from analysis.readers.spice_raw import is_spice_raw, read_spice_capture
 from analysis.readers.tektronix_isf import is_isf, read_isf
 from analysis.readers.text import read_table
 
+# A test of the first bytes, and a reader that is given the file and any sample interval that the
+# user named. The first that fits is used, and what none fits is tried as a table of text.
+_FORMATS = (
+    (is_keysight_bin, read_keysight_bin),
+    (is_saleae_bin, read_saleae_bin),
+    (is_numpy_file, read_arrays),
+    (is_trc, read_trc),
+    (is_isf, read_isf),
+    (is_spice_raw, read_spice_capture),
+)
 _REFUSED = {
     rb"\x01\xff\xff\xff|\xa5\xa5|\xa1\xa5": "a Rigol .wfm file, whose layout is not published. "
     "Export CSV or .bin from the scope.",
@@ -36,28 +46,19 @@ def read_capture(path: PathLike, *, dt: float | str | None = None) -> Capture:
         raise InputError(f"{path} is not a file. Name the saved files themselves.")
     with open_binary(path) as file:
         try:
-            return _read(path, file, interval)
+            return _read(file, interval)
         except Unreadable as fault:
             raise InputError(f"{path} {fault}") from None
 
 
-def _read(path: PathLike, file: BinaryIO, dt: float | None) -> Capture:
+def _read(file: BinaryIO, dt: float | None) -> Capture:
     head = file.read(8192)
     file.seek(0)
     if not head:
         raise Unreadable("is empty. Save it again, and eject the stick before pulling it out.")
-    if re.match(rb"(AG|RG)\d\d", head) and b"\0" in head[:16]:
-        return read_keysight_bin(file)
-    if head.startswith(b"<SALEAE>"):
-        return read_saleae_bin(file)
-    if head.startswith((b"PK\3\4", b"PK\5\6", b"\x93NUMPY")):
-        return read_arrays(file, dt)
-    if is_trc(head):
-        return read_trc(file)
-    if is_isf(head):
-        return read_isf(file)
-    if is_spice_raw(head):
-        return _read_spice(path)
+    for recognises, read in _FORMATS:
+        if recognises(head):
+            return read(file, dt)
     for signature, what in _REFUSED.items():
         if re.match(signature, head, re.DOTALL):
             raise Unreadable(f"is {what}")
@@ -68,12 +69,3 @@ def _read(path: PathLike, file: BinaryIO, dt: float | None) -> Capture:
             "Export CSV."
         )
     return read_table(file, dt)
-
-
-def _read_spice(path: PathLike) -> Capture:
-    channels = [
-        Channel(wave.name, wave, "A" if re.match(r"i\w?\(|.*#branch", wave.name, re.I) else "V", at)
-        for at, step in enumerate(read_spice_steps(path))
-        for wave in step
-    ]
-    return Capture("SPICE raw", channels, simulated=True)

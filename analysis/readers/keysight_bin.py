@@ -1,5 +1,6 @@
 """The `.bin` files of Keysight and Agilent scopes, and Rigol's variant of them."""
 
+import re
 from collections import Counter
 from typing import Any, BinaryIO
 
@@ -25,7 +26,11 @@ _HISTOGRAMS, _HERTZ = (4, 5), 6
 _SAMPLE_TYPES = {1: "u1", 4: "<f4"}
 
 
-def read_keysight_bin(file: BinaryIO) -> Capture:
+def is_keysight_bin(head: bytes) -> bool:
+    return bool(re.match(rb"(AG|RG)\d\d", head)) and b"\0" in head[:16]
+
+
+def read_keysight_bin(file: BinaryIO, _dt: float | None) -> Capture:
     rigol = unpack(file, "2s", 0) == (b"RG",)
     # Newer models widen the file size to 64 bits, which moves all that follows.
     at = 12 if unpack(file, "<I", 12)[0] in _HEADER_SIZES else 16

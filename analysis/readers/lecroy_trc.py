@@ -21,7 +21,7 @@ def is_trc(head: bytes) -> bool:
     return b"WAVEDESC" in head[:64]
 
 
-def read_trc(file: BinaryIO) -> Capture:
+def read_trc(file: BinaryIO, _dt: float | None) -> Capture:
     start = file.read(64).index(b"WAVEDESC")
     order = "<" if unpack(file, "B", start + 34)[0] else ">"
 

@@ -21,6 +21,10 @@ _NAME_KEYS = ("names", "channels", "labels", "columns")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, TokenError)
 
 
+def is_numpy_file(head: bytes) -> bool:
+    return head.startswith((b"PK\3\4", b"PK\5\6", b"\x93NUMPY"))
+
+
 def read_arrays(file: BinaryIO, dt: float | None) -> Capture:
     try:
         arrays = _load(file)

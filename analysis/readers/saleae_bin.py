@@ -16,7 +16,11 @@ from analysis.readers.capture import (
 )
 
 
-def read_saleae_bin(file: BinaryIO) -> Capture:
+def is_saleae_bin(head: bytes) -> bool:
+    return head.startswith(b"<SALEAE>")
+
+
+def read_saleae_bin(file: BinaryIO, _dt: float | None) -> Capture:
     version, kind = unpack(file, "<2i", 8)
     if version != 0 or kind not in (0, 1):
         raise Unreadable(f"is a Saleae file of version {version}, type {kind}. Export CSV.")

@@ -3,6 +3,7 @@
 import io
 import itertools
 import os
+import re
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from analysis.core.errors import InputError
 from analysis.core.files import PathLike, detect_encoding, open_binary
 from analysis.core.records import Floats, Waveform
+from analysis.readers.capture import Capture, Channel
 
 _MAX_HEADER_BYTES = 16 * 2**20
 _CHUNK = 1 << 18
@@ -52,6 +54,15 @@ class _Plot:
 def is_spice_raw(head: bytes) -> bool:
     text = head.decode(detect_encoding(head[:12]), errors="replace").lower()
     return text.lstrip().startswith("title:") and "plotname:" in text
+
+
+def read_spice_capture(file: BinaryIO, _dt: float | None) -> Capture:
+    channels = [
+        Channel(wave.name, wave, "A" if re.match(r"i\w?\(|.*#branch", wave.name, re.I) else "V", at)
+        for at, step in enumerate(read_spice_steps(file.name))
+        for wave in step
+    ]
+    return Capture("SPICE raw", channels, simulated=True)
 
 
 def read_spice_raw(path: PathLike) -> list[Waveform]:

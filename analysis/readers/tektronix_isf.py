@@ -27,7 +27,7 @@ def is_isf(head: bytes) -> bool:
     return bool(re.match(rb"\s*:?(WFM\w*:|BYT_N|NR_P)", head, re.IGNORECASE))
 
 
-def read_isf(file: BinaryIO) -> Capture:
+def read_isf(file: BinaryIO, _dt: float | None) -> Capture:
     """Read each curve; a file of all channels holds several, end to end."""
     channels: list[Channel] = []
     at = 0

@@ -8,7 +8,7 @@ from analysis.core.errors import InputError, check_count
 from analysis.core.files import MAX_TEXT_BYTES, PathLike, read_text
 from analysis.core.quantities import parse_positive
 from analysis.core.records import Floats
-from analysis.readers import read_capture
+from analysis.readers.formats import read_capture
 from analysis.readers.headings import parse_heading
 from analysis.timing.edges import find_edges
 from analysis.timing.trains import MAX_PULSES, from_intervals

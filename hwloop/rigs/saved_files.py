@@ -14,7 +14,8 @@ from analysis.core.errors import InputError, check_choice
 from analysis.core.files import PathLike
 from analysis.core.quantities import format_quantity, parse_quantity
 from analysis.core.records import Floats, Recording, Tap, Waveform
-from analysis.readers import Capture, Channel, read_capture
+from analysis.readers.capture import Capture, Channel
+from analysis.readers.formats import read_capture
 from analysis.timing.edges import Polarity, find_edges, survey
 from circuits.parameters.circuit import Circuit
 from hwloop.rigs.rig import Source
