@@ -1,12 +1,9 @@
-"""The timing error of the compiled firmware in simavr, and a run of hours.
+"""The timing error of the compiled firmware in simavr, and a run of hours."""
 
-Usage: python benchmarks/board_timing.py [PULSES [HOURS]]
-"""
-
-import sys
 import time
 
 import numpy as np
+from _common import new_parser
 
 from analysis.core.records import Floats
 from firmware_io import Board, SimulatedBoard
@@ -33,7 +30,7 @@ def measure(title: str, intervals: Floats, delays: Floats, width: float) -> None
         print(f"  {pin}: {len(error):,} edges, {low:+.2f} to {high:+.2f} µs, {rms:.2f} rms")
 
 
-def main(pulses: float = 100_000, hours: float = 2.0) -> None:
+def main(pulses: float, hours: float) -> None:
     rng, count = np.random.default_rng(0), int(pulses)
     fast = rng.uniform(1.5e-3, 2.5e-3, count)
     apart = rng.uniform(0, 2e-4, (count, 3)) + np.array([1e-4, 5e-4, 9e-4])
@@ -46,4 +43,8 @@ def main(pulses: float = 100_000, hours: float = 2.0) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(float, sys.argv[1:]))
+    parser = new_parser(__doc__)
+    parser.add_argument("pulses", nargs="?", type=float, default=100_000)
+    parser.add_argument("hours", nargs="?", type=float, default=2.0)
+    args = parser.parse_args()
+    main(*((100, 0.0005) if args.tiny else (args.pulses, args.hours)))

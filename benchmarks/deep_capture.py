@@ -1,8 +1,6 @@
 """The time and peak memory of `nagumo analyse` on deep two-channel captures, by format.
 
-Usage: python benchmarks/deep_capture.py [POINTS [FORMAT...]]
-
-Each format is run at a quarter of POINTS and at all of them, so a time ratio up to 4 is linear.
+Each format is run at a quarter of the points and at all, so a time ratio up to 4 is linear.
 The simulated captures go in a temporary folder, which needs 1 GB free. Linux only.
 """
 
@@ -16,6 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from _common import new_parser
 
 from analysis.core.records import Floats
 
@@ -92,11 +91,14 @@ def measure(name: str, points: int) -> float:
     return seconds
 
 
-def main(points: str = "24e6", *names: str) -> None:
-    for name in names or WRITERS:
-        quarter, whole = (measure(name, int(float(points) * share)) for share in (0.25, 1))
-        print(f"  time ratio for 4 × the points: {whole / quarter:.2f}", flush=True)
-
-
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    parser = new_parser(__doc__)
+    parser.add_argument("points", nargs="?", type=float, default=24e6)
+    parser.add_argument("formats", nargs="*", default=list(WRITERS), help=", ".join(WRITERS))
+    args = parser.parse_args()
+    for name in args.formats:
+        if args.tiny:
+            measure(name, 700_000)
+            continue
+        quarter, whole = (measure(name, int(args.points * share)) for share in (0.25, 1))
+        print(f"  time ratio for 4 × the points: {whole / quarter:.2f}", flush=True)

@@ -1,10 +1,10 @@
 """How often the diagnosis names the right stage and part, on builds that ngspice simulates."""
 
-import argparse
 import time
 from collections import Counter
 
-from diagnose_builds import Case, capture, draw
+from _common import new_parser
+from _diagnose_builds import Case, capture, draw
 
 import hwloop
 from analysis.core.records import Recording
@@ -35,12 +35,13 @@ def score(case: Case, taps: list[int], tally: Counter[str]) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = new_parser(__doc__)
     parser.add_argument("kinds", nargs="*", default=COUNTS, help="such as value, or value=10")
     parser.add_argument("--seed", type=int, default=2000, help="of the first build of each kind")
     parser.add_argument("--taps", type=int, nargs="+", default=list(range(1, 21)))
     args = parser.parse_args()
-    for kind, _, count in (word.partition("=") for word in args.kinds):
+    kinds = ["dead=1"] if args.tiny else args.kinds
+    for kind, _, count in (word.partition("=") for word in kinds):
         tally = Counter[str]()
         for seed in range(args.seed, args.seed + int(count or COUNTS[kind])):
             score(draw(kind, seed), args.taps, tally)

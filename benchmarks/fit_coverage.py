@@ -3,8 +3,8 @@
 import time
 
 import numpy as np
-from diagnose_builds import PRESETS
-from fit_builds import BATCH_SD
+from _common import PRESETS, is_tiny
+from _fit_builds import BATCH_SD
 
 import circuits
 import hwloop
@@ -12,16 +12,17 @@ import hwloop
 BUILDS = 12
 
 if __name__ == "__main__":
+    tiny = is_tiny(__doc__)
     topologies, inside, seconds = 0, [], []
-    for seed in range(1000, 1000 + BUILDS):
+    for seed in [1002] if tiny else range(1000, 1000 + BUILDS):
         rng, line = np.random.default_rng(seed), circuits.preset(PRESETS[seed % 3])
         p = line.parts | {part: line.parts[part] * rng.normal(1, s) for part, s in BATCH_SD.items()}
         with hwloop.open_rig("model", line.changed(p).built(0.01, rng)) as rig:
             run = hwloop.dispersion(rig)
         if not run.estimate.carried.any():
             continue
-        started = time.process_time()
-        fitted = hwloop.fit(run, PRESETS[seed // 3 % 3])
+        start, started = PRESETS[seed // 3 % 3], time.process_time()
+        fitted = hwloop.fit(run, topology=line.topology) if tiny else hwloop.fit(run, start)
         seconds.append(time.process_time() - started)
         topologies += fitted.twin.topology == line.topology
         truths = {

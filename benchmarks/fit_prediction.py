@@ -1,11 +1,11 @@
 """How well a twin, fitted on three periods, predicts the delay at three others."""
 
-import argparse
 import time
 from dataclasses import replace
 
 import numpy as np
-from fit_builds import ScopedBuild
+from _common import new_parser
+from _fit_builds import ScopedBuild
 
 import circuits
 import hwloop
@@ -26,14 +26,17 @@ def worst_miss(line: circuits.Line, unseen: hwloop.Run) -> float:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = new_parser(__doc__)
     parser.add_argument("seeds", nargs="*", type=int, default=[1000, 1001])
-    for seed in parser.parse_args().seeds:
-        for name, periods in PERIODS.items():
+    args = parser.parse_args()
+    pulses, topology = (4, "two-variable") if args.tiny else (PULSES, None)
+    how_many = 1 if args.tiny else None
+    for seed in args.seeds[:how_many]:
+        for name, periods in list(PERIODS.items())[:how_many]:
             line = circuits.preset(name)
             rig = ScopedBuild(line, seed)
             seen, unseen = (
-                hwloop.dispersion(rig, [ms / 1e3 for ms in each], pulses=PULSES) for each in periods
+                hwloop.dispersion(rig, [ms / 1e3 for ms in each], pulses=pulses) for each in periods
             )
             if not seen.estimate.carried.any():
                 print(f"{name:14} seed {seed}: this build carries no train, so it has no twin")
@@ -42,7 +45,7 @@ if __name__ == "__main__":
             for run in (replace(seen, snapshot=None), seen):
                 started = time.process_time()
                 # It always begins from the two-variable line, so that it must find the topology.
-                fitted = hwloop.fit(run, "nagumo")
+                fitted = hwloop.fit(run, "nagumo", topology=topology)
                 seconds = time.process_time() - started
                 misses.append(f"{worst_miss(fitted.twin, unseen):.2f} % ({fitted.twin.topology})")
             print(

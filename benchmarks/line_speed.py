@@ -5,14 +5,12 @@ given the fastest settings that do. They then run 520 and 52 pulses, and their t
 the whole train; with --whole, ngspice runs all of it. Times are CPU times, the least of several.
 """
 
-import argparse
 import functools
 import itertools
-import resource
-import time
 from collections.abc import Callable
 
 import numpy as np
+from _common import cpu_seconds, new_parser
 from scipy.integrate import solve_ivp
 
 import circuits
@@ -77,11 +75,6 @@ def by_solve_ivp(train: Floats, method: str, tolerance: float) -> list[Floats]:
     return [np.array(times) for times in edges]
 
 
-def cpu_seconds() -> float:
-    children = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return time.process_time() + children.ru_utime + children.ru_stime
-
-
 @functools.cache
 def converged(pulses: int) -> float:
     first, last = by_model(TRAIN[:pulses], step=2e-6)
@@ -107,9 +100,9 @@ def fastest(solvers: dict[str, Solver], pulses: int) -> tuple[str, Solver]:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = new_parser(__doc__)
     parser.add_argument("--whole", action="store_true", help="run all 5,200 pulses in ngspice")
-    whole = parser.parse_args().whole
+    args = parser.parse_args()
     decks_tried = {
         f"ngspice, {step} µs, {options}": functools.partial(
             by_ngspice, step=step * 1e-6, options=options
@@ -124,11 +117,18 @@ if __name__ == "__main__":
         for method in ("RK23", "RK45", "LSODA")
         for tolerance in (1e-2, 3e-3, 1e-3, 3e-4, 1e-4)
     }
-    rows = [
-        ("model, as shipped", by_model, 5200, 30),
-        (*fastest(decks_tried, 100), *((5200, 1) if whole else (520, 5))),
-        (*fastest(methods_tried, 12), 52, 3),
-    ]
+    if args.tiny:
+        rows = [
+            ("model, as shipped", by_model, 4, 2),
+            (*fastest(dict(list(decks_tried.items())[:1]), 12), 4, 1),
+            (*fastest(dict(list(methods_tried.items())[-1:]), 2), 2, 1),
+        ]
+    else:
+        rows = [
+            ("model, as shipped", by_model, 5200, 30),
+            (*fastest(decks_tried, 100), *((5200, 1) if args.whole else (520, 5))),
+            (*fastest(methods_tried, 12), 52, 3),
+        ]
     results = [(name, *measure(*how)) for name, *how in rows]
     for name, seconds, error in results:
         ratio = seconds / results[0][1]

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from _common import PRESETS, is_tiny
+
 import circuits
 import hwloop
 from circuits.spice.opamps import BUILT_IN
@@ -15,16 +17,17 @@ VARIANTS = {
 }
 
 
-def delay(rig: str, line: circuits.Line) -> float:
+def delay(rig: str, line: circuits.Line, pulses: int) -> float:
     with hwloop.open_rig(rig, line) as opened:
-        run = hwloop.dispersion(opened, [line.plan.mean], pulses=16, snapshot=False)
+        run = hwloop.dispersion(opened, [line.plan.mean], pulses=pulses, snapshot=False)
     return float(run.estimate.delay[0])
 
 
 if __name__ == "__main__":
-    for name in ("nagumo", "fhn3-negative", "fhn3-positive"):
+    names, pulses = (PRESETS[:1], 4) if is_tiny(__doc__) else (PRESETS, 16)
+    for name in names:
         line = circuits.preset(name)
-        ideal = delay("model", line)
+        ideal = delay("model", line, pulses)
         for label, opamp in VARIANTS.items():
-            change = delay("spice-opamp", replace(line, opamp=opamp)) / ideal - 1
+            change = delay("spice-opamp", replace(line, opamp=opamp), pulses) / ideal - 1
             print(f"{name:14} {label:22} {100 * change:+.1f} %", flush=True)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from _common import PRESETS
 
 from analysis.core.records import Waveform
 from analysis.timing.trains import periodic
@@ -13,7 +14,6 @@ from circuits.lines.parts import PARTS
 from circuits.parameters.catalog import preset
 from hwloop.rigs.opening import open_rig
 
-PRESETS = ("nagumo", "fhn3-negative", "fhn3-positive")
 CACHE = Path(tempfile.gettempdir(), "nagumo-benchmark-builds")
 PULSES = 3
 NOISE_VOLTS, SCREEN_VOLTS, PROBE_GAIN_SD, PROBE_OFFSET_SD = 0.1, 40.0, 0.01, 0.05

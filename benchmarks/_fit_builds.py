@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from diagnose_builds import CACHE, through_scope
+from _diagnose_builds import CACHE, through_scope
 
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from analysis.timing.edges import find_edges
