@@ -68,8 +68,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     serve.add_argument(
         "--chip",
         choices=CHIPS,
-        default="twin",
-        help="the Python twin (the default), or the compiled firmware in simavr",
+        default="python",
+        help="python (the default; also spelt twin), or the compiled firmware in simavr",
     )
     serve.add_argument("--seed", type=int, default=0, help="seed of the build's part errors")
     _options.add_build(serve)
