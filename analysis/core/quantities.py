@@ -18,8 +18,9 @@ _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"
 def parse_quantity(given: object, unit: str = "", *, name: str = "value") -> float:
     """Return `given`, a number or text, as a finite number of `unit`s.
 
-    `m` is milli; `M` and `Meg` are mega. A unit in the text must be `unit`, and a percentage
-    is accepted only where there is none. `name` says what is being read, for the message.
+    `m` is milli; `M` and `Meg` are mega. `F` is farad, and `f` is femto only before a unit, as
+    in `1fF`. A unit in the text must be `unit`, and a percentage is accepted only where there is
+    none. `name` says what is being read, for the message.
     """
     if isinstance(given, str):
         value = _parse_text(given, unit, name)
@@ -74,7 +75,14 @@ def _parse_text(given: str, unit: str, name: str) -> float:
     if number := _NUMBER.fullmatch(text):
         exponent = _suffix_exponent(number[3], unit)
         if exponent is not None:
-            return float(f"{number[1]}e{int(number[2] or 0) + exponent}")
+            value = float(f"{number[1]}e{int(number[2] or 0) + exponent}")
+            # A small number, as in 1e-7f, can only be in farads.
+            if number[3] == "f" and abs(value) >= 1e-3:
+                raise InputError(
+                    f"{name}: the f in {given!r} could mean femto, as in SPICE, or farad. "
+                    f"Write {value:g}fF or {value:g}F."
+                )
+            return value
     examples = f"0.02, 20m{unit} or 4k7" if unit else "0.05, 5% or 4k7"
     wanted = f"a quantity in {unit}" if unit else "a number"
     raise InputError(f"{name}: cannot read {given!r} as {wanted}. Write it like {examples}.")
@@ -88,4 +96,6 @@ def _suffix_exponent(suffix: str, unit: str) -> int | None:
             prefix = suffix[: -len(spelling)].strip()
             if prefix in _EXPONENTS:
                 return _EXPONENTS[prefix]
+            if prefix == "f":
+                return -15
     return _EXPONENTS.get(suffix)

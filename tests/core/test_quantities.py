@@ -22,6 +22,9 @@ from analysis.core.quantities import format_quantity
         ("0.1uF", "F", 1e-7),
         ("0,1 µF", "F", 1e-7),
         ("1F", "F", 1),
+        ("100fF", "F", 1e-13),
+        ("100nf", "F", 1e-7),
+        ("1e-7f", "F", 1e-7),
         ("2n2", "F", 2.2e-9),
         ("3V3", "V", 3.3),
         ("−4.2V", "V", -4.2),
@@ -41,6 +44,12 @@ def test_reads_what_people_type(text, unit, value):
 def test_refuses_the_rest_by_name(given_):
     with pytest.raises(InputError, match="--mean"):
         parse_quantity(given_, "s", name="--mean")
+
+
+@pytest.mark.parametrize("text", ["1f", "100f", "0.5 f", "1e3f"])
+def test_a_bare_f_could_be_femto_or_farad(text):
+    with pytest.raises(InputError, match=r"C1: .* femto, .* or farad"):
+        parse_quantity(text, "F", name="C1")
 
 
 @given(st.floats(1e-14, 1e11), st.sampled_from(["s", "F", "ohm", "V", "Hz", ""]))
