@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 from analysis.core.progress import log
 
@@ -19,16 +20,36 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
     """
 
     def decorate(function: Function) -> Function:
-        settings = {"cache": True, "nogil": True, "error_model": "numpy"} | options
+        dispatcher = numba.njit(**{"nogil": True, "error_model": "numpy"} | options)(function)
         try:
-            return cast(Function, numba.njit(**settings)(function))
+            dispatcher._cache = _HealingCache(function)  # what cache=True does, with our class
         except RuntimeError as error:
             if "cannot cache" not in str(error):
                 raise
-        _warn_once_of_no_cache()
-        return cast(Function, numba.njit(**settings | {"cache": False})(function))
+            _warn_once_of_no_cache()
+        return cast(Function, dispatcher)
 
     return decorate
+
+
+class _HealingCache(FunctionCache):
+    """A file that a full disk or a crash left unreadable is compiled and written afresh."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # a damaged pickle can raise almost anything
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        try:
+            try:
+                super().save_overload(signature, result)
+            except Exception:  # saving reads the index first, so start an empty one
+                self.flush()
+                super().save_overload(signature, result)
+        except OSError:
+            _warn_once_of_no_cache()
 
 
 @functools.cache
