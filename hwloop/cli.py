@@ -1,100 +1,72 @@
-"""The `nagumo` command. Each public module of `hwloop.commands` is one subcommand.
+"""The `nagumo` command: however it ends, with a message and an exit code that scripts can trust.
 
-Such a module has a one-line docstring, `add_arguments(parser)` and `run(args) -> Outcome`. Only
-the chosen one is imported, which keeps `nagumo --help` quick.
+The rest of nagumo is imported inside `main`, so that a failure to import is reported too.
 """
 
-import argparse
-import contextlib
-import importlib
 import json
-import logging
 import os
 import signal
 import sys
-from collections.abc import Iterator, Sequence
-from pathlib import Path
-from typing import NoReturn
+import traceback
+from collections.abc import Sequence
 
-from analysis.core.errors import InputError, NagumoError
-from analysis.core.progress import log
-from hwloop.commands import Outcome
-from hwloop.instruments.signals import signals_unwind
-from hwloop.results.tables import jsonable
+from hwloop._startup import refuse_hidden_packages, start
 
-_EXIT_CODES = "exit codes: 0 done or agreement, 1 disagreement, 2 bad input, 3 a rig failed"
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}. See '{self.prog} --help'.")
+_BAD_INPUT, _UNEXPECTED = 2, 4
+_LONGEST_DETAIL = 300
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    as_json = "--json" in words
     try:
-        with _progress_on_stderr(quiet="--quiet" in words), signals_unwind():
-            outcome = _run(words)
-    except (NagumoError, OSError) as error:
-        outcome = _failure(str(error), getattr(error, "exit_code", 2))
+        refuse_hidden_packages()
+    except ImportError as error:
+        return _fail(str(error), _BAD_INPUT, words)
+    try:
+        return _run(words)
     except KeyboardInterrupt as stop:
-        outcome = _failure("Interrupted.", 128 + (stop.args[0] if stop.args else signal.SIGINT))
-    text = outcome.text
-    if as_json and outcome.data is not None:
-        text = json.dumps(jsonable(outcome.data))
+        return _fail("Interrupted.", 128 + (stop.args[0] if stop.args else signal.SIGINT), words)
+    except (Exception, SystemExit) as error:
+        if isinstance(error, SystemExit) and not error.code:  # after --help
+            raise
+        detail = str(error).strip().partition("\n")[0][:_LONGEST_DETAIL].rstrip(".")
+        cause = ": ".join(filter(None, (type(error).__name__, detail)))
+        hint = "" if "--debug" in words else " Add --debug to see the traceback."
+        return _fail(f"Unexpected {cause}.{hint}", _UNEXPECTED, words)
+
+
+def _run(words: list[str]) -> int:
+    start()
+    from analysis.core.errors import NagumoError
+    from hwloop.commands._dispatch import dispatch
+
+    try:
+        text, exit_code = dispatch([word for word in words if word != "--debug"])
+    except (NagumoError, OSError) as error:
+        return _fail(str(error), getattr(error, "exit_code", _BAD_INPUT), words)
+    return exit_code if _print(text) else _BAD_INPUT
+
+
+def _fail(message: str, exit_code: int, words: list[str]) -> int:
+    """Report the exception that is being handled."""
+    if "--debug" in words:
+        traceback.print_exc()
+    print(f"nagumo: {message}", file=sys.stderr)
+    if "--json" in words:
+        _print(json.dumps({"error": message}))
+    return exit_code
+
+
+def _print(text: str) -> bool:
+    """False if the text is lost. A reader that has seen enough, such as `head`, is no loss."""
     try:
         if text:
             encoding = sys.stdout.encoding or "utf-8"
             print(text.encode(encoding, "replace").decode(encoding), flush=True)
-    except BrokenPipeError:
+    except OSError as error:
+        # Python would try to write the text again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return outcome.exit_code
-
-
-def _run(words: list[str]) -> Outcome:
-    parser = _Parser(
-        prog="nagumo",
-        description="Simulate, measure and compare analog excitable circuits.",
-        epilog=_EXIT_CODES,
-    )
-    parser.add_argument("--version", action="store_true", help="print the version")
-    commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
-    for name, summary in _summaries().items():
-        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        if words[:1] == [name]:
-            module = importlib.import_module(f"hwloop.commands.{name}")
-            module.add_arguments(command)
-            command.add_argument("--json", action="store_true", help="print one JSON object")
-            command.add_argument("--quiet", action="store_true", help="show no progress")
-    args = parser.parse_args(words)
-    if args.version:
-        from importlib.metadata import version
-
-        return Outcome({}, f"nagumo {version('nagumo')}")
-    if args.command is None:
-        return Outcome({}, parser.format_help(), exit_code=2)
-    outcome: Outcome = module.run(args)
-    return outcome
-
-
-def _summaries() -> dict[str, str]:
-    paths = sorted(Path(__file__).with_name("commands").glob("[a-z]*.py"))
-    return {p.stem: p.read_text(encoding="utf-8").partition("\n")[0].strip('"') for p in paths}
-
-
-def _failure(message: str, exit_code: int) -> Outcome:
-    print(f"nagumo: {message}", file=sys.stderr)
-    return Outcome({"error": message}, "", exit_code)
-
-
-@contextlib.contextmanager
-def _progress_on_stderr(quiet: bool) -> Iterator[None]:
-    handler, level = logging.StreamHandler(sys.stderr), log.level
-    log.addHandler(handler)
-    log.setLevel(logging.WARNING if quiet else logging.INFO)
-    try:
-        yield
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(level)
+        if not isinstance(error, BrokenPipeError):
+            print(f"nagumo: Cannot write the output: {error.strerror}.", file=sys.stderr)
+            return False
+    return True

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
+import hwloop
+
 if TYPE_CHECKING:
     from hwloop.instruments.simulated.bench import SimulatedBench
 
@@ -15,11 +17,10 @@ __all__ = ["simulated_bench"]
 @pytest.fixture
 def simulated_bench() -> Iterator[Callable[..., "SimulatedBench"]]:
     """Call it as `hwloop.SimulatedBench`. Each bench is stopped when the test ends."""
-    from hwloop.instruments.simulated.bench import SimulatedBench
-
+    bench_class = hwloop.SimulatedBench
     with contextlib.ExitStack() as stack:
 
-        def start(*args: Any, **options: Any) -> SimulatedBench:
-            return stack.enter_context(SimulatedBench(*args, **options))
+        def start(*args: Any, **options: Any) -> "SimulatedBench":
+            return stack.enter_context(bench_class(*args, **options))
 
         yield start

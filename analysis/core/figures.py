@@ -1,15 +1,43 @@
-"""One look for every figure, without pyplot's global state."""
+"""One look for every figure, whatever the user's Matplotlib settings, and without pyplot."""
 
+import contextlib
 import io
+import threading
+from collections.abc import Iterator
 from typing import Any
 
+import matplotlib
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DEFAULTS = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
+# The settings are global, so two threads must not swap them at once.
+_SETTINGS_LOCK = threading.RLock()
+
+
+@contextlib.contextmanager
+def own_style() -> Iterator[None]:
+    """Set the user's Matplotlib settings aside for a while.
+
+    Each line and label reads them as it is made, so `@own_style()` goes on every function that
+    calls `new_figure`. What draws on a user's own axes goes without it, and follows their style.
+    """
+    with _SETTINGS_LOCK, matplotlib.rc_context(_DEFAULTS):
+        yield
 
 
 class _Figure(Figure):
+    """Ticks are made, and fonts and file options are read, as late as drawing and saving."""
+
+    @own_style()
+    def draw(self, renderer: Any) -> None:
+        super().draw(renderer)
+
+    @own_style()
+    def savefig(self, *args: Any, **options: Any) -> None:
+        super().savefig(*args, **options)
+
     def _repr_png_(self) -> bytes:
         """Shows the figure in a notebook, where pyplot has not been imported."""
         return to_png(self)
