@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 
 from analysis.bvp.bias_sweep import BiasSweep
 from analysis.bvp.forced import ForcedResponse, LockingMap
-from analysis.core.figures import COLOURS, new_figure, plain
+from analysis.core.figures import COLOURS, new_figure, own_style, plain
 from analysis.core.records import Waveform
 from analysis.timing.spikes import return_map
 
@@ -31,6 +31,7 @@ _OTHER_COLOURS = {
 }
 
 
+@own_style()
 def plot_forced_trace(membrane: Waveform, response: ForcedResponse) -> Figure:
     """The last cycles, with a dot on each spike and a line where the drive excites most."""
     figure, [axes] = new_figure(height=2.6)
@@ -46,6 +47,7 @@ def plot_forced_trace(membrane: Waveform, response: ForcedResponse) -> Figure:
     return figure
 
 
+@own_style()
 def plot_maps(responses: Responses, names: tuple[str, str], unit: str = "") -> Figure:
     """The stroboscopic map and both return maps. `names` are those of the two states."""
     planar = all(response.strobe.shape[1] > 1 for _, response in responses)
@@ -71,6 +73,7 @@ def plot_maps(responses: Responses, names: tuple[str, str], unit: str = "") -> F
     return figure
 
 
+@own_style()
 def plot_histograms(responses: Responses) -> Figure:
     """The period histogram and the interval histogram."""
     figure, [phases, intervals] = new_figure(1, 2, height=3.0)
@@ -87,6 +90,7 @@ def plot_histograms(responses: Responses) -> Figure:
     return figure
 
 
+@own_style()
 def plot_modulation(responses: Responses, unit: str = "") -> Figure:
     """The peak of each spike in turn."""
     figure, [axes] = new_figure(height=2.5)
@@ -99,6 +103,7 @@ def plot_modulation(responses: Responses, unit: str = "") -> Figure:
     return figure
 
 
+@own_style()
 def plot_locking_map(found: LockingMap) -> Figure:
     """The commonest locking ratios (spikes:cycles), and the Lyapunov exponent."""
     figure, [regions, exponents] = new_figure(2, height=3.3, sharex=True, sharey=True)
@@ -123,6 +128,7 @@ def plot_locking_map(found: LockingMap) -> Figure:
     return figure
 
 
+@own_style()
 def plot_bias_sweep(sweeps: Sequence[tuple[str, BiasSweep]], unit: str) -> Figure:
     """The signal's extremes and the firing rate against the bias, in thousandths of `unit`."""
     figure, [extremes, rates] = new_figure(1, 2)

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
-from analysis.core.figures import COLOURS, legend_above, new_figure, plain
+from analysis.core.figures import COLOURS, legend_above, new_figure, own_style, plain
 from analysis.core.records import Floats, Units
 from analysis.lines.dispersion import Dispersion
 from analysis.lines.transfer import Transfer
@@ -19,6 +19,7 @@ _DASHES = ("-", "--", ":", "-.")
 _CEPSTRUM_SHOWN = 8
 
 
+@own_style()
 def plot_dispersion(curves: Sequence[tuple[str, Dispersion]], units: Units) -> Figure:
     figure, (left, right) = new_figure(1, 2, sharex=True)
     scale, time = units.time_scale, units.time_label
@@ -52,6 +53,7 @@ def plot_dispersion(curves: Sequence[tuple[str, Dispersion]], units: Units) -> F
     return figure
 
 
+@own_style()
 def plot_transfer(curves: Sequence[tuple[str, Transfer]]) -> Figure:
     figure, (gain, phase, coherence, cepstrum) = new_figure(2, 2, height=2.9)
     terms = np.arange(_CEPSTRUM_SHOWN)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from analysis.core.figures import COLOURS, legend_above, new_figure, plain
+from analysis.core.figures import COLOURS, legend_above, new_figure, own_style, plain
 from analysis.core.records import Floats, Tap, Units
 from analysis.lines.jitter import Jitter
 from analysis.lines.statistics import TrainStatistics
@@ -21,6 +21,7 @@ def frequency_axis(axes: Any, ylabel: str) -> None:
     axes.set_xticks(np.linspace(0, np.pi, 5), ["0", "π/4", "π/2", "3π/4", "π"])
 
 
+@own_style()
 def plot_statistics(
     found: TrainStatistics, units: Units, references: Sequence[tuple[str, TrainStatistics]] = ()
 ) -> Figure:
@@ -52,6 +53,7 @@ def plot_statistics(
     return figure
 
 
+@own_style()
 def plot_intervals(trains: Mapping[Tap, Floats], units: Units) -> Figure:
     """The start of the sequence of intervals at each tap."""
     figure, [axes] = new_figure(height=2.9)
@@ -62,6 +64,7 @@ def plot_intervals(trains: Mapping[Tap, Floats], units: Units) -> Figure:
     return figure
 
 
+@own_style()
 def plot_jitter(curves: Sequence[tuple[str, Jitter]], units: Units) -> Figure:
     """The variance of the delay against distance, with the fitted law; and that of intervals."""
     periodic = np.isfinite(curves[0][1].interval_sd).all()
@@ -87,6 +90,7 @@ def plot_jitter(curves: Sequence[tuple[str, Jitter]], units: Units) -> Figure:
     return figure
 
 
+@own_style()
 def plot_prediction(
     given: Floats, predicted: Floats, measured: Floats | None, taps: tuple[Tap, Tap], units: Units
 ) -> Figure:

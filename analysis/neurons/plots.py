@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from analysis.core.figures import COLOURS, new_figure, plain
+from analysis.core.figures import COLOURS, new_figure, own_style, plain
 from analysis.core.records import Waveform
 from analysis.neurons.bursts import Firing
 from analysis.timing.spikes import return_map
@@ -25,6 +25,7 @@ class Trace(NamedTuple):
     firing: Firing
 
 
+@own_style()
 def plot_traces(rows: Mapping[str, Sequence[Trace]]) -> Figure:
     """One panel for each row: a stretch of settled firing, aligned on a burst's first spike."""
     figure, grid = new_figure(len(rows), height=max(1.9, 3 / len(rows)), sharey=True)
@@ -48,6 +49,7 @@ def plot_traces(rows: Mapping[str, Sequence[Trace]]) -> Figure:
     return figure
 
 
+@own_style()
 def plot_sweep(sweeps: Sequence[tuple[str, Mapping[float, Firing]]], unit: str) -> Figure:
     """Every settled peak and interval, and the mean rate, against the current."""
     figure, (peaks, intervals, rates) = new_figure(3, height=2.3, sharex=True)
@@ -71,6 +73,7 @@ def plot_sweep(sweeps: Sequence[tuple[str, Mapping[float, Firing]]], unit: str) 
     return figure
 
 
+@own_style()
 def plot_return_maps(firings: Sequence[tuple[str, Firing]]) -> Figure:
     """Each peak against the one before it, and each interval likewise."""
     figure, (left, right) = new_figure(1, 2, height=4.0)

@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from analysis.core.figures import COLOURS, new_figure, plain
+from analysis.core.figures import COLOURS, new_figure, own_style, plain
 from analysis.core.records import Floats
 from analysis.rings.modes import SLACK, Basin, RingMode
 from analysis.rings.theory import Region
@@ -18,6 +18,7 @@ _FEWEST_LONE_PERIODS = 12
 _STRONGEST_SHOWN = 1.2
 
 
+@own_style()
 def plot_rasters(runs: Sequence[tuple[str, Mapping[Any, Floats], RingMode]]) -> Figure:
     """Each run's last periods, with a stroke for each spike and travelling bursts shaded."""
     height = min(1.3 + 0.11 * max(len(mode.labels) for *_, mode in runs), 5.0)
@@ -41,6 +42,7 @@ def plot_rasters(runs: Sequence[tuple[str, Mapping[Any, Floats], RingMode]]) -> 
     return figure
 
 
+@own_style()
 def plot_regions(regions: Sequence[Region], g: float) -> Figure:
     """A bar over the couplings at which each mode exists, and a line at `g`."""
     figure, [axes] = new_figure(height=min(1.2 + 0.24 * len(regions), 12.0))
@@ -55,6 +57,7 @@ def plot_regions(regions: Sequence[Region], g: float) -> Figure:
     return figure
 
 
+@own_style()
 def plot_basins(basins: Sequence[Basin]) -> Figure:
     """A row for each mode, with bars over the starts that end in it."""
     names = list(dict.fromkeys(basin.name for basin in basins))

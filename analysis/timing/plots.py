@@ -6,13 +6,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from analysis.core.figures import new_figure
+from analysis.core.figures import new_figure, own_style
 from analysis.core.records import Recording, Tap, Units
 
 _PICTURE_COLUMNS = 1500
 _MOST_NAMED_ROWS = 12
 
 
+@own_style()
 def plot_waveforms(recording: Recording, taps: Sequence[Tap], units: Units) -> Figure:
     """The waveforms at `taps`, with a dot on each edge that was timed."""
     figure, [axes] = new_figure(height=2.9)
@@ -33,6 +34,7 @@ def plot_waveforms(recording: Recording, taps: Sequence[Tap], units: Units) -> F
     return figure
 
 
+@own_style()
 def plot_space_time(recording: Recording, units: Units) -> Figure:
     """Every tap's waveform as one row of colour."""
     figure, [axes] = new_figure(height=3.2)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from analysis.core.figures import COLOURS, new_figure
+from analysis.core.figures import COLOURS, new_figure, own_style
 from circuits.bvp import unforced
 from circuits.bvp.equations import Bvp
 
@@ -13,6 +13,7 @@ _BLUE, _RED, _GREEN, _PINK = COLOURS[:4]
 _OFF_THRESHOLD = 0.05
 
 
+@own_style()
 def plot_phase_plane(bvp: Bvp) -> Figure:
     """The nullclines, the equilibrium, any cycles, and a start on each side of the threshold."""
     figure, [axes] = new_figure(height=4.6)
@@ -39,6 +40,7 @@ def plot_phase_plane(bvp: Bvp) -> Figure:
     return figure
 
 
+@own_style()
 def plot_bifurcations(bvp: Bvp, window: tuple[float, float] | None) -> Figure:
     """x against the stimulus, and the bistable `window`, if there is one, enlarged."""
     figure, grid = new_figure(1, 2 if window else 1, sharey=True)

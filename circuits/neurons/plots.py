@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from analysis.core.figures import COLOURS, new_figure, plain
+from analysis.core.figures import COLOURS, new_figure, own_style, plain
 from circuits.neurons.equilibria import Bifurcation, Branch
 from circuits.neurons.slow_fast import Dissection
 
 _MARKERS = {"fold": "s", "Hopf": "o"}
 
 
+@own_style()
 def plot_equilibria(branches: Sequence[tuple[str, Branch]], unit: str) -> Figure:
     """V against the current, and a closer look at the folds where there are any."""
     points = [point for _, branch in branches for point in branch.bifurcations]
@@ -34,6 +35,7 @@ def plot_equilibria(branches: Sequence[tuple[str, Branch]], unit: str) -> Figure
     return figure
 
 
+@own_style()
 def plot_dissection(found: Dissection) -> Figure:
     figure, [axes] = new_figure(height=4.6)
     axes.plot(*found.orbit, color=COLOURS[0], lw=0.8, label="whole neuron")

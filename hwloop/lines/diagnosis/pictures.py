@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from analysis.core.figures import COLOURS, new_figure
+from analysis.core.figures import COLOURS, new_figure, own_style
 from analysis.core.files import PathLike
 from analysis.core.records import Recording, Units, Waveform
 from analysis.timing.plots import plot_space_time
@@ -60,6 +60,7 @@ def write(
     write_page(path, repr(found), sections)
 
 
+@own_style()
 def waveforms(before: Explanation, after: Explanation) -> Figure:
     worst = np.argsort(after.ratios * bool(after.faults) - before.ratios)[:_STAGES_SHOWN]
     figure, grid = new_figure(len(worst), 2, height=2.6, sharex="row")
@@ -84,6 +85,7 @@ def waveforms(before: Explanation, after: Explanation) -> Figure:
     return figure
 
 
+@own_style()
 def _misfits(before: Explanation, after: Explanation) -> Figure:
     figure, [axes] = new_figure(height=2.6)
     stages = [cell.stage for cell in after.cells]

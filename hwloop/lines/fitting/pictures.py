@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from matplotlib.figure import Figure
 
 from analysis.core.errors import InputError, NothingCarried
-from analysis.core.figures import COLOURS, new_figure
+from analysis.core.figures import COLOURS, new_figure, own_style
 from analysis.core.files import PathLike
 from circuits.parameters import catalog
 from hwloop.lines.fitting.shapes import Shapes
@@ -49,6 +49,7 @@ def curves(fit: "Fit", run: Run) -> Figure:
     return next(iter(run.figures(references).values()))
 
 
+@own_style()
 def _shapes(fit: "Fit", shapes: Shapes) -> Figure:
     figure, (volts, misses) = new_figure(1, 2, sharex=True)
     tap = list(shapes.pulses)[len(shapes.pulses) // 2]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from analysis.core.errors import InputError, check_count
-from analysis.core.figures import new_figure
+from analysis.core.figures import new_figure, own_style
 from analysis.core.files import write_atomically
 from analysis.core.quantities import format_quantity
 from circuits.lines.line import Line
@@ -136,6 +136,7 @@ def write_kit(kit: Kit, folder: Path) -> None:
     )
 
 
+@own_style()
 def _waveforms(kit: Kit, points: Table) -> Picture:
     figure, [axes] = new_figure()
     trial = kit.trial

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter, NullFormatter
 
-from analysis.core.figures import COLOURS, new_figure, plain
+from analysis.core.figures import COLOURS, new_figure, own_style, plain
 from analysis.core.records import Floats
 from circuits.lines.trials import Behaviour
 from hwloop.lines.variation.axes import Axis
@@ -21,6 +21,7 @@ _FILLS = ("#D9DDE3", COLOURS[2], COLOURS[4], COLOURS[3])
 _KEY = [(each.name.lower(), _FILLS[each]) for each in Behaviour]
 
 
+@own_style()
 def plot_spread(spread: "Spread") -> Figure:
     figure, (bias, parts, dispersion, c0) = new_figure(2, 2)
     _bias(bias, spread)
@@ -92,6 +93,7 @@ def _say(axes: Any, text: str) -> None:
     axes.set(xticks=[], yticks=[])
 
 
+@own_style()
 def plot_map(found: "BehaviourMap") -> Figure:
     units, x = found.line.units, found.axes[0]
     delay, label = found.delay * units.time_scale, f"delay per stage, {units.time_label}"

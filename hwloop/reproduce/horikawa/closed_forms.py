@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm, toeplitz
 
-from analysis.core.figures import new_figure
+from analysis.core.figures import new_figure, own_style
 from analysis.core.records import Floats
 from analysis.lines import statistics
 from analysis.lines.theory import linear, noise, nonlinear
@@ -41,6 +41,7 @@ class Case(NamedTuple):
     allowed: float
 
 
+@own_style()
 def reproduce(sizes: Sizes) -> Reproduction:
     rows, pictures = [], []
     for title, make in GROUPS.items():

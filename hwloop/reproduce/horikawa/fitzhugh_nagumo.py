@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.core.figures import new_figure
+from analysis.core.figures import new_figure, own_style
 from analysis.core.records import Floats
 from analysis.lines.statistics import interval_spectrum
 from analysis.lines.theory import noise
@@ -28,6 +28,7 @@ _NOISE, _FLAT_VARIANCE = 0.001, 50.0
 _FLAT_TAPS = (100, 400)
 
 
+@own_style()
 def reproduce(sizes: Sizes) -> Reproduction:
     pulses = sizes.fhn_pulses
     rows, pictures = [], []
@@ -79,6 +80,7 @@ def reproduce(sizes: Sizes) -> Reproduction:
     return Reproduction(CITATION, rows, [Section("The FitzHugh-Nagumo cable", pictures)])
 
 
+@own_style()
 def _flat_spectrum(pulses: int) -> tuple[list[Row], Picture]:
     cable = preset("fhn-cable", noise=_NOISE, length=420)
 
@@ -109,6 +111,7 @@ def _flat_spectrum(pulses: int) -> tuple[list[Row], Picture]:
     return rows, Picture(figure, "White intervals of variance σn²/β0 stay white, at T = 250.")
 
 
+@own_style()
 def _step() -> tuple[list[Row], Picture]:
     """A step up settles into a front of fixed width; a step down, for contrast, spreads."""
     cable, taps = preset("fhn-cable", length=3020), (1000, 2000, 3000)

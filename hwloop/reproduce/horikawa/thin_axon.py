@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analysis.core.figures import new_figure
+from analysis.core.figures import new_figure, own_style
 from analysis.core.records import Floats
 from analysis.lines.jitter import Jitter
 from analysis.lines.theory import noise
@@ -33,6 +33,7 @@ _REMARK = (
 )
 
 
+@own_style()
 def reproduce(sizes: Sizes) -> Reproduction:
     rows = [
         row(
@@ -154,6 +155,7 @@ def _periodic(taps: Sequence[float], pulses: int) -> Jitter:
         return jitter(rig, period=8e-3, pulses=pulses, taps=places, snapshot=False).estimate
 
 
+@own_style()
 def _saturation(sizes: Sizes) -> tuple[list[Row], Picture]:
     quiet = preset("hh-axon", noise="none", length=20)
     with open_rig("model", quiet) as rig:
