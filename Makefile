@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Installs Debian packages when that needs no password; otherwise it says what to install.
 APT := sh .ci/apt-install
 
-.PHONY: demo test test-slow lint
+.PHONY: demo docs test test-slow lint
 
 demo: .venv/.core
 	@command -v ngspice >/dev/null || $(APT) ngspice || true
@@ -24,6 +24,11 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Every page is read afresh, or a link to a heading that has since gone would pass.
+docs: .venv/.docs
+	$(BIN)/sphinx-build --fresh-env --fail-on-warning --quiet docs build/docs
+	@echo "Open build/docs/index.html"
+
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv || { $(APT) python3-venv && $(PYTHON) -m venv .venv; }
 
@@ -31,6 +36,10 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
+.venv/.docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[docs]'
+	touch $@ .venv/.core
+
 .venv/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
-	touch $@ .venv/.core
+	touch $@ .venv/.core .venv/.docs

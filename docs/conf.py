@@ -1,0 +1,79 @@
+"""Sphinx settings for `make docs`, and the two reference pages that are made from the code."""
+
+import argparse
+import importlib
+import pkgutil
+import re
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from sphinx.application import Sphinx
+
+import hwloop.commands
+
+project = html_title = "nagumo"
+extensions = ["myst_parser", "sphinx.ext.autodoc"]
+html_theme = "furo"
+html_show_copyright = False
+# Headings get the anchors that a repository browser gives them, so one link serves both.
+myst_heading_anchors = 4
+# Docstrings mark code with single backticks.
+default_role = "code"
+# Typographic dashes would turn --json into one long dash.
+smartquotes = False
+highlight_language = "text"
+autodoc_member_order = "bysource"
+python_maximum_signature_line_length = 80
+toc_object_entries_show_parents = "hide"
+
+PACKAGES = ("hwloop", "circuits", "analysis", "firmware_io")
+
+
+def heading(text: str, depth: int) -> str:
+    return f"{text}\n{'=-~^'[depth] * len(text)}"
+
+
+def api_page() -> Iterator[str]:
+    yield heading("Python: every public name", 0)
+    yield "Made from the docstrings. :doc:`python` says where to start."
+    for package in PACKAGES:
+        yield heading(package, 1)
+        yield f".. automodule:: {package}\n   :members:\n   :imported-members:"
+
+
+def options_page() -> Iterator[str]:
+    yield heading("Commands: every option", 0)
+    yield "Made from `--help`. :doc:`commands` has the overview, and the options that all share."
+    for module in pkgutil.iter_modules(hwloop.commands.__path__):
+        if not module.name.startswith("_"):
+            command = importlib.import_module(f"hwloop.commands.{module.name}")
+            parser = argparse.ArgumentParser(f"nagumo {module.name}", description=command.__doc__)
+            command.add_arguments(parser)
+            yield from help_sections(parser, 1)
+
+
+def help_sections(parser: argparse.ArgumentParser, depth: int) -> Iterator[str]:
+    yield heading(parser.prog, depth)
+    yield "::\n\n" + textwrap.indent(parser.format_help(), "   ")
+    for action in parser._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for subcommand in action.choices.values():
+                yield from help_sections(subcommand, depth + 1)
+
+
+def write_generated_pages(app: Sphinx) -> None:
+    for name, parts in (("python-api", api_page()), ("commands-options", options_page())):
+        Path(app.srcdir, "reference", f"{name}.rst").write_text("\n\n".join(parts), "utf-8")
+
+
+def allow_plurals_of_code(*event: Any) -> None:
+    """reStructuredText wants an escaped space between `code` and a letter that follows it."""
+    lines = event[-1]
+    lines[:] = [re.sub(r"(`[\w.]+`)(?=\w)", r"\1\\ ", line) for line in lines]
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-docstring", allow_plurals_of_code)
+    app.connect("builder-inited", write_generated_pages)
