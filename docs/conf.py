@@ -7,6 +7,7 @@ import re
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from sphinx.application import Sphinx
@@ -24,6 +25,8 @@ default_role = "code"
 # Typographic dashes would turn --json into one long dash.
 smartquotes = False
 highlight_language = "text"
+# A name is shown under the heading that it is imported by, not by the module that defines it.
+add_module_names = False
 autodoc_member_order = "bysource"
 python_maximum_signature_line_length = 80
 toc_object_entries_show_parents = "hide"
@@ -39,8 +42,20 @@ def api_page() -> Iterator[str]:
     yield heading("Python: every public name", 0)
     yield "Made from the docstrings. :doc:`python` says where to start."
     for package in PACKAGES:
-        yield heading(package, 1)
-        yield f".. automodule:: {package}\n   :members:\n   :imported-members:"
+        yield from module_sections(package, importlib.import_module(package), 1)
+
+
+def module_sections(public_name: str, module: ModuleType, depth: int) -> Iterator[str]:
+    """A module's names, then those of the modules that it exports, such as `analysis.trains`."""
+    exported = getattr(module, "__all__", ())
+    options = [":members:", ":inherited-members: BaseException, tuple"]
+    if exported:
+        options.append(":imported-members:")
+    yield heading(public_name, depth)
+    yield "\n   ".join([f".. automodule:: {module.__name__}", *options])
+    for name in exported:
+        if isinstance(member := getattr(module, name), ModuleType):
+            yield from module_sections(f"{public_name}.{name}", member, depth + 1)
 
 
 def options_page() -> Iterator[str]:
@@ -68,12 +83,17 @@ def write_generated_pages(app: Sphinx) -> None:
         Path(app.srcdir, "reference", f"{name}.rst").write_text("\n\n".join(parts), "utf-8")
 
 
-def allow_plurals_of_code(*event: Any) -> None:
-    """reStructuredText wants an escaped space between `code` and a letter that follows it."""
+def escape_docstring(*event: Any) -> None:
+    """Docstrings are plain text with `code`, so |H| and `unit`s must not be read as markup."""
     lines = event[-1]
-    lines[:] = [re.sub(r"(`[\w.]+`)(?=\w)", r"\1\\ ", line) for line in lines]
+    parts = re.split(r"(`[^`]+`)", "\n".join(lines))
+    for index in range(0, len(parts), 2):
+        prose = re.sub(r"[|*_]", r"\\\g<0>", parts[index])
+        joined_to_code = index > 0 and prose[:1].isalnum()
+        parts[index] = "\\ " + prose if joined_to_code else prose
+    lines[:] = "".join(parts).split("\n")
 
 
 def setup(app: Sphinx) -> None:
-    app.connect("autodoc-process-docstring", allow_plurals_of_code)
+    app.connect("autodoc-process-docstring", escape_docstring)
     app.connect("builder-inited", write_generated_pages)
