@@ -56,12 +56,11 @@ def read_keysight_bin(file: BinaryIO, _dt: float | None) -> Capture:
             notes.append(f"{name} is a spectrum or a histogram, and is left out.")
             continue
         t0 = -t0 if rigol else t0
-        if buffers == 2 and parts[0].dtype.kind == "f":
+        if envelope := buffers == 2 and parts[0].dtype.kind == "f":
             wave = sampled(name, np.column_stack(parts).ravel(), t0, dt / 2)
-            channels.append(Channel(name, wave, _UNITS.get(y_unit, ""), seen[name], envelope=True))
         else:
             wave = sampled(name, parts[0], t0, dt)
-            channels.append(Channel(name, wave, _UNITS.get(y_unit, ""), seen[name]))
+        channels.append(Channel(name, wave, _UNITS.get(y_unit, ""), seen[name], envelope))
         seen[name] += 1
     if not channels:
         raise not_against_time("a spectrum or a histogram")

@@ -9,6 +9,7 @@ import circuits
 import hwloop
 from analysis import Waveform
 from analysis.timing.trains import gaussian
+from hwloop.instruments import families
 from hwloop.instruments.simulated.families import GENERATORS, SCOPES
 
 SMALL_MODELS = [
@@ -99,3 +100,10 @@ def test_a_resting_cell_is_flat_and_that_is_no_fault():
     with hwloop.open_rig("virtual", cell, part_tolerance=0) as rig:
         seen = rig.drive(Waveform("in", np.zeros(2), dt=0.01), [1])
     assert seen.waveforms[1].values().mean() == pytest.approx(-1.1994, abs=0.01)
+
+
+def test_each_driver_has_a_simulated_instrument_in_a_file_of_the_same_name():
+    def files(table):
+        return {family: kind.__module__.rpartition(".")[2] for family, kind in table.items()}
+
+    assert files(families.GENERATORS | families.SCOPES) == files(GENERATORS | SCOPES)

@@ -18,6 +18,7 @@ from circuits.bvp.cell import TAPS, BvpCell
 from circuits.lines.line import Line
 from circuits.parameters.catalog import as_circuit
 from circuits.parameters.circuit import PULSE_VOLTS, Circuit
+from firmware_io.simulated.board import SimulatedBoard
 from hwloop.instruments.simulated.breadboard import SYNC, Breadboard
 from hwloop.instruments.simulated.families import GENERATORS, SCOPES
 from hwloop.instruments.simulated.instrument import SimulatedInstrument
@@ -103,16 +104,11 @@ class SimulatedBench:
 
     def table(self) -> dict[str, Any]:
         """The keys of a bench file for this bench."""
-        source: dict[str, Any] = {
-            "generator": {"address": self.generator_address, "limit": self._limit}
-        }
+        generator = {"generator": {"address": self.generator_address, "limit": self._limit}}
+        board = {BOARD: {"port": self.generator_address, "timeout": 120}}
         return {
             "timeout": 30,
-            **(
-                {BOARD: {"port": self.generator_address, "timeout": 120}}
-                if self._has_board
-                else source
-            ),
+            **(board if self._has_board else generator),
             "scope": {
                 "address": self.scope_address,
                 "probe": SimulatedScope.true_probe,
@@ -138,8 +134,6 @@ class SimulatedBench:
         self.close()
 
     def _serve_board(self, stack: contextlib.ExitStack) -> str:
-        from firmware_io.simulated.board import SimulatedBoard
-
         board = SimulatedBoard()
 
         def catch_up() -> None:

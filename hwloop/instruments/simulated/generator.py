@@ -17,8 +17,7 @@ class SimulatedGenerator(SimulatedInstrument):
         raise NotImplementedError
 
     def output(self, index: int) -> Output:
-        found: Output = numbered(self.outputs, index)
-        return found
+        return numbered(self.outputs, index)
 
     def execute(self, message: str, data: bytes | None) -> bytes | None:
         reply = super().execute(message, data)

@@ -14,12 +14,10 @@ _MEMORY, _MOST_NORMAL_POINTS = 1_000_000, 62_500
 
 
 class SimulatedInfiniiVision(SimulatedScpiScope):
-    # The number of channels.
+    identity = "KEYSIGHT TECHNOLOGIES,{model},{serial},02.50.2019022736"
     models: ClassVar = {"DSO-X 2014A": 4, "DSOX1202G": 2}
     number_format = "+.8E"
-
-    def identity(self, serial: str) -> str:
-        return f"KEYSIGHT TECHNOLOGIES,{self.model},{serial},02.50.2019022736"
+    reports_clamping = True
 
     def reset(self) -> None:
         super().reset()
@@ -58,16 +56,13 @@ class SimulatedInfiniiVision(SimulatedScpiScope):
     def delay(self, seconds: float) -> None:
         self.position = seconds
 
-    def out_of_range(self) -> None:
-        self.errors.append(Refusal(-222, "Data out of range"))
-
     def depth(self) -> int:
         return max(min(_MEMORY // self.sharing, round(1e9 * self.span)), 100)
 
     def preamble(self) -> list[str]:
-        record, wide = self.latest(), self.wave_format == "WORD"
+        record, wide = self.latest(self.wave_source), self.wave_format == "WORD"
         head = [f"{wide:+d}", "+0"]
-        if record is None or self.wave_source not in record.channels:
+        if record is None:
             return [*head, "+0", "+1", *["+0"] * 6]
         channel, every = record.channels[self.wave_source], self._every(record)
         step = channel.scale / self.codes_per_division / (256 if wide else 1)
@@ -108,8 +103,8 @@ class SimulatedInfiniiVision(SimulatedScpiScope):
         return f"{happened:+d}"
 
     def _data(self, _: Request) -> bytes:
-        record, wide = self.latest(), self.wave_format == "WORD"
-        if record is None or self.wave_source not in record.channels:
+        record, wide = self.latest(self.wave_source), self.wave_format == "WORD"
+        if record is None:
             raise Refusal(109, "No Data For Operation")
         codes = self.samples(record, self.wave_source, 0, self._points(record), self._every(record))
         # Code 0 is kept for "no data".

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 from hwloop.instruments.simulated import scpi_values as values
 from hwloop.instruments.simulated.breadboard import Breadboard
@@ -24,23 +24,27 @@ class Request:
 
 
 Handler = Callable[[Request], Any]
+Item = TypeVar("Item")
 
 
 class SimulatedInstrument:
     """An instrument. Subclasses name its commands as the manual prints them."""
 
+    # The answer to *IDN?, with places for {model} and {serial}.
+    identity: str
     # Each model's own figures. The first model is the family's default.
     models: ClassVar[Mapping[str, Any]]
     number_format = ".6E"
     # Whether a keyword may be cut anywhere between its short and its long form.
     any_abbreviation = False
+    reports_clamping = False
 
     def __init__(self, model: str, breadboard: Breadboard) -> None:
         self.model, self.breadboard, self.faults = model, breadboard, breadboard.faults
         self.errors: list[Refusal] = []
         self._commands: list[tuple[re.Pattern[str], Handler]] = []
         self.reset()
-        self.on("*IDN?", lambda _: self.identity(breadboard.serial))
+        self.on("*IDN?", lambda _: self.identity.format(model=model, serial=breadboard.serial))
         self.on("*RST", lambda _: self.reset())
         self.on("*CLS", lambda _: self.errors.clear())
         self.on("*OPC", lambda _: None)
@@ -48,9 +52,6 @@ class SimulatedInstrument:
         self.on("*OPC?", lambda _: "1")
         self.on("*ESR?", lambda _: "32" if self.errors else "0")
         self.declare()
-
-    def identity(self, serial: str) -> str:
-        raise NotImplementedError
 
     def reset(self) -> None:
         """Go to the state after `*RST`."""
@@ -90,12 +91,9 @@ class SimulatedInstrument:
         return Kind(lambda text: round(self.between(low, high).parse(text)), str)
 
     def clamp(self, value: float, low: float, high: float) -> float:
-        if not low <= value <= high:
-            self.out_of_range()
+        if self.reports_clamping and not low <= value <= high:
+            self.errors.append(values.out_of_range())
         return min(max(value, low), high)
-
-    def out_of_range(self) -> None:
-        """Most instruments clamp without a word."""
 
     def show(self, value: float) -> str:
         return format(value, self.number_format)
@@ -143,7 +141,7 @@ class SimulatedInstrument:
         return f"{re.escape(whole)}|{re.escape(shortest)}"
 
 
-def numbered(items: Mapping[int, Any], index: int) -> Any:
+def numbered(items: Mapping[int, Item], index: int) -> Item:
     if index not in items:
         raise Refusal(-114, "Header suffix out of range")
     return items[index]

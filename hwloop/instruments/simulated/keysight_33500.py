@@ -32,12 +32,11 @@ class _Extras:
 
 
 class SimulatedKeysight33500(SimulatedScpiGenerator):
+    identity = "Agilent Technologies,{model},{serial},3.03-1.19-2.00-52-00"
     # Points of arbitrary memory.
     models: ClassVar = {"33522B": 1_000_000}
     number_format = "+.15E"
-
-    def identity(self, serial: str) -> str:
-        return f"Agilent Technologies,{self.model},{serial},3.03-1.19-2.00-52-00"
+    reports_clamping = True
 
     def reset(self) -> None:
         super().reset()
@@ -85,15 +84,11 @@ class SimulatedKeysight33500(SimulatedScpiGenerator):
         )
 
     def extras(self, index: int) -> _Extras:
-        found: _Extras = numbered(self._extras, index)
-        return found
+        return numbered(self._extras, index)
 
     def apply(self, shape: str, request: Request) -> None:
         super().apply(shape, request)
         self.output(request.index).on = True
-
-    def out_of_range(self) -> None:
-        self.errors.append(Refusal(-222, "Data out of range"))
 
     def set_period(self, output: Output, period: float) -> None:
         if self._extras_of(output).hold == "DCYC":
@@ -145,7 +140,7 @@ class SimulatedKeysight33500(SimulatedScpiGenerator):
             raise Refusal(781, "Not enough memory to store new arb waveform")
         scaled = points.astype(np.float64) / full_scale
         if len(points) < 8 or not (np.abs(scaled) <= 1).all():
-            raise Refusal(-222, "Data out of range")
+            raise values.out_of_range()
         waves[name] = scaled
 
     def _select(self, request: Request) -> None:

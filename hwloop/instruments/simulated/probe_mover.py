@@ -9,8 +9,7 @@ from hwloop.instruments.simulated.instrument import Request, SimulatedInstrument
 class ProbeMover(SimulatedInstrument):
     """Has a port of its own, so that the instruments know no command that real ones lack."""
 
-    def identity(self, serial: str) -> str:
-        return f"nagumo,hands,{serial},1"
+    identity = "nagumo,hands,{serial},1"
 
     def declare(self) -> None:
         self.on("SYSTem:ERRor?", self.next_error)

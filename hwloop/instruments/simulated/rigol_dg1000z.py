@@ -16,11 +16,9 @@ _TOP_CODE = 0x3FFF
 
 
 class SimulatedRigolDG1000Z(SimulatedScpiGenerator):
+    identity = "Rigol Technologies,{model},{serial},03.01.12  "
     # Points of arbitrary memory.
     models: ClassVar = {"DG1062Z": 8_000_000, "DG1022Z": 2_000_000}
-
-    def identity(self, serial: str) -> str:
-        return f"Rigol Technologies,{self.model},{serial},03.01.12  "
 
     def new_output(self) -> Output:
         return Output(load=50.0, high=5.0, low=-5.0, width=5e-4, point_by_point=False, sync=False)
@@ -86,7 +84,5 @@ class SimulatedRigolDG1000Z(SimulatedScpiGenerator):
         if "CON" in fields:
             self._packets = [*packets, codes]
         else:
-            output.shape, output.points = (
-                "ARB",
-                np.concatenate([*packets, codes]) / _TOP_CODE * 2 - 1,
-            )
+            output.shape = "ARB"
+            output.points = np.concatenate([*packets, codes]) / _TOP_CODE * 2 - 1

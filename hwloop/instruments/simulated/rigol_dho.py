@@ -8,15 +8,13 @@ from hwloop.instruments.simulated.rigol_ds1000z import SimulatedRigolDS1000Z
 
 
 class SimulatedRigolDHO(SimulatedRigolDS1000Z):
+    identity = "RIGOL TECHNOLOGIES,{model},{serial},00.01.05"
     models: ClassVar = {"DHO814": 4, "DHO802": 2}
     number_format = ".6E"
     divisions = 10
     bits = 12
     screen_points = 1000
     longest_read = 50_000_000
-
-    def identity(self, serial: str) -> str:
-        return f"RIGOL TECHNOLOGIES,{self.model},{serial},00.01.05"
 
     def declare(self) -> None:
         super().declare()

@@ -8,13 +8,13 @@ from hwloop.instruments.simulated import scpi_values as values
 from hwloop.instruments.simulated.instrument import Request
 from hwloop.instruments.simulated.scope import Record
 from hwloop.instruments.simulated.scpi_scope import SimulatedScpiScope
-from hwloop.instruments.simulated.scpi_values import Kind, Refusal, words
+from hwloop.instruments.simulated.scpi_values import Kind, words
 
 _STATES = {"filling": "RUN", "armed": "WAIT", "triggered": "TD", "auto": "AUTO", "stopped": "STOP"}
 
 
 class SimulatedRigolDS1000Z(SimulatedScpiScope):
-    # The number of channels.
+    identity = "RIGOL TECHNOLOGIES,{model},{serial},00.04.04.SP4"
     models: ClassVar[dict[str, int]] = {"DS1054Z": 4, "DS1202Z-E": 2}
     number_format = ".6e"
     divisions = 12
@@ -22,9 +22,6 @@ class SimulatedRigolDS1000Z(SimulatedScpiScope):
     screen_points = 1200
     # The most bytes in one read.
     longest_read = 250_000
-
-    def identity(self, serial: str) -> str:
-        return f"RIGOL TECHNOLOGIES,{self.model},{serial},00.04.04.SP4"
 
     def reset(self) -> None:
         super().reset()
@@ -65,9 +62,9 @@ class SimulatedRigolDS1000Z(SimulatedScpiScope):
         return self.screen_points
 
     def preamble(self) -> list[str]:
-        record = self.latest()
+        record = self.latest(self.wave_source)
         head = [str(int(self.wave_format == "WORD")), str(2 * self._deep)]
-        if record is None or self.wave_source not in record.channels:
+        if record is None:
             return [*head, "0", "1", *["0"] * 6]
         channel, every = record.channels[self.wave_source], self._every(record)
         step = channel.scale / self.codes_per_division / self._stretch
@@ -112,17 +109,15 @@ class SimulatedRigolDS1000Z(SimulatedScpiScope):
         self._depth = spellings[text]
 
     def _data(self, _: Request) -> bytes:
-        record, width = self.latest(), 1 + (self.wave_format == "WORD")
-        if record is None or self.wave_source not in record.channels:
+        record, width = self.latest(self.wave_source), 1 + (self.wave_format == "WORD")
+        if record is None:
             return values.block(b"", 9)
         first, last = self.first - 1, self.last
         if not self._deep:
-            first, last = (
-                (0 if first >= self.screen_points else first),
-                min(last, self.screen_points),
-            )
+            first = 0 if first >= self.screen_points else first
+            last = min(last, self.screen_points)
         if (last - first) * width > self.longest_read:
-            self.errors.append(Refusal(-222, "Data out of range"))
+            self.errors.append(values.out_of_range())
             return values.block(b"", 9)
         codes = self.samples(record, self.wave_source, first, last, self._every(record))
         top = 2 * self._middle_code + 1 if self._middle_code % 2 else 2 * self._middle_code - 1

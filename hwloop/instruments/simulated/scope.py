@@ -57,6 +57,8 @@ class Record:
 
 
 class SimulatedScope(SimulatedInstrument):
+    """Its `models` give the number of channels of each."""
+
     divisions = 10
     bits = 8
     # The ratio of the probes that are plugged in, whatever the scope is told.
@@ -73,6 +75,7 @@ class SimulatedScope(SimulatedInstrument):
         self.trigger_source, self.trigger_level, self.rising, self.auto = 1, 0.0, True, True
         self.running, self.single, self.triggered = True, False, False
         self.record: Record | None = None
+        self._screen_only = False
         self._polls_left, self._armed_at, self._looked = 0, 0.0, -1
 
     def depth(self) -> int:
@@ -80,8 +83,7 @@ class SimulatedScope(SimulatedInstrument):
         raise NotImplementedError
 
     def channel(self, index: int) -> Channel:
-        found: Channel = numbered(self.channels, index)
-        return found
+        return numbered(self.channels, index)
 
     @property
     def span(self) -> float:
@@ -139,10 +141,11 @@ class SimulatedScope(SimulatedInstrument):
             return "triggered"
         return "auto" if self.auto and not self.single else "armed"
 
-    def latest(self) -> Record | None:
+    def latest(self, channel: int) -> Record | None:
+        """The last record, if `channel` is in it."""
         self.breadboard.catch_up()
         self._look()
-        return self.record
+        return self.record if self.record and channel in self.record.channels else None
 
     def codes(self, record: Record, index: int) -> np.ndarray:
         """A channel's signed codes, `codes_per_division` to a division from the screen's middle."""

@@ -12,7 +12,6 @@ class SimulatedScpiScope(SimulatedScope):
         super().reset()
         self.wave_source, self.wave_format, self.wave_mode = 1, "BYTE", "NORM"
         self.acquire_type, self.trigger_mode, self.timebase_mode = "NORM", "EDGE", "MAIN"
-        self._screen_only = False
 
     def declare(self) -> None:
         channel = self.channel
@@ -33,11 +32,8 @@ class SimulatedScpiScope(SimulatedScope):
         self.setting("TRIGger:MODE", "trigger_mode", words("EDGE"))
         self.setting(f"TRIGger{self.edge_node}:SOURce", "trigger_source", self.sources())
         self.setting(f"TRIGger{self.edge_node}:LEVel", "trigger_level", self.between(-1000, 1000))
-        self.setting(
-            f"TRIGger{self.edge_node}:SLOPe",
-            "rising",
-            choice({"POSitive": True, "NEGative": False}),
-        )
+        slopes = choice({"POSitive": True, "NEGative": False})
+        self.setting(f"TRIGger{self.edge_node}:SLOPe", "rising", slopes)
         self.setting("TRIGger:SWEep", "auto", choice({"AUTO": True, "NORMal": False}))
         self.setting(
             "ACQuire:TYPE", "acquire_type", words("NORMal", "PEAK", "AVERage", "HRESolution")

@@ -17,6 +17,10 @@ def illegal() -> Refusal:
     return Refusal(-224, "Illegal parameter value")
 
 
+def out_of_range() -> Refusal:
+    return Refusal(-222, "Data out of range")
+
+
 def conflict() -> Refusal:
     return Refusal(-221, "Settings conflict")
 

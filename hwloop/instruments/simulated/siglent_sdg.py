@@ -26,12 +26,10 @@ _BARE = ("ON", "OFF", "MTRIG")
 
 
 class SimulatedSiglentSDG(SimulatedGenerator):
+    identity = "Siglent Technologies,{model},{serial},2.01.01.23R7"
     # Points of arbitrary memory, and the highest rate at which each is played.
     models: ClassVar = {"SDG2042X": (8_000_000, 75e6), "SDG1032X": (16_384, 30e6)}
     number_format = ".6g"
-
-    def identity(self, serial: str) -> str:
-        return f"Siglent Technologies,{self.model},{serial},2.01.01.23R7"
 
     def new_output(self) -> Output:
         return Output(math.inf, high=2.0, low=-2.0, width=2e-4, point_by_point=False, sync=False)

@@ -14,19 +14,16 @@ _NEW_RECORD, _READY = 1, 8192
 
 
 class SimulatedSiglentSDS(SimulatedScope):
-    # The number of channels.
+    identity = "Siglent Technologies,{model},{serial},7.6.1.20"
     models: ClassVar = {"SDS1104X-E": 4, "SDS1202X-E": 2}
     number_format = ".2E"
     divisions = 14
-
-    def identity(self, serial: str) -> str:
-        return f"Siglent Technologies,{self.model},{serial},7.6.1.20"
 
     def reset(self) -> None:
         super().reset()
         self.headers, self.acquire_way, self._size = "SHORT", "SAMPLING", 0
         self._window = {"SP": 0, "NP": 1000, "FP": 0}
-        self._reported, self._screen_only = 0, False
+        self._reported = 0
 
     def declare(self) -> None:
         channel, volts = self.channel, self.between(-1000, 1000)
@@ -131,8 +128,8 @@ class SimulatedSiglentSDS(SimulatedScope):
 
     def _data(self, request: Request) -> bytes:
         words("DAT2").parse(request.text)
-        record, data = self.latest(), b""
-        if record is not None and request.index in record.channels:
+        record, data = self.latest(request.index), b""
+        if record is not None:
             every = max(record.points // 700 if self._screen_only else self._window["SP"], 1)
             first = self._window["FP"] // every
             last = first + (self._window["NP"] or record.points)

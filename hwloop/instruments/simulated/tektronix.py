@@ -12,14 +12,9 @@ _ENCODINGS = {"RIBinary": ">i", "SRIbinary": "<i", "RPBinary": ">u", "SRPbinary"
 
 
 class SimulatedTektronix(SimulatedScope):
-    # The number of channels.
     models: ClassVar = {"MDO3104": 4, "TBS2102": 2}
     number_format = ".4E"
     any_abbreviation = True
-
-    def identity(self, serial: str) -> str:
-        firmware = "FV:v1.23; FPGA:v1.21; " if self._basic else "FV:v1.30"
-        return f"TEKTRONIX,{self.model},{serial},CF:91.1CT {firmware}"
 
     @property
     def _basic(self) -> bool:
@@ -27,13 +22,14 @@ class SimulatedTektronix(SimulatedScope):
 
     def reset(self) -> None:
         super().reset()
+        firmware = "FV:v1.23; FPGA:v1.21; " if self._basic else "FV:v1.30"
+        self.identity = "TEKTRONIX,{model},{serial},CF:91.1CT " + firmware
         self.divisions = 16 if self._basic else 10
         self.headers, self.points = True, 2000 if self._basic else 10_000
         self.delayed, self.percent, self.stop_after = True, 50.0, "RUNST"
         self.source, self.encoding, self.width, self.first, self.last = 1, ">i", 1, 1, 10_000
         self.acquire_mode, self.trigger_type = "SAM", "EDG"
         self._levels = dict.fromkeys(self.channels, 0.0)
-        self._screen_only = False
 
     def declare(self) -> None:
         channel, sources = self.channel, choice({f"CH{n}": n for n in self.channels})
@@ -125,8 +121,8 @@ class SimulatedTektronix(SimulatedScope):
         self.source, self._screen_only = source, self.faults.strike("screen-points")
 
     def _shown(self) -> tuple[Record, int]:
-        record = self.latest()
-        if record is None or self.source not in record.channels:
+        record = self.latest(self.source)
+        if record is None:
             raise Refusal(-2244, "Source waveform is not active")
         return record, max(record.points // 1000, 1) if self._screen_only else 1
 
