@@ -31,7 +31,7 @@ def test_an_irregular_train_through_a_pty(chip, echo):
     simulated = SimulatedBoard(chip, wiring)
     with simulated.serve() as port, Board(port, timeout=120) as board:
         assert board.simulated
-        assert chip in board.identity
+        assert chip in board.identity.lower()
         capture = board.play(times, "200us", pins=PINS)
     rises = np.array(simulated.rises)
     assert np.array_equal(capture.played, times)
