@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,17 +18,13 @@ from analysis.timing.edges import Polarity
 from circuits.bvp.cell import DRIVE, MEMBRANE, BvpCell
 from circuits.bvp.unforced import bistable_window, stable_cycle
 from circuits.parameters.circuit import Circuit
-from hwloop.bvp import cell_runs as _bvp_runs
+from hwloop.bvp import cell_runs
 from hwloop.bvp.cell_runs import as_cell
-from hwloop.results.checks import Check, Tolerance, check_same, check_value
-from hwloop.results.run import Run
+from hwloop.results.checks import Check, Tolerance, Unit, check_same
+from hwloop.results.result import Figures
+from hwloop.results.run import Run, labelled
 from hwloop.results.tables import Table
 from hwloop.rigs.rig import Rig
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-R = TypeVar("R", bound="BiasSweepRun")
 
 STEPS, MAX_STEPS = 31, 10_000
 _DWELL_PERIODS, _FEWEST_PERIODS = 25, 8
@@ -52,7 +48,7 @@ class BiasSweepRun(Run):
     @cached_property
     def estimate(self) -> BiasSweep:
         membrane, settings = self.recordings[0].waveforms[MEMBRANE], self.settings
-        spikes = _bvp_runs.membrane_spikes(
+        spikes = cell_runs.membrane_spikes(
             membrane, self.circuit, settings["threshold"], settings["polarity"]
         )
         bias = np.array(settings["bias"])
@@ -110,15 +106,14 @@ class BiasSweepRun(Run):
             )
         return sentences
 
-    def figures(self, references: Sequence[Self] = ()) -> dict[str, "Figure"]:
+    def figures(self, references: Sequence[Self] = ()) -> Figures:
         from analysis.bvp.plots import plot_bias_sweep
 
-        sweeps = [(run.source.label, run.estimate) for run in (self, *references)]
-        return {"bias-sweep": plot_bias_sweep(sweeps, self.settings["unit"])}
+        return {"bias-sweep": plot_bias_sweep(labelled(self, *references), self.settings["unit"])}
 
-    def repeat(self, rig: Rig) -> Self:
+    def repeat(self, rig: Rig) -> "BiasSweepRun":
         self._require_amperes()
-        return _measure(rig, np.array(self.settings["bias"]), self.settings["dwell"], type(self))
+        return _measure(rig, np.array(self.settings["bias"]), self.settings["dwell"])
 
     def checks(self, reference: Self, tolerance: Tolerance) -> list[Check]:
         if self.settings["unit"] != reference.settings["unit"]:
@@ -130,19 +125,11 @@ class BiasSweepRun(Run):
         checks.append(check_same("The cell", *("fires" if x else "never fires" for x in fires)))
         if all(fires):
             rate, expected = mine.frequency.max(), theirs.frequency.max()
-            checks.append(
-                check_value(
-                    "Highest firing rate", rate, expected, allowed=tolerance.timing * expected,
-                    tolerance=tolerance, scale=1e-3, unit="kHz",
-                )
-            )  # fmt: skip
+            allowed, unit = tolerance.timing * expected, Unit("kHz", 1e-3)
+            checks.append(tolerance.check("Highest firing rate", rate, expected, allowed, 0, unit))
             swing, expected = (float((each.high - each.low).max()) for each in (mine, theirs))
-            checks.append(
-                check_value(
-                    "Largest swing", swing, expected, allowed=tolerance.shape * expected,
-                    tolerance=tolerance, unit="V",
-                )
-            )  # fmt: skip
+            allowed, unit = tolerance.shape * expected, Unit("V")
+            checks.append(tolerance.check("Largest swing", swing, expected, allowed, 0, unit))
         return checks
 
     def _transition_checks(self, reference: Self, tolerance: Tolerance) -> list[Check]:
@@ -150,10 +137,8 @@ class BiasSweepRun(Run):
         step, checks = (mine.step + theirs.step) / 2, []
 
         def check(name: str, seen: float, expected: float, share: float, steps: int) -> Check:
-            return check_value(
-                name, seen, expected, allowed=share * abs(expected), uncertainty=steps * step,
-                tolerance=tolerance, scale=1e3, unit="m" + self.settings["unit"],
-            )  # fmt: skip
+            unit = Unit("m" + self.settings["unit"], 1e3)
+            return tolerance.check(name, seen, expected, share * abs(expected), steps * step, unit)
 
         # A capture may be of a smooth ramp, which rest can outlast by any amount if all is quiet.
         stepped = not (self.settings["captured"] or reference.settings["captured"])
@@ -208,7 +193,7 @@ def bias_sweep(
         least = format_quantity(_FEWEST_PERIODS * period, "s", 2)
         raise InputError(f"Each step must last at least {least}, or firing cannot be seen in it.")
     levels = np.linspace(first, last, steps)
-    return _measure(rig, np.append(levels, levels[-2::-1]), seconds, BiasSweepRun)
+    return _measure(rig, np.append(levels, levels[-2::-1]), seconds)
 
 
 def read_bias_sweep(
@@ -227,7 +212,7 @@ def read_bias_sweep(
     The record is cut into 2 `steps` - 1 equal parts. Without `circuit` the bias is in volts.
     """
     count = 2 * check_count("The number of steps", steps, 2, MAX_STEPS) - 1
-    recording, source = _bvp_runs.read_cell(paths, {MEMBRANE: membrane, DRIVE: drive}, dt)
+    recording, source = cell_runs.read_cell(paths, {MEMBRANE: membrane, DRIVE: drive}, dt)
     if (ramp := recording.waveforms.get(DRIVE)) is None:
         raise InputError("A sweep needs the generator's channel too. Name it with --drive.")
     edges, dwell = np.linspace(ramp.t0, ramp.end, count + 1, retstep=True)
@@ -238,7 +223,7 @@ def read_bias_sweep(
         bias = as_cell(circuit).parts["Ib"] + bias / as_cell(circuit).parts["Rin"]
     settings = {"bias": bias.tolist(), "unit": "A" if circuit else "V", "start": ramp.t0}
     settings |= {"dwell": float(dwell), "captured": True}
-    settings |= _bvp_runs.spike_settings(circuit, threshold, polarity)
+    settings |= cell_runs.spike_settings(circuit, threshold, polarity)
     run = BiasSweepRun(circuit, source, settings, [recording])
     run.results()  # Bad input should show before anything is saved.
     return run
@@ -259,12 +244,12 @@ def _typical_period(cell: BvpCell) -> float:
     return cell.unit_time * (cycle.period if cycle else 2 * math.pi * max(bvp.c / 2, 1))
 
 
-def _measure(rig: Rig, bias: Floats, dwell: float, kind: type[R]) -> R:
+def _measure(rig: Rig, bias: Floats, dwell: float) -> BiasSweepRun:
     cell = as_cell(rig.circuit)
-    _bvp_runs.check_length(cell, dwell * (len(bias) + 1))
+    cell_runs.check_length(cell, dwell * (len(bias) + 1))
     # The first level is held twice, so that the cell has settled when the sweep begins.
     volts = (np.pad(bias, 1, mode="edge") - cell.parts["Ib"]) * cell.parts["Rin"]
     waves = rig.drive(Waveform("in", volts, dt=dwell), [MEMBRANE]).waveforms
     settings = {"bias": bias.tolist(), "unit": "A", "start": dwell, "dwell": dwell}
-    settings |= {"captured": False} | _bvp_runs.spike_settings(cell, None, "auto")
-    return kind(cell, rig.source, settings, [Recording({}, waveforms=waves)])
+    settings |= {"captured": False} | cell_runs.spike_settings(cell, None, "auto")
+    return BiasSweepRun(cell, rig.source, settings, [Recording({}, waveforms=waves)])

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,28 +21,29 @@ from analysis.core.files import PathLike
 from analysis.core.quantities import format_quantity, parse_positive, parse_quantity
 from analysis.core.records import Recording, Tap, Waveform
 from analysis.timing.edges import Polarity
-from circuits.bvp.cell import DRIVE, MEMBRANE, RECOVERY, TAPS, BvpCell
+from analysis.timing.trains import seeded
+from circuits.bvp.cell import DRIVE, MEMBRANE, PASSIVE_PARTS, RECOVERY, TAPS, BvpCell
 from circuits.bvp.locking import AMPLITUDES, FREQUENCIES, MAX_CYCLES, forced_response
+from circuits.numerics.threads import map_on_cores
 from circuits.parameters.circuit import Circuit
 from circuits.parameters.ranges import parse_within
-from hwloop.bvp import cell_runs as _bvp_runs
+from hwloop.bvp import cell_runs
 from hwloop.bvp.cell_runs import as_cell
-from hwloop.bvp.forced_checks import response_checks
+from hwloop.bvp.forced_checks import misfit, response_checks
 from hwloop.results.checks import Check, Tolerance
-from hwloop.results.run import Run
+from hwloop.results.result import Figures
+from hwloop.results.run import Run, labelled
 from hwloop.results.tables import Table
 from hwloop.rigs.rig import Rig
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-R = TypeVar("R", bound="ForcedRun")
 
 CYCLES, SETTLING_CYCLES = 400, 100
 _FEWEST_SAMPLES_PER_CYCLE = 32
 # In the equations' time. A coarser staircase changes which narrow chaotic band the cell is in.
 _LONGEST_HOLD = 0.2
 _CAPTURE_SETTLING_SHARE = 0.2
+_BUILDS_TRIED, _BUILDS_RECORDED, _CYCLES_TRIED = 150, 4, 400
+# The default tolerance on timing, 5 %, suits parts of 1 %.
+_PARTS_IN_TIMING = 0.2
 
 
 class ForcedRun(Run):
@@ -57,7 +59,7 @@ class ForcedRun(Run):
         membrane, sine = waves[MEMBRANE], Sine(settings["frequency"], 0.0, math.nan)
         if DRIVE in waves:
             sine = fit_sine(waves[DRIVE], sine.frequency)
-        spikes = _bvp_runs.membrane_spikes(
+        spikes = cell_runs.membrane_spikes(
             membrane, self.circuit, settings["threshold"], settings["polarity"]
         )
         states = [waves[tap] for tap in (MEMBRANE, RECOVERY) if tap in waves]
@@ -158,10 +160,10 @@ class ForcedRun(Run):
             sentences.append(f"The model's Lyapunov exponent is {exponent}.")
         return sentences
 
-    def figures(self, references: Sequence[Self] = ()) -> dict[str, "Figure"]:
+    def figures(self, references: Sequence[Self] = ()) -> Figures:
         from analysis.bvp import plots
 
-        responses = [(run.source.label, run.estimate) for run in (self, *references)]
+        responses = labelled(self, *references)
         membrane = self.recordings[0].waveforms[MEMBRANE]
         figures = {
             "stroboscopic-and-return-maps": plots.plot_maps(
@@ -174,17 +176,44 @@ class ForcedRun(Run):
             figures["spike-heights"] = plots.plot_modulation(responses, "V")
         return figures
 
-    def repeat(self, rig: Rig) -> Self:
+    def repeat(self, rig: Rig) -> "ForcedRun":
         if self.settings["amplitude"] is None:
             raise InputError("The drive's amplitude is unknown. Analyse again with --amplitude.")
         longer = {
             "settle": max(self.settings["settle"], SETTLING_CYCLES),
             "cycles": max(self.settings["cycles"], CYCLES),
         }
-        return _measure(rig, self.settings | longer, type(self))
+        return _measure(rig, self.settings | longer)
 
     def checks(self, reference: Self, tolerance: Tolerance) -> list[Check]:
-        return response_checks(self, reference, tolerance)
+        """Parts that are slightly off move the narrow bands of the locking map. So where the
+        nominal cell's simulation disagrees, the run may still match a build from good parts."""
+        checks = self._direct_checks(reference, tolerance)
+        failed = ", ".join(check.quantity.lower() for check in checks if not check.agrees)
+        nominal = reference.source.name in ("model", "spice")
+        if not (failed and nominal) or self.estimate.kind == "undecided":
+            return checks
+        share, parts = _PARTS_IN_TIMING * tolerance.timing, as_cell(reference.circuit).parts
+        builds = f"from parts within {100 * share:.2g} %"
+        for variant in _likeliest_builds(self.estimate, reference, share)[:_BUILDS_RECORDED]:
+            build = as_cell(variant.circuit)
+            near = self._direct_checks(variant.modelled(build), tolerance)
+            if all(check.agrees for check in near):
+                errors = {name: build.parts[name] / parts[name] - 1 for name in PASSIVE_PARTS}
+                listed = ", ".join(f"{name} {100 * error:+.2f} %" for name, error in errors.items())
+                reason = (
+                    f"Parts: the nominal cell is {reference.estimate.name}, and differs in "
+                    f"{failed}. The other checks are against a build {builds} that matches "
+                    f"({listed})."
+                )
+                return [Check("Parts", True, reason), *near]
+        reason = f"Parts: none of {_BUILDS_TRIED} builds {builds} was found to match either."
+        return [*checks, Check("Parts", False, reason)]
+
+    def _direct_checks(self, other: "ForcedRun", tolerance: Tolerance) -> list[Check]:
+        phased = self.settings["phased"] and other.settings["phased"]
+        swings = self.swing, other.swing
+        return response_checks(self.estimate, other.estimate, swings, phased, tolerance)
 
     def _rate(self, per_second: float) -> str:
         if self.circuit is None:
@@ -218,9 +247,9 @@ def forced(
         "frequency": hertz,
         "cycles": check_count("The number of cycles", cycles, FEWEST_CYCLES, MAX_CYCLES),
         "settle": check_count("The number of settling cycles", settle, 0, MAX_CYCLES),
-        "taps": _bvp_runs.watched(cell, taps),
+        "taps": cell_runs.watched(cell, taps),
     }
-    return _measure(rig, settings, ForcedRun)
+    return _measure(rig, settings)
 
 
 def read_forced(
@@ -242,7 +271,7 @@ def read_forced(
     The `drive`'s channel gives the frequency, the phase and, with `circuit`, the amplitude.
     """
     names: dict[Tap, str | None] = {MEMBRANE: membrane, RECOVERY: recovery, DRIVE: drive}
-    recording, source = _bvp_runs.read_cell(paths, names, dt)
+    recording, source = cell_runs.read_cell(paths, names, dt)
     waveforms = recording.waveforms
     amperes = None if amplitude is None else parse_positive(amplitude, "A", name="The amplitude")
     hertz = None if frequency is None else parse_positive(frequency, "Hz", name="The frequency")
@@ -262,10 +291,28 @@ def read_forced(
         "cycles": recorded - wait,
         "taps": sorted(waveforms),
         "phased": DRIVE in waveforms,
-    } | _bvp_runs.spike_settings(circuit, threshold, polarity)
+    } | cell_runs.spike_settings(circuit, threshold, polarity)
     run = ForcedRun(circuit, source, settings, [recording])
     run.results()  # Bad input should show before anything is saved.
     return run
+
+
+def _likeliest_builds(seen: ForcedResponse, reference: ForcedRun, share: float) -> list[ForcedRun]:
+    """The reference, not yet repeated, with the parts whose exact responses are nearest `seen`."""
+    cell, rng = as_cell(reference.circuit), seeded(0)
+
+    def variant(build: BvpCell) -> ForcedRun:
+        amperes = reference.settings["amplitude"] * cell.parts["Rin"] / build.parts["Rin"]
+        settings = reference.settings | {"amplitude": amperes}
+        return replace(reference, circuit=build, settings=settings)
+
+    def misfit_of(other: ForcedRun) -> tuple[bool, float]:
+        equations = as_cell(other.circuit).equations
+        return misfit(seen, forced_response(equations, *other.drive, _CYCLES_TRIED))
+
+    variants = [variant(cell.built(share, rng)) for _ in range(_BUILDS_TRIED)]
+    misfits = map_on_cores(misfit_of, variants, "builds")
+    return [variants[k] for k in sorted(range(len(variants)), key=misfits.__getitem__)]
 
 
 def _drive_from(
@@ -290,10 +337,10 @@ def _drive_from(
     return amperes, hertz
 
 
-def _measure(rig: Rig, settings: dict[str, Any], kind: type[R]) -> R:
+def _measure(rig: Rig, settings: dict[str, Any]) -> ForcedRun:
     cell, period = as_cell(rig.circuit), 1 / settings["frequency"]
     cycles = settings["settle"] + settings["cycles"]
-    _bvp_runs.check_length(cell, cycles * period)
+    cell_runs.check_length(cell, cycles * period)
     count = max(math.ceil(period / (_LONGEST_HOLD * cell.unit_time)), _FEWEST_SAMPLES_PER_CYCLE)
     # A held sample stands for the middle of its stay, and holding costs a little amplitude.
     peak = settings["amplitude"] * cell.parts["Rin"] / np.sinc(1 / count)
@@ -302,8 +349,8 @@ def _measure(rig: Rig, settings: dict[str, Any], kind: type[R]) -> R:
     )
     taps = [tap for tap in settings["taps"] if tap != DRIVE or peak]
     waves = rig.drive(Waveform("in", volts, dt=period / count), taps).waveforms
-    own = {"phased": True} | _bvp_runs.spike_settings(cell, None, "auto")
-    run = kind(cell, rig.source, settings | own, [Recording({}, waveforms=waves)])
+    own = {"phased": True} | cell_runs.spike_settings(cell, None, "auto")
+    run = ForcedRun(cell, rig.source, settings | own, [Recording({}, waveforms=waves)])
     try:
         run.results()
     except InputError as error:

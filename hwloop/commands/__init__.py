@@ -9,3 +9,7 @@ class Outcome(NamedTuple):
     data: dict[str, Any] | None
     text: str
     exit_code: int = 0
+
+    def adding(self, line: str, **keys: Any) -> "Outcome":
+        """With one more line of text, and more keys in the JSON."""
+        return self._replace(data=(self.data or {}) | keys, text=f"{self.text}\n{line}")

@@ -5,8 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from analysis.core.errors import InputError
-from hwloop.commands._options import taps_from
+from hwloop.commands._options import add_changes, add_out, taps_from
 from hwloop.rigs.saved_files import Channels
+
+
+def add_saved_files(parser: ArgumentParser) -> None:
+    """Add `FILE...`, `--circuit`, `--set` and `--out`."""
+    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="saved captures")
+    parser.add_argument("--circuit", help="what was measured, for nagumo compare")
+    add_changes(parser)
+    add_out(parser)
 
 
 def add_files(parser: ArgumentParser) -> None:

@@ -1,20 +1,21 @@
-"""The options that several commands share, and the steps of a measuring command."""
+"""The options that several commands share."""
 
+import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from analysis.core.errors import InputError
+import numpy as np
+
+from analysis.core.errors import InputError, check_count
 from analysis.core.quantities import parse_quantity
 from analysis.core.records import Tap
 from circuits.parameters.catalog import load, preset_names
-from hwloop.commands import Outcome
-from hwloop.results.folders import claim_folder, dated_folder
-from hwloop.results.run import Run
-from hwloop.results.run_folder import write_run
-from hwloop.rigs.opening import RIG_NAMES, open_rig
+from hwloop.rigs.opening import RIG_NAMES
 from hwloop.rigs.rig import Rig
+
+MAX_RANGE = 1000
 
 
 def add_circuit(parser: ArgumentParser, default: str | None = None) -> None:
@@ -75,6 +76,20 @@ def add_taps(parser: ArgumentParser) -> None:
     parser.add_argument("--taps", metavar="5,15", help="stages to watch, in order along the line")
 
 
+def add_trial(parser: ArgumentParser) -> None:
+    """Add `--period`, `--executor` and `--out`, for commands that try many builds."""
+    parser.add_argument(
+        "--period", metavar="20ms", help="of the train to be carried (default: the circuit's own)"
+    )
+    parser.add_argument(
+        "--executor",
+        default="threads",
+        help="threads (default), processes, dask (a local cluster) or a Dask scheduler's "
+        "tcp://HOST:PORT",
+    )
+    add_out(parser)
+
+
 def changes_from(settings: Sequence[str]) -> dict[str, str]:
     changes = {}
     for setting in settings:
@@ -107,38 +122,23 @@ def taps_from(text: str | None, unit: str = "") -> tuple[Tap, ...] | None:
     return tuple(int(tap) if tap.is_integer() else tap for tap in taps)
 
 
-def measure(args: Namespace, experiment: Callable[[Rig], Run]) -> Outcome:
-    """Open the rig that `add_rig` describes, run `experiment` on it, and save the run."""
-    circuit, build = circuit_from(args), build_from(args)
-    if args.resume and args.out is None:
-        raise InputError("--resume needs --out, the folder of the unfinished run.")
-    # A simulation can be repeated from its seed; a measurement is always kept.
-    folder = args.out or (None if args.on in RIG_NAMES else dated_folder(args.command))
-    with claim_folder(folder, resume=args.resume):
-        with open_rig(
-            args.on,
-            circuit,
-            seed=args.seed,
-            folder=folder,
-            resume=args.resume,
-            build=build,
-            part_tolerance=args.part_tolerance,
-        ) as rig:
-            run = experiment(rig)
-        return present(run, folder)
+def watching(args: Namespace, rig: Rig) -> dict[str, Any]:
+    """The `taps` and `snapshot` of an experiment on a line. Only a saved run needs a snapshot."""
+    taps = taps_from(args.taps, rig.circuit.units.length)
+    return {"taps": taps, "snapshot": rig.options.folder is not None}
 
 
-def present(run: Run, folder: Path | None) -> Outcome:
-    """Save `run` in a folder that has been claimed, if there is one, and say what it found."""
-    if folder is not None:
-        write_run(run, folder)
-    about = {
-        "experiment": run.experiment,
-        "circuit": run.circuit.name if run.circuit else None,
-        "rig": run.source.name,
-        "simulated": run.source.simulated,
-        "folder": folder,
-        "notes": run.notes,
-    }
-    saved = f"\nSaved in {folder}; open {folder / 'report.html'}" if folder else ""
-    return Outcome(about | run.results(), f"{run}{saved}")
+def list_from(text: str | None) -> list[str] | None:
+    return None if text is None else text.split(",")
+
+
+def range_from(text: str, flag: str, read: Callable[[str], float]) -> list[float]:
+    """Read FROM:TO:COUNT."""
+    words = text.split(":")
+    if len(words) != 3 or not re.fullmatch(r"[0-9]{1,9}", words[2]):
+        raise InputError(f"Write {flag} as FROM:TO:COUNT, like 0.1:0.4:16; not {text!r}.")
+    start, stop = read(words[0]), read(words[1])
+    if start == stop:
+        raise InputError(f"The two ends of {flag} are the same. Give a range.")
+    count = check_count(f"The count in {flag}", int(words[2]), 2, MAX_RANGE)
+    return [round(value, 10) + 0.0 for value in np.linspace(start, stop, count).tolist()]

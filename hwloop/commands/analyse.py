@@ -2,7 +2,8 @@
 
 from argparse import ArgumentParser, Namespace
 
-from hwloop.commands import Outcome, _actions, _capture_options, _options
+from hwloop.commands import Outcome, _capture_options, _options
+from hwloop.commands._present import present_saved
 from hwloop.lines.from_files import EXPERIMENTS, analyse
 
 
@@ -23,13 +24,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> Outcome:
-    return _actions.present_saved(
+    return present_saved(
         args,
         lambda circuit: analyse(
             args.files,
             circuit=circuit,
             experiment=args.experiment,
-            periods=None if args.periods is None else args.periods.split(","),
+            periods=_options.list_from(args.periods),
             **_capture_options.reading_from(args),
         ),
     )

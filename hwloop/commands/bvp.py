@@ -8,15 +8,16 @@ from hwloop.bvp import studies
 from hwloop.bvp.bias_sweep import STEPS, bias_sweep, read_bias_sweep
 from hwloop.bvp.cell_runs import as_cell
 from hwloop.bvp.forced import CYCLES, SETTLING_CYCLES, forced, read_forced
-from hwloop.commands import Outcome, _actions, _capture_options, _options
+from hwloop.commands import Outcome, _capture_options, _options, _subcommands
+from hwloop.commands._present import measure, present, present_saved
 
-run = _actions.run_action
+run = _subcommands.run_action
 
 _TAPS = "1 the membrane, 2 the recovery, 3 the drive"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    action = _actions.add_actions(parser)
+    action = _subcommands.add_actions(parser)
     plane = action("plane", _plane)
 
     driving = action("drive", _drive)
@@ -49,7 +50,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         (_options.add_rig if each in (driving, sweeping) else _options.add_out)(each)
 
     analysing = action("analyse", _analyse)
-    _actions.add_saved_files(analysing)
+    _capture_options.add_saved_files(analysing)
     add = analysing.add_argument
     add("--membrane", metavar="CH1", help="its channel (default: v1, or the only one)")
     add("--recovery", metavar="CH2", help="the channel across R, if there is one (default: v2)")
@@ -71,21 +72,19 @@ def _add_sine(parser: ArgumentParser) -> None:
 def _plane(args: Namespace) -> Outcome:
     """Find the rest, threshold, cycles, Hopf points and bistable windows."""
     cell = as_cell(_options.circuit_from(args))
-    return _actions.present_studies(args, lambda: [studies.phase_plane(cell)])
+    return present(args.out, lambda: studies.phase_plane(cell))
 
 
 def _drive(args: Namespace) -> Outcome:
     """Drive with a sine, and tell locking from quasi-periodicity and chaos."""
     options = {name: getattr(args, name) for name in ("z1", "f", "cycles", "settle")}
     options["taps"] = _options.taps_from(args.taps)
-    return _options.measure(
-        args, lambda rig: forced(rig, args.amplitude, args.frequency, **options)
-    )
+    return measure(args, lambda rig: forced(rig, args.amplitude, args.frequency, **options))
 
 
 def _sweep(args: Namespace) -> Outcome:
     """Step the bias up and down, and find where firing starts and stops."""
-    return _options.measure(
+    return measure(
         args, lambda rig: bias_sweep(rig, args.start, args.to, steps=args.steps, dwell=args.dwell)
     )
 
@@ -93,7 +92,7 @@ def _sweep(args: Namespace) -> Outcome:
 def _map(args: Namespace) -> Outcome:
     """Map the locking regions and the chaos over amplitude and frequency."""
     cell, z1, f = as_cell(_options.circuit_from(args)), _grid(args.z1, "--z1"), _grid(args.f, "--f")
-    return _actions.present_studies(args, lambda: [studies.locking(cell, z1, f, args.cycles)])
+    return present(args.out, lambda: studies.locking(cell, z1, f, args.cycles))
 
 
 def _analyse(args: Namespace) -> Outcome:
@@ -105,8 +104,8 @@ def _analyse(args: Namespace) -> Outcome:
     names = ("membrane", "drive", "threshold", "polarity", "dt", *of_sine, *of_sweep)
     given = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
     read = read_bias_sweep if args.sweep else read_forced
-    return _actions.present_saved(args, lambda cell: read(args.files, cell, **given))
+    return present_saved(args, lambda cell: read(args.files, cell, **given))
 
 
 def _grid(text: str, flag: str) -> list[float]:
-    return sorted(_actions.range_from(text, flag, lambda word: parse_quantity(word, name=flag)))
+    return sorted(_options.range_from(text, flag, lambda word: parse_quantity(word, name=flag)))

@@ -1,15 +1,15 @@
 """Give a verdict on a run, against its circuit's model or another run."""
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 
 from analysis.core.errors import InputError
 from circuits.parameters.catalog import load
 from hwloop.commands import Outcome, _options
+from hwloop.commands._present import present
 from hwloop.results.checks import Tolerance
 from hwloop.results.comparison import compare
-from hwloop.results.folders import claim_folder
 from hwloop.results.run_folder import load_run
 
 
@@ -43,22 +43,10 @@ def run(args: Namespace) -> Outcome:
     measured = load_run(args.run)
     if circuit := load(args.circuit) if args.circuit else measured.circuit:
         measured = replace(measured, circuit=circuit.changed(_options.changes_from(args.set)))
-    with claim_folder(args.out):
-        verdict = compare(
-            measured,
-            load_run(args.reference) if args.reference else None,
-            on=args.on or "model",
-            tolerance=args.tolerance,
-            shape_tolerance=args.shape_tolerance,
-            spread=args.spread,
-        )
-        if args.out:
-            verdict.report(args.out / "report.html")
-    data = {
-        "agree": verdict.agree,
-        "reasons": verdict.reasons,
-        "checks": [asdict(check) for check in verdict.checks],
-        "tolerance": asdict(verdict.tolerance),
-    }
-    saved = f"\nOpen {args.out / 'report.html'}" if args.out else ""
-    return Outcome(data, f"{verdict}{saved}", exit_code=0 if verdict.agree else 1)
+    reference = load_run(args.reference) if args.reference else None
+    allowed = {name: getattr(args, name) for name in ("tolerance", "shape_tolerance", "spread")}
+    return present(
+        args.out,
+        lambda: compare(measured, reference, on=args.on or "model", **allowed),
+        judged=True,
+    )

@@ -1,11 +1,12 @@
 """Name the faulty part of a line, from the waveforms at some of its stages."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from pathlib import Path
 
 from hwloop.commands import Outcome, _capture_options, _options
-from hwloop.lines.diagnosis.findings import Measurement, diagnose
-from hwloop.results.folders import claim_folder
+from hwloop.commands._present import present
+from hwloop.lines.diagnosis.findings import Diagnosis, Measurement, diagnose
 from hwloop.results.run_folder import load_run
 from hwloop.rigs.saved_files import SavedFiles
 
@@ -35,12 +36,10 @@ def run(args: Namespace) -> Outcome:
         sources.append(files.source)
         measured.append(recording)
         notes = list(recording.notes)
-    with claim_folder(args.out):
+    origin = f"Waveforms from {', '.join(dict.fromkeys(source.label for source in sources))}."
+
+    def work() -> Diagnosis:
         found = diagnose(circuit, measured, tolerance=args.tolerance)
-        if args.out:
-            labels = dict.fromkeys(source.label for source in sources)
-            origin = f"Waveforms from {', '.join(labels)}."
-            found.report(args.out / "report.html", [origin, *notes])
-    lines = [str(found), *(f"Note: {note}" for note in notes)]
-    lines += [f"Open {args.out / 'report.html'}"] if args.out else []
-    return Outcome(found.results() | {"notes": notes}, "\n".join(lines))
+        return replace(found, notes=notes, origin=origin)
+
+    return present(args.out, work)

@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 
 from hwloop.commands import Outcome, _options
+from hwloop.commands._present import measure
 from hwloop.lines.dispersion import dispersion
 
 
@@ -20,14 +21,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> Outcome:
-    return _options.measure(
-        args,
-        lambda rig: dispersion(
-            rig,
-            None if args.periods is None else args.periods.split(","),
-            taps=_options.taps_from(args.taps, rig.circuit.units.length),
-            pulses=args.pulses,
-            find_shortest=args.find_shortest,
-            snapshot=rig.options.folder is not None,
-        ),
+    periods = _options.list_from(args.periods)
+    given = {"pulses": args.pulses, "find_shortest": args.find_shortest}
+    return measure(
+        args, lambda rig: dispersion(rig, periods, **given, **_options.watching(args, rig))
     )

@@ -3,13 +3,12 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from analysis.core.files import write_atomically
 from hwloop.commands import Outcome, _options
 from hwloop.results.comparison import check_comparable
 from hwloop.results.folders import claim_folder
 from hwloop.results.report import snapshot_figures
+from hwloop.results.result import write_figures, write_tables
 from hwloop.results.run_folder import load_run
-from hwloop.results.tables import to_csv
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -24,12 +23,9 @@ def run(args: Namespace) -> Outcome:
     references = [load_run(folder) for folder in args.references]
     for reference in references:
         check_comparable(measured, reference)
-    folder, written = args.out or args.run / f"export-{args.format}", []
+    folder = args.out or args.run / f"export-{args.format}"
     with claim_folder(folder):
-        for name, figure in (measured.figures(references) | snapshot_figures(measured)).items():
-            written.append(folder / f"{name}.{args.format}")
-            figure.savefig(written[-1], dpi=200)
-        for name, table in measured.tables().items():
-            written.append(folder / f"{name}.csv")
-            write_atomically(written[-1], to_csv(table))
+        figures = measured.figures(references) | snapshot_figures(measured)
+        written = write_figures(figures, folder, args.format, dpi=200)
+        written += write_tables(measured.tables(), folder)
     return Outcome({"files": written}, "\n".join(map(str, written)))

@@ -6,9 +6,10 @@ from pathlib import Path
 from analysis.core.errors import InputError
 from circuits.parameters.catalog import load
 from hwloop.commands import Outcome, _options
+from hwloop.commands._present import present
 from hwloop.lines.fitting.search import fit
 from hwloop.lines.fitting.solver import PRESETS
-from hwloop.results.folders import claim_folder, dated_folder
+from hwloop.results.folders import dated_folder
 from hwloop.results.run_folder import load_run
 
 
@@ -30,14 +31,9 @@ def run(args: Namespace) -> Outcome:
         if not (circuit := circuit or runs[0].circuit):
             raise InputError("--set needs a circuit to change. Name one with --circuit.")
         circuit = circuit.changed(_options.changes_from(args.set))
-    folder = args.out or dated_folder("fit")
-    twin, report = folder / "twin.toml", folder / "report.html"
-    with claim_folder(folder):
-        found = fit(runs, circuit, topology=args.topology, hold=args.hold.replace(",", " ").split())
-        found.save(twin)
-        found.report(report)
-    return Outcome(
-        found.results() | {"twin": twin, "folder": folder},
-        f"{found}\nThe twin is {twin}; open {report}",
-        exit_code=0 if found.good else 1,
+    folder, hold = args.out or dated_folder("fit"), args.hold.replace(",", " ").split()
+    outcome = present(
+        folder, lambda: fit(runs, circuit, topology=args.topology, hold=hold), judged=True
     )
+    twin = folder / "twin.toml"
+    return outcome.adding(f"The twin is {twin}", twin=twin)

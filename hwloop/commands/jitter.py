@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from hwloop.commands import Outcome, _options
+from hwloop.commands._present import measure
 from hwloop.lines.jitter import jitter
 
 
@@ -17,13 +18,5 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> Outcome:
-    return _options.measure(
-        args,
-        lambda rig: jitter(
-            rig,
-            pulses=args.pulses,
-            period=args.period,
-            taps=_options.taps_from(args.taps, rig.circuit.units.length),
-            snapshot=rig.options.folder is not None,
-        ),
-    )
+    given = {"pulses": args.pulses, "period": args.period}
+    return measure(args, lambda rig: jitter(rig, **given, **_options.watching(args, rig)))

@@ -12,19 +12,20 @@ from analysis.neurons.bursts import JITTER
 from circuits.neurons.neuron import Neuron
 from circuits.neurons.parts import read_number
 from circuits.parameters import catalog
-from hwloop.commands import Outcome, _actions, _capture_options, _options
+from hwloop.commands import Outcome, _capture_options, _options, _subcommands
+from hwloop.commands._present import measure, present, present_saved
 from hwloop.neurons import studies
 from hwloop.neurons.firing import as_neuron, firing, read_firing
 from hwloop.results.study import Study
 from hwloop.rigs.opening import open_rig
 
-run = _actions.run_action
+run = _subcommands.run_action
 
 _LYAPUNOV_DURATIONS = 20
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    action = _actions.add_actions(parser)
+    action = _subcommands.add_actions(parser)
     running, analysing = action("run", _run), action("analyse", _analyse)
     points, dissecting = action("bifurcations", _bifurcations), action("slow-fast", _slow_fast)
     chaos, reducing = action("lyapunov", _lyapunov), action("reduce", _reduce)
@@ -36,7 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     for each, count in ((points, "*"), (beside, "+")):
         each.add_argument("others", nargs=count, metavar="OTHER", help="neurons that --set spares")
 
-    _actions.add_saved_files(analysing)
+    _capture_options.add_saved_files(analysing)
     analysing.add_argument("--membrane", metavar="CH1", help="its channel, if there are several")
     _capture_options.add_interval(analysing)
 
@@ -65,18 +66,18 @@ def add_arguments(parser: ArgumentParser) -> None:
 def _run(args: Namespace) -> Outcome:
     """Step to each current, and describe the spikes and bursts."""
     settings = _settings(args)
-    return _options.measure(args, lambda rig: firing(rig, duration=args.duration, **settings))
+    return measure(args, lambda rig: firing(rig, duration=args.duration, **settings))
 
 
 def _analyse(args: Namespace) -> Outcome:
     """Describe the spikes and bursts in saved captures, one for each current."""
     settings = _settings(args) | {"membrane": args.membrane, "dt": args.dt}
-    return _actions.present_saved(args, lambda cell: read_firing(args.files, cell, **settings))
+    return present_saved(args, lambda cell: read_firing(args.files, cell, **settings))
 
 
 def _bifurcations(args: Namespace) -> Outcome:
     """Find the folds and Hopf points over the current, of one neuron or several."""
-    return _actions.present_studies(args, lambda: [studies.bifurcations(_neurons(args))])
+    return present(args.out, lambda: studies.bifurcations(_neurons(args)))
 
 
 def _slow_fast(args: Namespace) -> Outcome:
@@ -84,7 +85,7 @@ def _slow_fast(args: Namespace) -> Outcome:
     neuron = _neuron(args)
     given = neuron.parameters["I"] if args.current is None else args.current
     current = read_number(given, "--current", neuron.current_unit)
-    return _actions.present_studies(args, lambda: [studies.slow_fast(neuron, args.slow, current)])
+    return present(args.out, lambda: studies.slow_fast(neuron, args.slow, current))
 
 
 def _lyapunov(args: Namespace) -> Outcome:
@@ -93,9 +94,7 @@ def _lyapunov(args: Namespace) -> Outcome:
     usual, currents = neuron.default_duration, _currents_for(neuron, args.current)
     duration = parse_positive(args.duration or _LYAPUNOV_DURATIONS * usual, "s", name="--duration")
     settle = parse_quantity(args.settle or min(usual, duration / 2), "s", name="--settle")
-    return _actions.present_studies(
-        args, lambda: [studies.lyapunov(neuron, currents, duration, settle)]
-    )
+    return present(args.out, lambda: studies.lyapunov(neuron, currents, duration, settle))
 
 
 def _reduce(args: Namespace) -> Outcome:
@@ -105,20 +104,20 @@ def _reduce(args: Namespace) -> Outcome:
     full = _neuron(args)
     reduced = _reduced(args, full)
 
-    def work() -> list[Study]:
+    def work() -> Study:
         both = [full, reduced]
-        found = [studies.variables(reduced), studies.bifurcations(both), _fired(args, both)]
+        further = [studies.bifurcations(both), _fired(args, both)]
         if args.write:
             catalog.save(reduced, args.write)
-        return found
+        return replace(studies.variables(reduced), further=further)
 
-    outcome = _actions.present_studies(args, work)
-    return outcome._replace(text=outcome.text + (f"\nWrote {args.write}" if args.write else ""))
+    outcome = present(args.out, work)
+    return outcome.adding(f"Wrote {args.write}") if args.write else outcome
 
 
 def _beside(args: Namespace) -> Outcome:
     """Fire several neurons at the same currents, side by side."""
-    return _actions.present_studies(args, lambda: [_fired(args, _neurons(args))])
+    return present(args.out, lambda: _fired(args, _neurons(args)))
 
 
 def _neuron(args: Namespace) -> Neuron:
@@ -139,8 +138,8 @@ def _settings(args: Namespace) -> dict[str, Any]:
 
 def _currents(text: str | None) -> list[Any] | None:
     if text is None or ":" not in text:
-        return None if text is None else text.split(",")
-    return _actions.range_from(text, "--current", lambda word: read_number(word, "--current"))
+        return _options.list_from(text)
+    return _options.range_from(text, "--current", lambda word: read_number(word, "--current"))
 
 
 def _currents_for(neuron: Neuron, text: str | None) -> list[float]:

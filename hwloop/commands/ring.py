@@ -3,15 +3,16 @@
 from argparse import ArgumentParser, Namespace
 
 from analysis.rings.modes import SLACK
-from hwloop.commands import Outcome, _actions, _capture_options, _options
+from hwloop.commands import Outcome, _capture_options, _options, _subcommands
+from hwloop.commands._present import measure, present, present_saved
 from hwloop.rings import studies
 from hwloop.rings.mode import as_ring, read_ring_mode, ring_mode
 
-run = _actions.run_action
+run = _subcommands.run_action
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    action = _actions.add_actions(parser)
+    action = _subcommands.add_actions(parser)
 
     running = action("run", _run)
     _options.add_circuit(running, "ring")
@@ -21,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
     analysing = action("analyse", _analyse)
     analysing.epilog = "A ring's stages are its cells. Unless told, channels are cells 1, 2, 3…"
-    _actions.add_saved_files(analysing)
+    _capture_options.add_saved_files(analysing)
     analysing.add_argument("--spikes", action="store_true", help="FILE has rows of cell,time_s")
     analysing.add_argument("--cells", type=int, help="in the ring (default: the highest recorded)")
     analysing.add_argument("--settle", metavar="1s", help="time to leave out (default: half)")
@@ -49,29 +50,25 @@ def add_arguments(parser: ArgumentParser) -> None:
 def _run(args: Namespace) -> Outcome:
     """Run a ring from its start, and name the mode that it settles in."""
     taps = _options.taps_from(args.taps)
-    return _options.measure(
-        args, lambda rig: ring_mode(rig, args.duration, taps=taps, slack=args.slack)
-    )
+    return measure(args, lambda rig: ring_mode(rig, args.duration, taps=taps, slack=args.slack))
 
 
 def _analyse(args: Namespace) -> Outcome:
     """Name the mode in saved captures or in a table of spike times."""
     options = _capture_options.reading_from(args)
     options |= {name: getattr(args, name) for name in ("spikes", "cells", "settle", "slack")}
-    return _actions.present_saved(args, lambda ring: read_ring_mode(args.files, ring, **options))
+    return present_saved(args, lambda ring: read_ring_mode(args.files, ring, **options))
 
 
 def _modes(args: Namespace) -> Outcome:
     """List the modes that a ring can have, with their couplings, periods and starts."""
     ring = as_ring(_options.circuit_from(args))
-    return _actions.present_studies(args, lambda: [studies.modes(ring)])
+    return present(args.out, lambda: studies.modes(ring))
 
 
 def _basins(args: Namespace) -> Outcome:
     """Find which starts end in which mode."""
     ring = as_ring(_options.circuit_from(args))
     if args.random or ring.cells % 2 == 0:
-        return _actions.present_studies(
-            args, lambda: [studies.random_starts(ring, args.starts, args.seed)]
-        )
-    return _actions.present_studies(args, lambda: [studies.scan(ring, args.starts)])
+        return present(args.out, lambda: studies.random_starts(ring, args.starts, args.seed))
+    return present(args.out, lambda: studies.scan(ring, args.starts))

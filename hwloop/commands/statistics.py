@@ -9,9 +9,9 @@ from analysis.core.errors import InputError
 from analysis.core.records import Recording
 from analysis.lines.statistics import MIN_INTERVALS
 from analysis.readers.train_files import read_train
-from hwloop.commands import Outcome, _options, _stimulus
+from hwloop.commands import Outcome, _options, _stimulus_options
+from hwloop.commands._present import measure, present
 from hwloop.lines.statistics import StatisticsRun, statistics
-from hwloop.results.folders import claim_folder
 from hwloop.results.run_folder import load_run
 from hwloop.rigs.rig import Rig, Source
 
@@ -21,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--of", type=Path, metavar="PATH", help="a run folder or a file of times: nothing is played"
     )
-    _stimulus.add_stimulus(parser)
+    _stimulus_options.add_stimulus(parser)
     _options.add_taps(parser)
     _options.add_rig(parser)
     parser.set_defaults(circuit=None)
@@ -31,8 +31,8 @@ def run(args: Namespace) -> Outcome:
     if args.of is None:
         if args.circuit is None or Path(args.circuit).is_dir():
             raise InputError("Name a circuit to play a train into, or a saved train with --of.")
-        return _options.measure(args, partial(_experiment, args))
-    if args.circuit or args.set or args.taps or args.on != "model" or _stimulus.given(args):
+        return measure(args, partial(_experiment, args))
+    if args.circuit or args.set or args.taps or args.on != "model" or _stimulus_options.given(args):
         raise InputError("--of describes a saved train. Drop the circuit, rig, taps and stimulus.")
     if args.of.is_dir():
         described = StatisticsRun.of(load_run(args.of))
@@ -41,15 +41,10 @@ def run(args: Namespace) -> Outcome:
         described = StatisticsRun(None, Source(args.of.name, None), {"taps": [1]}, [recording])
     if min(map(len, described.recordings[0].pulses.values())) <= MIN_INTERVALS:
         raise InputError(f"Statistics take over {MIN_INTERVALS} pulses, and {args.of} has fewer.")
-    with claim_folder(args.out):
-        return _options.present(described, args.out)
+    return present(args.out, lambda: described)
 
 
 def _experiment(args: Namespace, rig: Rig) -> StatisticsRun:
-    train, described = _stimulus.train_from(args, rig.medium)
-    taps, snapshot = (
-        _options.taps_from(args.taps, rig.circuit.units.length),
-        rig.options.folder is not None,
-    )
-    measured = statistics(rig, train, taps=taps, snapshot=snapshot)
+    train, described = _stimulus_options.train_from(args, rig.medium)
+    measured = statistics(rig, train, **_options.watching(args, rig))
     return replace(measured, settings=measured.settings | described)

@@ -4,7 +4,8 @@ from argparse import ArgumentParser, Namespace
 
 import hwloop
 from analysis.core.errors import InputError
-from hwloop.commands import Outcome, _options, _variation
+from hwloop.commands import Outcome, _options
+from hwloop.commands._present import present
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -17,13 +18,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="once or twice: Vs=3:5, C1=10n:1u:41:log or 7.r=10k,22k,47k; besides the parts, "
         "period, Istim, Tstim or stages",
     )
-    _variation.add_trial(parser)
+    _options.add_trial(parser)
 
 
 def run(args: Namespace) -> Outcome:
     line, ranges = _options.circuit_from(args), _options.changes_from(args.vary)
     if len(ranges) < len(args.vary):
         raise InputError("--vary names one parameter twice. Give each one range.")
-    return _variation.present(
-        args, lambda: hwloop.sweep(line, ranges, period=args.period, executor=args.executor)
+    return present(
+        args.out, lambda: hwloop.sweep(line, ranges, period=args.period, executor=args.executor)
     )

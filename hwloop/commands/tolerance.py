@@ -3,7 +3,8 @@
 from argparse import ArgumentParser, Namespace
 
 import hwloop
-from hwloop.commands import Outcome, _options, _variation
+from hwloop.commands import Outcome, _options
+from hwloop.commands._present import present
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -17,20 +18,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--builds", type=int, default=1000, help="how many (default: 1000)")
     parser.add_argument("--seed", type=int, default=0, help="seed of the parts' errors")
     parser.add_argument("--periods", metavar="17ms,20ms", help="at which to find the dispersion")
-    _variation.add_trial(parser)
+    _options.add_trial(parser)
 
 
 def run(args: Namespace) -> Outcome:
-    line = _options.circuit_from(args)
-    return _variation.present(
-        args,
-        lambda: hwloop.tolerance(
-            line,
-            args.tolerance,
-            builds=args.builds,
-            seed=args.seed,
-            period=args.period,
-            periods=None if args.periods is None else args.periods.split(","),
-            executor=args.executor,
-        ),
+    line, periods = _options.circuit_from(args), _options.list_from(args.periods)
+    given = {name: getattr(args, name) for name in ("builds", "seed", "period", "executor")}
+    return present(
+        args.out, lambda: hwloop.tolerance(line, args.tolerance, periods=periods, **given)
     )

@@ -5,7 +5,8 @@ from dataclasses import replace
 from functools import partial
 
 from analysis.core.errors import InputError
-from hwloop.commands import Outcome, _options, _stimulus
+from hwloop.commands import Outcome, _options, _stimulus_options
+from hwloop.commands._present import measure
 from hwloop.lines.stimuli import PATTERNS
 from hwloop.lines.transfer import TransferRun, transfer
 from hwloop.rigs.rig import Rig
@@ -13,7 +14,7 @@ from hwloop.rigs.rig import Rig
 
 def add_arguments(parser: ArgumentParser) -> None:
     _options.add_circuit(parser)
-    _stimulus.add_stimulus(parser, patterns=False)
+    _stimulus_options.add_stimulus(parser, patterns=False)
     _options.add_taps(parser)
     parser.add_argument("--passes", type=int, default=1, help="times to recirculate the train")
     _options.add_rig(parser)
@@ -25,20 +26,14 @@ def run(args: Namespace) -> Outcome:
             f"The {args.stimulus} is too simple to measure a transfer function. "
             "Play it with 'nagumo statistics', or choose a random stimulus."
         )
-    return _options.measure(args, partial(_experiment, args))
+    return measure(args, partial(_experiment, args))
 
 
 def _experiment(args: Namespace, rig: Rig) -> TransferRun:
-    measure = partial(
-        transfer,
-        rig,
-        taps=_options.taps_from(args.taps, rig.circuit.units.length),
-        passes=args.passes,
-        snapshot=rig.options.folder is not None,
-    )
+    play = partial(transfer, rig, passes=args.passes, **_options.watching(args, rig))
     if args.stimulus in (None, "gaussian"):
         pulses = 1000 if args.pulses is None else args.pulses
-        return measure(mean=args.mean, sd=args.sd, pulses=pulses, seed=args.seed)
-    train, described = _stimulus.train_from(args, rig.medium)
-    measured = measure(train=train)
+        return play(mean=args.mean, sd=args.sd, pulses=pulses, seed=args.seed)
+    train, described = _stimulus_options.train_from(args, rig.medium)
+    measured = play(train=train)
     return replace(measured, settings=measured.settings | described)

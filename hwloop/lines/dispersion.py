@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -13,16 +13,12 @@ from analysis.core.quantities import parse_positive
 from analysis.core.records import Tap
 from analysis.lines.dispersion import MIN_PULSES, Dispersion, estimate_dispersion
 from analysis.timing import trains
-from hwloop.lines.tap_pairs import chosen_taps, take_snapshot
-from hwloop.results.checks import Check, Tolerance, check_same, check_value
-from hwloop.results.run import Run
+from hwloop.lines.line_run import LineRun, chosen_taps, take_snapshot
+from hwloop.results.checks import Check, Tolerance, check_same
+from hwloop.results.result import Figures
+from hwloop.results.run import labelled
 from hwloop.results.tables import Table
 from hwloop.rigs.rig import Rig
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-R = TypeVar("R", bound="DispersionRun")
 
 MAX_PERIODS = 1000
 # The name of the band, in seconds, by which the shortest 1:1 period may differ.
@@ -33,11 +29,15 @@ _WIDENINGS = 4
 _SAME_PERIOD = 1e-3
 
 
-class DispersionRun(Run):
+class DispersionRun(LineRun):
     """Settings: `taps`, `periods` (one for each recording) and `pulses` (None: automatic)."""
 
     experiment = "dispersion"
     title = "Dispersion"
+    captions: ClassVar = {
+        "dispersion": "Steady delay and speed of a periodic train, with 95 % error bars and bands. "
+        "Grey marks the periods that the measured line does not carry 1:1."
+    }
 
     @cached_property
     def estimate(self) -> Dispersion:
@@ -86,14 +86,13 @@ class DispersionRun(Run):
             return [f"{sentence}; no shorter one was tried."]
         return [f"{sentence}; {show(found.blocked_period)} is not."]
 
-    def figures(self, references: Sequence[Self] = ()) -> dict[str, "Figure"]:
+    def figures(self, references: Sequence[Self] = ()) -> Figures:
         from analysis.lines.plots import plot_dispersion
 
-        curves = [(run.source.label, run.estimate) for run in (self, *references)]
-        return {"dispersion": plot_dispersion(curves, self.units)}
+        return {"dispersion": plot_dispersion(labelled(self, *references), self.units)}
 
-    def repeat(self, rig: Rig) -> Self:
-        again = _measure(rig, self.settings, self.settings["periods"], type(self))
+    def repeat(self, rig: Rig) -> "DispersionRun":
+        again = _measure(rig, self.settings, self.settings["periods"])
         # Where only one of the two blocks, the verdict depends on how far apart their edges are.
         if (again.estimate.carried != self.estimate.carried).any():
             return _find_shortest(rig, again)
@@ -108,17 +107,10 @@ class DispersionRun(Run):
                 continue
             expected, expected_error, slope = point
             if math.isfinite(delay) and math.isfinite(expected):
-                check = check_value(
-                    name,
-                    delay,
-                    expected,
-                    # Parts that are off stretch both axes, which matters where the curve is steep.
-                    allowed=tolerance.timing * (expected + period * slope),
-                    uncertainty=math.hypot(error, expected_error),
-                    tolerance=tolerance,
-                    scale=units.time_scale,
-                    unit=units.time_label,
-                )
+                # Parts that are off stretch both axes, which matters where the curve is steep.
+                allowed = tolerance.timing * (expected + period * slope)
+                unsure = math.hypot(error, expected_error)
+                check = tolerance.check(name, delay, expected, allowed, unsure, self._time_unit)
             elif math.isfinite(delay) or math.isfinite(expected):
                 share = tolerance.bands.get(SHORTEST_PERIOD, tolerance.timing * period) / period
                 check = _check_block(name, period, mine, theirs, math.isfinite(delay), share)
@@ -130,6 +122,10 @@ class DispersionRun(Run):
         if mine.shortest_period is None and theirs.shortest_period is None:
             checks.append(check_same("The line", _failure(mine), _failure(theirs)))
         return checks
+
+    def _unchecked_differences(self, nominal: Self) -> dict[str, float]:
+        mine, theirs = self.estimate.shortest_period, nominal.estimate.shortest_period
+        return {SHORTEST_PERIOD: abs(mine - theirs)} if mine and theirs else {}
 
 
 def dispersion(
@@ -157,7 +153,7 @@ def dispersion(
         check_count("The number of pulses", pulses, MIN_PULSES, trains.MAX_PULSES)
     settings = {"taps": list(chosen_taps(rig, taps)), "pulses": pulses}
     wanted = [parse_positive(period, unit, name="A period") for period in asked]
-    run = _measure(rig, settings, wanted, DispersionRun)
+    run = _measure(rig, settings, wanted)
     if periods is None if find_shortest is None else find_shortest:
         run = _find_shortest(rig, run)
     if not snapshot:
@@ -166,7 +162,7 @@ def dispersion(
     return replace(run, snapshot=take_snapshot(rig, max(plan.mean, carried)))
 
 
-def _measure(rig: Rig, settings: dict[str, Any], periods: Sequence[float], kind: type[R]) -> R:
+def _measure(rig: Rig, settings: dict[str, Any], periods: Sequence[float]) -> DispersionRun:
     plan = rig.medium.plan
     settling = max(2 * plan.memory, _MOST_PULSES * min(plan.periods))
     counts = [
@@ -175,10 +171,10 @@ def _measure(rig: Rig, settings: dict[str, Any], periods: Sequence[float], kind:
         for period in periods
     ]
     recordings = rig.play_each(list(map(trains.periodic, periods, counts)), settings["taps"])
-    return kind(rig.circuit, rig.source, settings | {"periods": list(periods)}, recordings)
+    return DispersionRun(rig.circuit, rig.source, settings | {"periods": list(periods)}, recordings)
 
 
-def _find_shortest(rig: Rig, run: R) -> R:
+def _find_shortest(rig: Rig, run: DispersionRun) -> DispersionRun:
     """Add periods until one that fails and one that is carried lie close together."""
     widenings = 0
     while True:
@@ -193,20 +189,12 @@ def _find_shortest(rig: Rig, run: R) -> R:
             if widenings > _WIDENINGS or period < 2 * rig.medium.plan.width:
                 return run
         period = float(f"{period:.4g}")
-        added = _measure(rig, run.settings, [period], type(run))
-        points = sorted(
-            zip(
-                [*run.settings["periods"], period],
-                [*run.recordings, *added.recordings],
-                strict=True,
-            ),
-            key=lambda point: point[0],
-        )
-        run = replace(
-            run,
-            settings=run.settings | {"periods": [period for period, _ in points]},
-            recordings=[recording for _, recording in points],
-        )
+        added = _measure(rig, run.settings, [period])
+        periods = [*run.settings["periods"], period]
+        recordings = [*run.recordings, *added.recordings]
+        order = np.argsort(periods, kind="stable")
+        settings = run.settings | {"periods": [periods[k] for k in order]}
+        run = replace(run, settings=settings, recordings=[recordings[k] for k in order])
 
 
 def _failure(found: Dispersion) -> str:

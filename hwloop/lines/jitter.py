@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,17 +20,12 @@ from analysis.lines.jitter import (
 )
 from analysis.timing import trains
 from circuits.cables.settings import rounded
-from hwloop.lines.stimuli import taps_along
-from hwloop.lines.tap_pairs import take_snapshot
-from hwloop.results.checks import Check, Tolerance, check_value
-from hwloop.results.run import Run
+from hwloop.lines.line_run import LineRun, take_snapshot, taps_along
+from hwloop.results.checks import Check, Tolerance, Unit
+from hwloop.results.result import Figures
+from hwloop.results.run import labelled
 from hwloop.results.tables import Table
 from hwloop.rigs.rig import Rig
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-R = TypeVar("R", bound="JitterRun")
 
 _NEARBY_PERIODS = (0.98, 1.02)
 _FEWEST_IN_TRAIN, _FEWEST_NEARBY = 40, 120
@@ -39,7 +34,7 @@ _RESOLUTION = 0.002
 _FEW_FAILURES = 0.05
 
 
-class JitterRun(Run):
+class JitterRun(LineRun):
     """Settings: `taps`, `pulses`, `period` (None for lone pulses), `memory` and `resolution`.
 
     There is one recording for each lone pulse; or the train's, then two of nearby periods. A
@@ -117,7 +112,7 @@ class JitterRun(Run):
 
     def findings(self) -> list[str]:
         found, units, taps = self.estimate, self.units, self.settings["taps"]
-        period, (scale, squared) = self.settings["period"], self._variance_unit
+        period, (squared, scale) = self.settings["period"], self._variance_unit
         what = f"pulses {units.format_time(period)} apart" if period else "lone pulses"
         sentences = [
             f"Over {found.used} {what} ({found.failed} failed), the delay from tap {taps[0]} to "
@@ -137,14 +132,13 @@ class JitterRun(Run):
             sentences.append(f"Timing an edge adds {edge} rms, which σn² leaves out.")
         return sentences
 
-    def figures(self, references: Sequence[Self] = ()) -> dict[str, "Figure"]:
+    def figures(self, references: Sequence[Self] = ()) -> Figures:
         from analysis.lines.train_plots import plot_jitter
 
-        curves = [(run.source.label, run.estimate) for run in (self, *references)]
-        return {"jitter": plot_jitter(curves, self.units)}
+        return {"jitter": plot_jitter(labelled(self, *references), self.units)}
 
-    def repeat(self, rig: Rig) -> Self:
-        again = _measure(rig, self.settings, type(self))
+    def repeat(self, rig: Rig) -> "JitterRun":
+        again = _measure(rig, self.settings)
         again.results()  # A reference that carries nothing must say so here, for the verdict.
         return again
 
@@ -152,41 +146,37 @@ class JitterRun(Run):
         for key in ("taps", "period"):
             if self.settings[key] != reference.settings[key]:
                 raise InputError(f"The two jitter runs differ in --{key}. Repeat one of them.")
-        mine, theirs, units = self.estimate, reference.estimate, self.units
-        floor, (scale, squared) = self.settings["resolution"], self._variance_unit
+        mine, theirs = self.estimate, reference.estimate
+        floor = self.settings["resolution"]
         # What timing the edges adds is the rig's doing, not the medium's.
         edges = 2 * (1 + EDGE_MISMATCH) * np.nanmax([0, mine.edge_variance, theirs.edge_variance])
         from_edges = np.sqrt(theirs.sd**2 + edges) - theirs.sd
         checks = [
-            check_value(
+            tolerance.check(
                 f"S.d. of the delay to tap {tap}",
                 mine.sd[k],
                 theirs.sd[k],
                 allowed=max(tolerance.shape * theirs.sd[k], floor) + from_edges[k],
                 uncertainty=math.hypot(mine.sd_error[k], theirs.sd_error[k]),
-                tolerance=tolerance,
-                scale=units.time_scale,
-                unit=units.time_label,
+                unit=self._time_unit,
             )
             for k, tap in enumerate(self.settings["taps"])
             if k
         ]
-        intensity = check_value(
+        intensity = tolerance.check(
             "Timing-noise intensity",
             max(mine.intensity, 0),
             max(theirs.intensity, 0),
             allowed=max(2 * tolerance.shape * theirs.intensity, floor**2 / mine.distance[-1]),
             uncertainty=math.hypot(mine.intensity_error, theirs.intensity_error),
-            tolerance=tolerance,
-            scale=scale,
-            unit=squared,
+            unit=self._variance_unit,
         )
         return [*checks, intensity]
 
     @property
-    def _variance_unit(self) -> tuple[float, str]:
+    def _variance_unit(self) -> Unit:
         scale, name = (1e12, "µs²") if self.units.time else (1.0, "time units²")
-        return scale, f"{name} per {self.units.length}"
+        return Unit(f"{name} per {self.units.length}", scale)
 
     def _with_error(self, value: float, error: float) -> str:
         show = self.units.format_time
@@ -217,11 +207,11 @@ def jitter(
         "memory": plan.memory,
         "resolution": _RESOLUTION * plan.rise,
     }
-    run = _measure(rig, settings, JitterRun)
+    run = _measure(rig, settings)
     return replace(run, snapshot=take_snapshot(rig, period or plan.mean)) if snapshot else run
 
 
-def _measure(rig: Rig, settings: dict[str, Any], kind: type[R]) -> R:
+def _measure(rig: Rig, settings: dict[str, Any]) -> JitterRun:
     pulses, period, taps = settings["pulses"], settings["period"], settings["taps"]
     played, nearby = [np.zeros(1)] * pulses, []
     if period is not None:
@@ -230,4 +220,4 @@ def _measure(rig: Rig, settings: dict[str, Any], kind: type[R]) -> R:
     recordings = []
     for group in rig.tap_groups(taps):
         recordings += rig.play_each(played + nearby * (taps[-1] in group), group)
-    return kind(rig.circuit, rig.source, settings, recordings)
+    return JitterRun(rig.circuit, rig.source, settings, recordings)

@@ -1,7 +1,8 @@
 """What a train becomes by the kinematic model or the linear law, set beside what was measured."""
 
+import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,17 +11,19 @@ from analysis.core.records import Floats, Tap, Units
 from analysis.lines.statistics import MIN_INTERVALS
 from analysis.lines.theory import linear
 from analysis.lines.theory.kinematic import propagate
+from analysis.lines.theory.laws import Curve
+from analysis.lines.theory.noise import best_mean_interval
 from analysis.timing.pairing import match_pulses
 from circuits.cables import kinematic
 from circuits.cables.kinematic import KinematicMedium
+from circuits.parameters.circuit import Circuit
 from hwloop.lines.dispersion import DispersionRun, dispersion
+from hwloop.lines.jitter import JitterRun
 from hwloop.lines.transfer import TransferRun, transfer
+from hwloop.results.result import Figures, Result
 from hwloop.results.run import Run
 from hwloop.results.tables import Table
 from hwloop.rigs.opening import open_rig
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 LAWS = (*kinematic.LAWS, "linear")
 _ADDED_PERIODS = 12
@@ -28,12 +31,13 @@ _ADDED_PERIODS = 12
 _LEAD_IN = 20
 
 
-@dataclass(frozen=True, eq=False)
-class Prediction:
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction(Result):
     """Pulse j passed `taps[0]` at `given[j]`, and `taps[1]` at `predicted[j]` or `measured[j]`.
 
     A pulse that did not get there is NaN, and `measured` is None if nothing was measured. The
-    first `lead_in` pulses are not scored. `model` is None under the linear law.
+    first `lead_in` pulses are not scored. `model` is None under the linear law. `source` is the
+    run that it is made from, and `best` the best mean interval with its bits per unit time.
     """
 
     law: str
@@ -44,6 +48,29 @@ class Prediction:
     measured: Floats | None = None
     model: KinematicMedium | None = None
     lead_in: int = 0
+    source: Run | None = None
+    best: tuple[float, float] | None = None
+
+    captions: ClassVar = {"prediction": "The intervals, pulse by pulse."}
+
+    @property
+    def simulation(self) -> str:
+        return "Simulated data." if self.about()["simulated"] else ""
+
+    def about(self) -> dict[str, Any]:
+        return {"simulated": self.source.source.simulated if self.source else None}
+
+    def with_noise(self, noisy: Run) -> "Prediction":
+        """With the noise of a jitter run in its model, and the mean interval that carries most."""
+        if not isinstance(noisy, JitterRun) or noisy.units != self.units or self.model is None:
+            raise InputError("--jitter takes a jitter run of the same medium, and a kinematic law.")
+        intensity = noisy.estimate.intensity
+        if intensity <= noisy.estimate.intensity_error:
+            raise InputError("The jitter run found no noise in the medium. Measure more pulses.")
+        curve, length = Curve(self.model.periods, self.model.delays), abs(np.ptp(self.taps))
+        mean, nats = best_mean_interval(curve, length, intensity, np.diff(self.given).var())
+        model = self.model.changed({"noise": intensity})
+        return replace(self, model=model, best=(mean, nats / math.log(2)))
 
     def scores(self) -> dict[str, float]:
         """Errors of the prediction, and for scale how much the intervals really changed."""
@@ -64,7 +91,16 @@ class Prediction:
         counts = {"pulses": len(self.given), "predicted_lost": int(np.isnan(self.predicted).sum())}
         if self.measured is not None:
             counts["measured_lost"] = int(np.isnan(self.measured).sum())
-        return {"law": self.law, "taps": self.taps, **counts, **self.scores(), **self.table()}
+        found = {"law": self.law, "taps": self.taps, **counts, **self.scores(), **self.table()}
+        if self.best:
+            found["best_mean_interval_s"], found["best_bits_per_s"] = self.best
+        return found
+
+    def tables(self) -> dict[str, Table]:
+        return {"prediction": self.table()}
+
+    def circuits(self) -> dict[str, Circuit]:
+        return {"kinematic": self.model} if self.model else {}
 
     def table(self) -> Table:
         measured = {} if self.measured is None else {"measured_s": self.measured}
@@ -101,15 +137,22 @@ class Prediction:
             )
         if self.model and (short := int((np.diff(self.given) < self.model.periods[0]).sum())):
             sentences.append(f"{short} intervals are shorter than any on the dispersion curve.")
+        if self.best:
+            mean, rate = self.best
+            sentences.append(
+                f"At this spread and noise, a mean interval of {self.units.format_time(mean)} "
+                f"carries the most: {rate:.3g} bits per {self.units.time or 'time unit'}."
+            )
         return sentences
 
-    def plot(self) -> "Figure":
+    def figures(self) -> Figures:
         from analysis.lines.train_plots import plot_prediction
 
-        return plot_prediction(self.given, self.predicted, self.measured, self.taps, self.units)
+        trains = self.given, self.predicted, self.measured
+        return {"prediction": plot_prediction(*trains, self.taps, self.units)}
 
-    def __str__(self) -> str:
-        return "\n".join(self.findings())
+    def __repr__(self) -> str:
+        return f"Prediction from: {self.source!r}" if self.source else "Prediction"
 
 
 def predict(
@@ -141,6 +184,7 @@ def predict(
     return replace(
         predict_train(given, using, ends[::-1] if restore else ends, law=law),
         measured=aligned,
+        source=run,
         lead_in=0 if from_rest and law != "linear" else min(_LEAD_IN, len(given) // 4),
     )
 
@@ -153,12 +197,13 @@ def predict_train(
     if law == "linear":
         if not isinstance(using, TransferRun):
             raise InputError("The linear law takes its cepstrum from a transfer run. Name one.")
-        return Prediction(law, taps, using.units, times, _linear_times(times, using, distance))
+        predicted = _linear_times(times, using, distance)
+        return Prediction(law, taps, using.units, times, predicted, source=using)
     model = kinematic_model(using, max(taps)).changed({"law": law})
     # The pulses that arrived had all survived, so none may die on the way back.
     refractory = model.refractory if distance > 0 else 0.0
     [predicted] = propagate(times, model.relation, [distance], refractory=refractory)
-    return Prediction(law, taps, using.units, times, predicted, model=model)
+    return Prediction(law, taps, using.units, times, predicted, model=model, source=using)
 
 
 def kinematic_model(curve: Run, length: float) -> KinematicMedium:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,21 +14,19 @@ from analysis.core.records import Floats, Tap, as_times
 from analysis.lines.statistics import MIN_INTERVALS, TrainStatistics, describe, information_rate
 from analysis.lines.transfer import Transfer, estimate_transfer
 from analysis.timing.trains import MAX_PULSES
-from hwloop.lines.stimuli import PATTERNS, taps_along
-from hwloop.lines.tap_pairs import take_snapshot
-from hwloop.results.checks import Check, Tolerance, check_value
-from hwloop.results.run import Run
+from hwloop.lines.line_run import LineRun, take_snapshot, taps_along
+from hwloop.lines.stimuli import PATTERNS
+from hwloop.results.checks import NO_UNIT, Check, Tolerance
+from hwloop.results.result import Figures
+from hwloop.results.run import Run, labelled
 from hwloop.results.tables import Table
 from hwloop.rigs.rig import Rig
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # A share of the mean interval. A spread below it is the error of timing the edges.
 _SD_FLOOR = 1e-3
 
 
-class StatisticsRun(Run):
+class StatisticsRun(LineRun):
     """Settings: `taps`, and whatever describes the train. There is one recording."""
 
     experiment = "statistics"
@@ -135,52 +133,42 @@ class StatisticsRun(Run):
             )
         return sentences
 
-    def figures(self, references: Sequence[Self] = ()) -> dict[str, "Figure"]:
+    def figures(self, references: Sequence[Self] = ()) -> Figures:
         from analysis.lines.train_plots import plot_intervals, plot_statistics
 
-        others = [(run.source.label, run.estimate) for run in references]
         return {
-            "interval-statistics": plot_statistics(self.estimate, self.units, others),
+            "interval-statistics": plot_statistics(
+                self.estimate, self.units, labelled(*references)
+            ),
             "intervals-along-the-line": plot_intervals(self.estimate.trains, self.units),
         }
 
     def repeat(self, rig: Rig) -> Self:
-        [played], taps = self.recordings, self.settings["taps"]
-        train = played.stimulus if len(played.stimulus) else played.pulses[taps[0]]
-        recording = rig.play(train - train[0], taps)
+        recording = rig.play(self._train - self._train[0], self.settings["taps"])
         again = type(self)(rig.circuit, rig.source, self.settings, [recording])
         again.results()  # A reference that carries nothing must say so here, for the verdict.
         return again
 
     def checks(self, reference: Self, tolerance: Tolerance) -> list[Check]:
-        mine, theirs, units = self.estimate, reference.estimate, self.units
+        mine, theirs = self.estimate, reference.estimate
         if mine.taps != theirs.taps:
             raise InputError("The two runs have different taps. Repeat one with the other's.")
         # Two runs of one train differ by their lines alone; other trains differ by chance too.
         stimuli = self.recordings[0].stimulus, reference.recordings[0].stimulus
         same = len(stimuli[0]) > 0 and np.array_equal(*stimuli)
         chance = 0.0 if same else 2 * math.sqrt(1 / mine.pulses.min() + 1 / theirs.pulses.min())
-        in_time: dict[str, Any] = {"scale": units.time_scale, "unit": units.time_label}
-        checks = []
+        checks, time = [], self._time_unit
         for k, tap in enumerate(mine.taps):
-            floor = _SD_FLOOR * theirs.mean[k]
-            quantities = {
-                "Mean interval": ("mean", tolerance.timing * theirs.mean[k], theirs.sd[k], in_time),
-                "S.d.": ("sd", max(tolerance.shape * theirs.sd[k], floor), theirs.sd[k], in_time),
-            }
-            if min(mine.sd[k], theirs.sd[k]) > floor:
-                quantities["Serial correlation"] = ("correlation", tolerance.shape / 2, 1.0, {})
-            checks += [
-                check_value(
-                    f"{label} at tap {tap}",
-                    *(np.ravel(getattr(each, name)[k])[0] for each in (mine, theirs)),
-                    allowed=allowed,
-                    uncertainty=chance * scatter,
-                    tolerance=tolerance,
-                    **shown,
-                )
-                for label, (name, allowed, scatter, shown) in quantities.items()
+            mean, sd, floor = theirs.mean[k], theirs.sd[k], _SD_FLOOR * theirs.mean[k]
+            rows = [
+                ("Mean interval", mine.mean[k], mean, tolerance.timing * mean, chance * sd, time),
+                ("S.d.", mine.sd[k], sd, max(tolerance.shape * sd, floor), chance * sd, time),
             ]
+            if min(mine.sd[k], sd) > floor:
+                seen, expected = mine.correlation[k, 0], theirs.correlation[k, 0]
+                allowed = tolerance.shape / 2
+                rows.append(("Serial correlation", seen, expected, allowed, chance, NO_UNIT))
+            checks += [tolerance.check(f"{row[0]} at tap {tap}", *row[1:]) for row in rows]
         return checks
 
 

@@ -1,22 +1,16 @@
-"""The choice of stimulus, and of taps along the way, for experiments that play one train."""
+"""The choice of stimulus for experiments that play one train."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from analysis.core.errors import InputError, check_choice, check_count
 from analysis.core.files import PathLike
 from analysis.core.quantities import parse_positive, parse_quantity
-from analysis.core.records import Floats, Tap
+from analysis.core.records import Floats
 from analysis.readers.train_files import read_train
 from analysis.timing import trains
 from circuits.parameters.circuit import Medium
-from hwloop.lines.tap_pairs import chosen_taps
-from hwloop.rigs.rig import Rig
 
-MAX_TAPS = 30
 RANDOM = {
     "gaussian": trains.gaussian,
     "uniform": trains.uniform,
@@ -63,14 +57,3 @@ def make_train(
         cycle = 20 if cycle is None else cycle
         return trains.sinusoidal(mean, sd, pulses, cycle), settings | {"cycle": cycle}
     return (trains.step if name == "step" else trains.impulse)(mean, sd, pulses), settings
-
-
-def taps_along(rig: Rig, taps: Sequence[Tap] | None, count: int) -> list[Tap]:
-    """`taps`; or else `count` of those that the rig can watch at once, across its usual span."""
-    if taps is None:
-        usual = rig.default_taps
-        span = sorted({*usual, *(tap for tap in rig.picture_taps if usual[0] < tap < usual[-1])})
-        places = np.unique(np.linspace(0, len(span) - 1, count).round().astype(int))
-        taps = [span[place] for place in places]
-    check_count("The number of taps", len(taps), 1, MAX_TAPS)
-    return list(chosen_taps(rig, taps))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,30 +16,31 @@ from analysis.core.records import Floats, Tap, as_times
 from analysis.lines.probing import probing_train
 from analysis.lines.transfer import MIN_PULSES, Transfer, estimate_cascade
 from analysis.timing.trains import MAX_PULSES
-from hwloop.lines.tap_pairs import chosen_taps, take_snapshot
-from hwloop.results.checks import Check, Tolerance, check_same, check_value
-from hwloop.results.run import Run
+from hwloop.lines.line_run import LineRun, chosen_taps, take_snapshot
+from hwloop.results.checks import Check, Tolerance, Unit, check_same, check_value
+from hwloop.results.result import Figures
+from hwloop.results.run import labelled
 from hwloop.results.tables import Table
 from hwloop.rigs.rig import Rig
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-R = TypeVar("R", bound="TransferRun")
 
 MAX_PASSES = 100
 _COMPARED_TERMS = 3
 # Where the dispersion is flat, a share of c0 would allow nothing.
 _CEPSTRUM_FLOOR = 5e-4
 _LOST_SHARE = 0.02
+_PERCENT = Unit("%", 100)
 _SLOW = {True: "present", False: "absent", None: "undecided"}
 
 
-class TransferRun(Run):
+class TransferRun(LineRun):
     """Settings: `taps`, and whatever describes the train. There is one recording for each pass."""
 
     experiment = "transfer"
     title = "Interval transfer function"
+    captions: ClassVar = {
+        "transfer": "How the line filters the sequence of intervals, with 95 % bands. "
+        "Cepstral terms beyond c1 reveal a slow variable."
+    }
 
     @cached_property
     def estimate(self) -> Transfer:
@@ -130,16 +131,13 @@ class TransferRun(Run):
             slow,
         ]
 
-    def figures(self, references: Sequence[Self] = ()) -> dict[str, "Figure"]:
+    def figures(self, references: Sequence[Self] = ()) -> Figures:
         from analysis.lines.plots import plot_transfer
 
-        curves = [(run.source.label, run.estimate) for run in (self, *references)]
-        return {"transfer": plot_transfer(curves)}
+        return {"transfer": plot_transfer(labelled(self, *references))}
 
-    def repeat(self, rig: Rig) -> Self:
-        start = self.recordings[0]
-        train = start.stimulus if len(start.stimulus) else start.pulses[self.settings["taps"][0]]
-        return _measure(rig, self.settings, train - train[0], len(self.recordings), type(self))
+    def repeat(self, rig: Rig) -> "TransferRun":
+        return _measure(rig, self.settings, self._train - self._train[0], len(self.recordings))
 
     def checks(self, reference: Self, tolerance: Tolerance) -> list[Check]:
         mine, theirs, units = self.estimate, reference.estimate, self.units
@@ -154,26 +152,23 @@ class TransferRun(Run):
         delay = theirs.delay / reference.distance
         slope = abs(theirs.x) / max(1 - theirs.b, 0.2) / reference.distance
         checks = [
-            check_value(
+            tolerance.check(
                 f"Mean delay per {units.length}",
                 mine.delay / self.distance,
                 delay,
                 allowed=tolerance.timing * (delay + slope * theirs.mean_interval),
                 uncertainty=math.hypot(mine.delay_error, stretch * theirs.delay_error)
                 / self.distance,
-                tolerance=tolerance,
-                scale=units.time_scale,
-                unit=units.time_label,
+                unit=self._time_unit,
             )
         ]
         checks += [
-            check_value(
+            tolerance.check(
                 f"Cepstrum c{n}",
                 mine.cepstrum[n],
                 stretch * theirs.cepstrum[n],
                 allowed=max(tolerance.shape * stretch * abs(theirs.cepstrum[0]), _CEPSTRUM_FLOOR),
                 uncertainty=math.hypot(mine.cepstrum_error[n], stretch * theirs.cepstrum_error[n]),
-                tolerance=tolerance,
             )
             for n in range(_COMPARED_TERMS)
         ]
@@ -182,17 +177,8 @@ class TransferRun(Run):
             checks.append(check_same("Slow variable", *slow))
         shares = [(each.lost + each.extra) / each.pulses for each in (mine, theirs)]
         counting = 2 * math.sqrt(shares[0] / mine.pulses + shares[1] / theirs.pulses)
-        return [
-            *checks,
-            check_value(
-                "Lost and extra pulses",
-                *shares,
-                allowed=_LOST_SHARE,
-                uncertainty=counting,
-                scale=100,
-                unit="%",
-            ),
-        ]
+        name = "Lost and extra pulses"
+        return [*checks, check_value(name, shares[0], shares[1], _LOST_SHARE, counting, _PERCENT)]
 
 
 def transfer(
@@ -226,11 +212,11 @@ def transfer(
         check_count("The number of pulses", len(times), MIN_PULSES, MAX_PULSES)
     else:
         raise InputError("Give either a train, or a mean and s.d., but not both.")
-    run = _measure(rig, settings, times - times[0], passes, TransferRun)
+    run = _measure(rig, settings, times - times[0], passes)
     return replace(run, snapshot=take_snapshot(rig, _asked_interval(run))) if snapshot else run
 
 
-def _measure(rig: Rig, settings: dict[str, Any], train: Floats, passes: int, kind: type[R]) -> R:
+def _measure(rig: Rig, settings: dict[str, Any], train: Floats, passes: int) -> TransferRun:
     taps, recordings = settings["taps"], []
     for number in range(1, passes + 1):
         if passes > 1:
@@ -244,10 +230,8 @@ def _measure(rig: Rig, settings: dict[str, Any], train: Floats, passes: int, kin
                 "Measure the dispersion to see which periods the line carries, and check its bias."
             )
         train = arrived - arrived[0]
-    return kind(rig.circuit, rig.source, settings, recordings)
+    return TransferRun(rig.circuit, rig.source, settings, recordings)
 
 
 def _asked_interval(run: TransferRun) -> float:
-    start = run.recordings[0]
-    times = start.stimulus if len(start.stimulus) else start.pulses[run.settings["taps"][0]]
-    return float(np.mean(np.diff(times)))
+    return float(np.mean(np.diff(run._train)))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -17,24 +17,21 @@ from analysis.neurons.bursts import JITTER, Firing, describe_firing
 from circuits.neurons.neuron import Neuron
 from circuits.neurons.parts import read_number
 from circuits.parameters.circuit import Circuit
-from hwloop.neurons import firing_views as _firing_views
+from hwloop.neurons import firing_words
 from hwloop.neurons.firing_checks import check_firing
 from hwloop.results.checks import Check, Tolerance
+from hwloop.results.result import Figures
 from hwloop.results.run import Run
 from hwloop.results.tables import Table
 from hwloop.rigs.rig import Rig
 from hwloop.rigs.saved_cells import cell_waveforms
 from hwloop.rigs.saved_files import SavedFiles
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-R = TypeVar("R", bound="FiringRun")
-
 MAX_CURRENTS = 1000
 MAX_SAMPLES = 200_000_000
 _TAP = 1
 _SINE_SAMPLES = 200
+_MOST_PANELS = 5
 # No membrane gets this far from zero.
 _MOST_VOLTS = 0.5
 
@@ -49,6 +46,11 @@ class FiringRun(Run):
 
     experiment = "firing"
     title = "Firing"
+    captions: ClassVar = {
+        "firing-against-current": "Settled peaks, intervals and mean rate at each current.",
+        "membrane-potential": "The potential, aligned on the spike after the longest pause.",
+        "return-maps": "Each peak and interval against the one before.",
+    }
 
     @cached_property
     def waveforms(self) -> list[Waveform]:
@@ -69,7 +71,8 @@ class FiringRun(Run):
 
     @property
     def notes(self) -> list[str]:
-        notes = super().notes + _firing_views.doubts(self)
+        notes = super().notes
+        notes += firing_words.doubts(self.current_names, self.firings, self.settings["jitter"])
         if self.circuit and any(max(abs(f.level), f.swing) > _MOST_VOLTS for f in self.firings):
             notes.append(
                 "The signal is too large for a membrane potential. "
@@ -115,12 +118,43 @@ class FiringRun(Run):
         }
 
     def findings(self) -> list[str]:
-        return _firing_views.findings(self)
+        per_cycle = self.spikes_per_cycle() if self.settings["sine"] else []
+        return firing_words.findings(self.current_names, self.firings, per_cycle)
 
-    def figures(self, references: Sequence[Self] = ()) -> dict[str, "Figure"]:
-        return _firing_views.figures(self, references)
+    def figures(self, references: Sequence[Self] = ()) -> Figures:
+        from analysis.neurons.plots import Trace, plot_return_maps, plot_sweep, plot_traces
 
-    def repeat(self, rig: Rig) -> Self:
+        runs, names = [self, *references], self.current_names
+        circuits = [each.circuit.name if each.circuit else "" for each in runs]
+        labels = [
+            f"{name} on {each.source.label}"
+            if len(set(circuits)) > 1 and name
+            else each.source.label
+            for name, each in zip(circuits, runs, strict=True)
+        ]
+
+        def traces(k: int) -> list[Trace]:
+            return [
+                Trace(label, each.waveforms[j], each.firings[j])
+                for label, each in zip(labels, runs, strict=True)
+                if (j := self.place_in(each, k)) is not None
+            ]
+
+        count, drawn = len(names), {}
+        if count > 2 and all(None not in each.settings["currents"] for each in runs):
+            sweeps = [dict(zip(r.settings["currents"], r.firings, strict=True)) for r in runs]
+            drawn["firing-against-current"] = plot_sweep(
+                list(zip(labels, sweeps, strict=True)), self.current_unit
+            )
+        shown = np.linspace(0, count - 1, min(count, _MOST_PANELS)).round().astype(int)
+        drawn["membrane-potential"] = plot_traces({names[k]: traces(k) for k in shown})
+        richest = max(range(count), key=lambda k: _richness(self.firings[k]))
+        if _richness(self.firings[richest]) > 1:
+            named = [(f"{t.label}, {names[richest]}", t.firing) for t in traces(richest)]
+            drawn["return-maps"] = plot_return_maps(named)
+        return drawn
+
+    def repeat(self, rig: Rig) -> "FiringRun":
         if None in self.settings["currents"]:
             raise InputError(
                 "This capture does not say what current was injected. "
@@ -131,7 +165,7 @@ class FiringRun(Run):
             # The captured cell may have run for long; the reference must settle too.
             lead = as_neuron(rig.circuit).default_duration / 2
             settings |= {key: settings[key] + lead for key in ("duration", "settle")}
-        return _measure(rig, settings, type(self))
+        return _measure(rig, settings)
 
     def checks(self, reference: Self, tolerance: Tolerance) -> list[Check]:
         if self.settings["sine"] != reference.settings["sine"]:
@@ -210,7 +244,7 @@ def firing(
     )
     asked = [neuron.parameters["I"]] if currents is None else currents
     settings = _settings(neuron, asked, seconds, seconds / 2, settle, sine, threshold, jitter)
-    return _measure(rig, settings | {"from_start": True}, FiringRun)
+    return _measure(rig, settings | {"from_start": True})
 
 
 def read_firing(
@@ -245,6 +279,11 @@ def as_neuron(circuit: Circuit | None) -> Neuron:
         name = circuit.name if circuit else "This"
         raise InputError(f"{name} is not a neuron. Choose one, such as hh or onchidium-3.")
     return circuit
+
+
+def _richness(firing: Firing) -> float:
+    """How many different points the return maps have."""
+    return len(firing.steady) if firing.pattern == "irregular" else firing.spikes_per_period or 0
 
 
 def _settings(
@@ -282,7 +321,7 @@ def _settings(
     }  # fmt: skip
 
 
-def _measure(rig: Rig, settings: dict[str, Any], kind: type[R]) -> R:
+def _measure(rig: Rig, settings: dict[str, Any]) -> FiringRun:
     neuron, currents, duration = as_neuron(rig.circuit), settings["currents"], settings["duration"]
     amplitude, period = settings["sine"] or (0.0, math.inf)
     samples = duration * max(len(currents) / neuron.spice_step, _SINE_SAMPLES / period)
@@ -301,4 +340,4 @@ def _measure(rig: Rig, settings: dict[str, Any], kind: type[R]) -> R:
         # A rig's own edge timing passes over the small spikes on a burst's plateau.
         recordings.append(replace(seen, pulses={}))
         progress.advance()
-    return kind(neuron, rig.source, settings, recordings)
+    return FiringRun(neuron, rig.source, settings, recordings)

@@ -4,7 +4,7 @@ import math
 
 from analysis.neurons.bursts import Firing
 from analysis.timing.averages import error_of_mean, mean_or_nan
-from hwloop.results.checks import Check, Tolerance, check_same, check_value
+from hwloop.results.checks import Check, Tolerance, Unit, check_same
 
 
 def check_firing(
@@ -27,12 +27,7 @@ def check_firing(
     checks = [check_same(pattern, *words)]
 
     def add(name: str, a: float, b: float, allowed: float, unit: str, error: float = 0) -> None:
-        checks.append(
-            check_value(
-                f"{name} at {where}", a, b, allowed=allowed, uncertainty=error,
-                tolerance=tolerance, scale=1e3, unit=unit,
-            )
-        )  # fmt: skip
+        checks.append(tolerance.check(f"{name} at {where}", a, b, allowed, error, Unit(unit, 1e3)))
 
     spiking = len(mine.steady) and len(theirs.steady)
     if mine.period > 0 and theirs.period > 0:

@@ -11,14 +11,9 @@ from circuits.neurons.slow_fast import dissect
 from circuits.numerics.threads import map_on_cores
 from hwloop.neurons.firing import FiringRun
 from hwloop.results.page import Picture
+from hwloop.results.result import captioned
 from hwloop.results.study import Study
 from hwloop.results.tables import Table
-
-_CAPTIONS = {
-    "firing-against-current": "Settled peaks, intervals and mean rate at each current.",
-    "membrane-potential": "The membrane potential, aligned on the spike after the longest pause.",
-    "return-maps": "Each peak and interval against the one before.",
-}
 
 
 def bifurcations(neurons: Sequence[Neuron]) -> Study:
@@ -82,9 +77,7 @@ def side_by_side(runs: Sequence[FiringRun]) -> Study:
         f"Side by side: {', '.join(names)}",
         {"firing": [{"circuit": n} | run.results() for n, run in zip(names, runs, strict=True)]},
         {"neuron": [names[k] for k, _ in order], **columns},
-        lambda: [
-            Picture(figure, _CAPTIONS[name]) for name, figure in runs[0].figures(runs[1:]).items()
-        ],
+        lambda: captioned(runs[0].figures(runs[1:]), FiringRun.captions),
     )
 
 

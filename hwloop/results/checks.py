@@ -2,7 +2,31 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+
+class Unit(NamedTuple):
+    """How a check shows its values: times `scale`, followed by `name`."""
+
+    name: str = ""
+    scale: float = 1.0
+
+
+NO_UNIT = Unit()
+
+
+@dataclass(frozen=True)
+class Check:
+    """`reason` is one sentence with both values and what was allowed.
+
+    `difference` is its size in SI units, for a quantity that can be given a band.
+    """
+
+    quantity: str
+    agrees: bool
+    reason: str
+    difference: float | None = None
 
 
 @dataclass(frozen=True)
@@ -19,6 +43,21 @@ class Tolerance:
     bands: Mapping[str, float] = field(default_factory=dict)
     origin: str = ""
 
+    def check(
+        self,
+        quantity: str,
+        measured: float,
+        reference: float,
+        allowed: float,
+        uncertainty: float = 0.0,
+        unit: Unit = NO_UNIT,
+    ) -> Check:
+        """As `check_value`, but a band for this quantity replaces `allowed`."""
+        allowed = self.bands.get(quantity, allowed)
+        found = check_value(quantity, measured, reference, allowed, uncertainty, unit)
+        difference = float(abs(measured - reference))
+        return replace(found, difference=difference) if math.isfinite(difference) else found
+
     def describe(self) -> str:
         bands = " Where a band is given for a quantity, it replaces these." if self.bands else ""
         return (
@@ -28,39 +67,18 @@ class Tolerance:
         ).strip()
 
 
-@dataclass(frozen=True)
-class Check:
-    """`reason` is one sentence with both values and what was allowed.
-
-    `difference` is its size in SI units, for a quantity that can be given a band.
-    """
-
-    quantity: str
-    agrees: bool
-    reason: str
-    difference: float | None = None
-
-
 def check_value(
     quantity: str,
     measured: float,
     reference: float,
-    *,
     allowed: float,
-    uncertainty: float = 0.0,
-    tolerance: Tolerance | None = None,
-    scale: float = 1.0,
-    unit: str = "",
+    uncertainty: float,
+    unit: Unit,
 ) -> Check:
-    """Agree if the difference is within `allowed` plus the 95 % `uncertainty` of the difference.
-
-    A band in `tolerance` replaces `allowed`. Values are shown times `scale`, in `unit`.
-    """
-    if tolerance is not None:
-        allowed = tolerance.bands.get(quantity, allowed)
+    """Agree if the difference is within `allowed` plus the 95 % `uncertainty` of the difference."""
 
     def show(value: float, digits: int) -> str:
-        return f"{value * scale:.{digits}g} {unit}".strip()
+        return f"{value * unit.scale:.{digits}g} {unit.name}".strip()
 
     difference = abs(measured - reference)
     agrees = math.isfinite(uncertainty) and bool(difference <= allowed + uncertainty)
@@ -70,7 +88,6 @@ def check_value(
         f"{quantity}: {show(measured, 4)} against {show(reference, 4)}; the difference, "
         f"{show(difference, 2)}, is {'within' if agrees else 'beyond'} {show(allowed, 2)} of "
         f"tolerance plus {show(uncertainty, 2)} of uncertainty.",
-        float(difference) if tolerance is not None and math.isfinite(difference) else None,
     )
 
 

@@ -1,23 +1,23 @@
 """Setting a run against a reference, and giving a verdict with reasons."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 from analysis.core.errors import InputError, NothingCarried
 from analysis.core.files import PathLike
 from analysis.core.quantities import parse_share
 from circuits.parameters.circuit import Medium
 from hwloop.results.checks import Check, Tolerance
+from hwloop.results.page import Banner, Block, Folded, Section
+from hwloop.results.report import framed
+from hwloop.results.result import Figures, Result
 from hwloop.results.run import Run
 from hwloop.rigs.opening import open_rig
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
-
-@dataclass(frozen=True)
-class Verdict:
+@dataclass(frozen=True, repr=False)
+class Verdict(Result):
     """Whether `measured` agrees with `reference`, which is None if it carried no pulses at all."""
 
     measured: Run
@@ -44,16 +44,27 @@ class Verdict:
             f"{passed} of {len(self.checks)} checks pass."
         )
 
-    def plot(self) -> "Figure":
+    @property
+    def conclusion(self) -> Banner:
+        return Banner(self.headline, self.agree)
+
+    def results(self) -> dict[str, Any]:
+        return {
+            "agree": self.agree,
+            "reasons": self.reasons,
+            "checks": [asdict(check) for check in self.checks],
+            "tolerance": asdict(self.tolerance),
+        }
+
+    def figures(self) -> Figures:
         """The measurement with the reference overlaid."""
-        references = [self.reference] if self.reference else []
-        return next(iter(self.measured.figures(references).values()))
+        return self.measured.figures([self.reference] if self.reference else [])
 
-    def report(self, path: PathLike) -> None:
-        """Write one self-contained HTML file."""
-        from hwloop.results.report import write_report  # matplotlib is slow to import
+    def sections(self) -> list[Section]:
+        return report_on([self])
 
-        write_report(path, [self.measured], [self])
+    def __repr__(self) -> str:
+        return f"Verdict: {self.measured!r}"
 
     def __bool__(self) -> bool:
         return self.agree
@@ -101,13 +112,30 @@ def compare(
             return Verdict(measured, None, allowed, [Check("Propagation", False, reason)])
     check_comparable(measured, reference)
     if spread is not None:
-        from hwloop.lines.variation.bands import bands_from_spread  # numba is slow to import
-
         if (circuit := reference.circuit or measured.circuit) is None:
             raise InputError("A spread needs a circuit to build, and neither run names one.")
-        found, origin = bands_from_spread(measured, circuit, spread)
+        found, origin = measured.bands(circuit, spread)
         allowed = replace(allowed, bands=found | dict(allowed.bands), origin=origin)
     return Verdict(measured, reference, allowed, measured.checks(reference, allowed))
+
+
+def report_on(verdicts: Sequence[Verdict], introduction: Sequence[Block] = ()) -> list[Section]:
+    """The verdicts, and then each measured run with its references overlaid."""
+    blocks: list[Block] = []
+    references: dict[Run, list[Run]] = {verdict.measured: [] for verdict in verdicts}
+    for verdict in verdicts:
+        blocks.append(verdict.conclusion)
+        if not verdict.agree:
+            blocks.append(verdict.reasons)
+        if passed := [check.reason for check in verdict.checks if check.agrees]:
+            blocks.append(Folded("Checks that pass", [passed]))
+        if verdict.reference:
+            references[verdict.measured].append(verdict.reference)
+    blocks += dict.fromkeys(verdict.tolerance.describe() for verdict in verdicts)
+    body = [run.section(own) for run, own in references.items()]
+    others = [each for own in references.values() for each in own]
+    opening, *rest = framed(list(references), body, introduction, others)
+    return [opening, Section("Verdict", blocks), *rest]
 
 
 def check_comparable(measured: Run, reference: Run) -> None:

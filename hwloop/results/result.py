@@ -21,6 +21,7 @@ Figures: TypeAlias = dict[str, "Figure"]
 
 FORMAT = 1
 REPORT = "report.html"
+IDEAL_MODEL = "Computed from the equations, with ideal op-amps. No hardware was measured."
 
 
 class Result(ABC):
@@ -87,7 +88,7 @@ class Result(ABC):
 
     def sections(self) -> list[Section]:
         """The page."""
-        pictures = self._pictures(self.figures())
+        pictures = captioned(self.figures(), self.captions)
         return [Section("", [*self._opening(), *pictures, *self.short_tables(), *self._listings()])]
 
     def plot(self) -> "Figure":
@@ -105,26 +106,31 @@ class Result(ABC):
 
     def __str__(self) -> str:
         sentences = [self.conclusion.text] if self.conclusion else []
-        sentences += [*self.findings(), *(f"Note: {note}" for note in self.notes)]
+        sentences += [*self._other_findings(), *(f"Note: {note}" for note in self.notes)]
         paragraphs = [repr(self), *map(to_text, self.short_tables()), "\n".join(sentences)]
         return "\n\n".join(filter(None, paragraphs))
 
     def _opening(self) -> list[Block]:
-        label = self.simulation and Banner(self.simulation)
+        label = Banner(self.simulation) if self.simulation else None
         blocks: list[Block | None] = [label, self.conclusion, *map(Banner, self.notes)]
-        return [block for block in (*blocks, self.findings()) if block]
+        return [block for block in (*blocks, self._other_findings()) if block]
 
-    def _pictures(self, figures: Figures) -> list[Picture]:
-        return [
-            Picture(figure, self.captions.get(name, name.replace("-", " ").capitalize() + "."))
-            for name, figure in figures.items()
-        ]
+    def _other_findings(self) -> list[str]:
+        stated = self.conclusion.text if self.conclusion else None
+        return [finding for finding in self.findings() if finding != stated]
 
     def _listings(self) -> list[Block]:
         return [
             Folded(f"Circuit file: {name}.toml", [Listing(catalog.to_toml(circuit))])
             for name, circuit in self.circuits().items()
         ]
+
+
+def captioned(figures: Figures, captions: Mapping[str, str]) -> list[Picture]:
+    return [
+        Picture(figure, captions.get(name, name.replace("-", " ").capitalize() + "."))
+        for name, figure in figures.items()
+    ]
 
 
 def write_result(result: Result, folder: Path) -> None:

@@ -1,71 +1,30 @@
 """The result of one experiment on one rig: what comparison, folders and reports all accept."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from datetime import UTC, datetime
-from importlib.metadata import version
-from platform import python_version
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, Self
 
-from analysis.core.records import Recording, Units
+from analysis.core.errors import InputError
 from circuits.parameters.circuit import Circuit
-from hwloop.results.checks import Check, Tolerance
-from hwloop.results.tables import Table, to_text
-from hwloop.rigs.rig import Rig, Source
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-def _versions() -> dict[str, str]:
-    packages = ("nagumo", "numpy", "scipy", "numba", "PySpice", "pyvisa", "pyvisa-py")
-    return {"python": python_version()} | {name: version(name) for name in packages}
+from hwloop.results import report
+from hwloop.results.checks import Check, Tolerance, Unit
+from hwloop.results.page import Banner, Folded, Section
+from hwloop.results.result import Figures, captioned
+from hwloop.results.run_data import RunData
+from hwloop.results.tables import Table
+from hwloop.rigs.opening import open_rig
+from hwloop.rigs.rig import Rig
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Run(ABC):
-    """Settings and recordings. Estimates are computed from them, so a saved run loses nothing.
+class Run(RunData):
+    """A run's settings and recordings, and what its experiment makes of them.
 
-    Each experiment has one subclass, listed in the table of `run_folder`.
-    `circuit` is None for a capture of an unnamed circuit. `settings` holds plain JSON values.
-    `snapshot` is a short recording with waveforms, for the pictures.
+    Each experiment has one subclass, listed in the table of `run_folder`. It gives `results`,
+    `tables` and `findings`, and the methods that are abstract here.
     """
 
-    experiment: ClassVar[str]
-    title: ClassVar[str]
-
-    circuit: Circuit | None
-    source: Source
-    settings: dict[str, Any]
-    recordings: Sequence[Recording]
-    snapshot: Recording | None = None
-    created: str = field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
-    versions: dict[str, str] = field(default_factory=_versions)
-
-    @property
-    def units(self) -> Units:
-        return self.circuit.units if self.circuit else Units()
-
-    @property
-    def notes(self) -> list[str]:
-        """Warnings that the user should read."""
-        return list(dict.fromkeys(note for each in self.recordings for note in each.notes))
-
     @abstractmethod
-    def results(self) -> dict[str, Any]:
-        """The estimates, as the command prints them with `--json`."""
-
-    @abstractmethod
-    def tables(self) -> dict[str, Table]:
-        """The estimates as tables in SI units, by file name."""
-
-    @abstractmethod
-    def findings(self) -> list[str]:
-        """The main results, a sentence each."""
-
-    @abstractmethod
-    def figures(self, references: Sequence[Self] = ()) -> dict[str, "Figure"]:
+    def figures(self, references: Sequence[Self] = ()) -> Figures:
         """Plots by file name, the main one first, with `references` overlaid."""
 
     @abstractmethod
@@ -76,20 +35,38 @@ class Run(ABC):
     def checks(self, reference: Self, tolerance: Tolerance) -> list[Check]:
         """Each quantity set against the reference's."""
 
+    def modelled(self, circuit: Circuit) -> Self:
+        """The same experiment on the model of `circuit`, such as one build from real parts."""
+        with open_rig("model", circuit) as rig:
+            return self.repeat(rig)
+
+    def bands(self, circuit: Circuit, spread: float | str) -> tuple[dict[str, float], str]:
+        """How far each checked quantity strays in builds of `circuit`, and a sentence on that."""
+        raise InputError(f"{circuit.name} is not a line of stages. Choose one, such as nagumo.")
+
     def short_table(self) -> Table:
         """The table worth reading in a terminal or a report."""
         return next(iter(self.tables().values()))
 
-    def plot(self) -> "Figure":
-        """The main plot."""
-        return next(iter(self.figures().values()))
+    def short_tables(self) -> list[Table]:
+        return [self.short_table()]
 
-    def __repr__(self) -> str:
-        subject = f" of {self.circuit.name}" if self.circuit else ""
-        return f"{self.title}{subject} on {self.source.label}"
+    def sections(self) -> list[Section]:
+        return report.framed([self], [self.section()])
 
-    def __str__(self) -> str:
-        notes = [f"Note: {note}" for note in self.notes]
-        return "\n".join(
-            [repr(self), "", to_text(self.short_table()), "", *self.findings(), *notes]
-        )
+    def section(self, references: Sequence[Self] = ()) -> Section:
+        """This run's part of a report, with `references` overlaid."""
+        pictures = captioned(self.figures(references), self.captions)
+        tables = [
+            Folded(f"Table: {run.source.label}", run.short_tables()) for run in (self, *references)
+        ]
+        return Section(self.title, [self.findings(), *map(Banner, self.notes), *pictures, *tables])
+
+    @property
+    def _time_unit(self) -> Unit:
+        return Unit(self.units.time_label, self.units.time_scale)
+
+
+def labelled(*runs: Any) -> list[tuple[str, Any]]:
+    """Each run's estimate under the name of its rig, as the plots take them."""
+    return [(run.source.label, run.estimate) for run in runs]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,17 +17,13 @@ from analysis.timing.edges import Polarity
 from circuits.parameters.circuit import Circuit
 from circuits.rings.basins import settled_mode
 from circuits.rings.ring import Ring
-from hwloop.results.checks import Check, Tolerance, check_same, check_value
+from hwloop.results.checks import Check, Tolerance, Unit, check_same
+from hwloop.results.result import Figures
 from hwloop.results.run import Run
 from hwloop.results.tables import Table
 from hwloop.rigs.rig import Rig
 from hwloop.rigs.saved_files import Channels
 from hwloop.rings.from_files import read_captures, read_table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-R = TypeVar("R", bound="RingRun")
 
 # The first try, and the second if the first is in doubt.
 _LONE_PERIODS = (300, 2000)
@@ -110,7 +106,7 @@ class RingRun(Run):
             )
         return sentences
 
-    def figures(self, references: Sequence[Self] = ()) -> dict[str, "Figure"]:
+    def figures(self, references: Sequence[Self] = ()) -> Figures:
         from analysis.rings.plots import plot_rasters
         from analysis.timing.plots import plot_waveforms
 
@@ -123,13 +119,13 @@ class RingRun(Run):
             figures["cell-voltages"] = plot_waveforms(bare, taps, Units(length="cell"))
         return figures
 
-    def repeat(self, rig: Rig) -> Self:
+    def repeat(self, rig: Rig) -> "RingRun":
         settings = self.settings
         if settings["captured"]:
             # The captured ring may have run for long; the reference must settle too.
             least = _LONE_PERIODS[0] * as_ring(rig.circuit).theory.lone_period
             settings = settings | {"duration": max(settings["duration"], least)}
-        return _measure(rig, settings, type(self))
+        return _measure(rig, settings)
 
     def checks(self, reference: Self, tolerance: Tolerance) -> list[Check]:
         mine, theirs = self.estimate, reference.estimate
@@ -147,17 +143,8 @@ class RingRun(Run):
         if math.isfinite(mine.period + theirs.period):
             # Near the mixed mode this period grows without bound, and so does its sensitivity.
             share = tolerance.shape if theirs.mode == "super-long" else tolerance.timing
-            checks.append(
-                check_value(
-                    "Period",
-                    mine.period,
-                    theirs.period,
-                    allowed=share * theirs.period,
-                    tolerance=tolerance,
-                    scale=1e3,
-                    unit="ms",
-                )
-            )
+            allowed, unit = share * theirs.period, Unit("ms", 1e3)
+            checks.append(tolerance.check("Period", mine.period, theirs.period, allowed, unit=unit))
         return checks
 
     @property
@@ -186,7 +173,7 @@ def ring_mode(
         durations = [parse_positive(duration, "s", name="The duration")]
     for seconds in durations:
         settings = _settings(ring.cells, watched, seconds, (seconds / 2, seconds), slack)
-        run = _measure(rig, settings, RingRun)
+        run = _measure(rig, settings)
         if not run._in_doubt:
             break
     return run
@@ -261,13 +248,13 @@ def _settings(
     return {"cells": cells, "taps": sorted(set(taps))} | timing
 
 
-def _measure(rig: Rig, settings: Mapping[str, Any], kind: type[R]) -> R:
+def _measure(rig: Rig, settings: Mapping[str, Any]) -> RingRun:
     ring, duration = as_ring(rig.circuit), settings["duration"]
     recording = rig.drive(Waveform("in", np.zeros(2), dt=duration), settings["taps"])
     stop = min(duration, *(wave.end for wave in recording.waveforms.values()))
     own = {"cells": ring.cells, "window": [duration / 2, stop], "captured": False}
     kept = _trimmed(recording, stop, ring.theory.lone_period)
-    return kind(ring, rig.source, {**settings, **own}, [kept])
+    return RingRun(ring, rig.source, {**settings, **own}, [kept])
 
 
 def _trimmed(recording: Recording, stop: float, lone_period: float) -> Recording:

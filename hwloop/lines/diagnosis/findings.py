@@ -3,9 +3,9 @@
 import itertools
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -15,15 +15,15 @@ from analysis.core.quantities import parse_quantity
 from analysis.core.records import Recording
 from circuits.lines.line import Line
 from circuits.parameters import catalog
+from circuits.parameters.circuit import Circuit
 from hwloop.lines.diagnosis import search
 from hwloop.lines.diagnosis.explanation import Explanation
 from hwloop.lines.diagnosis.suspects import Suspect, named, weigh
 from hwloop.lines.diagnosis.traces import prepare
+from hwloop.results.page import Banner, Block, Section
+from hwloop.results.result import Figures, Result
 from hwloop.results.run import Run
-from hwloop.results.tables import Table, to_text
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from hwloop.results.tables import Table
 
 Measurement: TypeAlias = Recording | Run
 
@@ -38,13 +38,18 @@ _WIDEST_CLOSE_PROBES = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Diagnosis:
-    """The result of `diagnose`. `suspects` come likeliest first, and are empty if none is found."""
+class Diagnosis(Result):
+    """The result of `diagnose`. `suspects` come likeliest first, and are empty if none is found.
+
+    `notes` and `origin` are about the waveforms that were given.
+    """
 
     circuit: Line
     suspects: list[Suspect]
     _before: Explanation
     _after: Explanation
+    notes: Sequence[str] = ()
+    origin: str = ""
 
     @cached_property
     def probed(self) -> list[int]:
@@ -110,6 +115,10 @@ class Diagnosis:
                 sentences.append(f"It looks the same as {', '.join(alike[:4])}{more}.")
         return " ".join(sentences)
 
+    @property
+    def conclusion(self) -> Banner:
+        return Banner(self.headline, self.healthy)
+
     def findings(self) -> list[str]:
         """What else the user should know, a sentence each."""
         found = []
@@ -158,7 +167,6 @@ class Diagnosis:
         }
 
     def results(self) -> dict[str, Any]:
-        """What the command prints with `--json`."""
         suspects = [
             asdict(suspect)
             | {
@@ -173,24 +181,44 @@ class Diagnosis:
         names = ("healthy", "next_probe", "probed", "silent", "unexplained")
         return {"suspects": suspects} | {name: getattr(self, name) for name in names}
 
-    def plot(self) -> "Figure":
+    def about(self) -> dict[str, Any]:
+        return {"notes": self.notes}
+
+    def tables(self) -> dict[str, Table]:
+        names = [field.name for field in fields(Suspect)]
+        return {"suspects": {name: [getattr(s, name) for s in self.suspects] for name in names}}
+
+    def short_tables(self) -> list[Table]:
+        return [self.table()] if self.suspects else []
+
+    def circuits(self) -> dict[str, Circuit]:
+        return {"circuit": self.circuit}
+
+    def figures(self) -> Figures:
         """The waveforms near the likeliest suspect, as predicted without it and with it."""
         from hwloop.lines.diagnosis.pictures import waveforms  # matplotlib is slow to import
 
-        return waveforms(self._before, self._after)
+        return {"waveforms": waveforms(self._before, self._after)}
+
+    def sections(self) -> list[Section]:
+        from hwloop.lines.diagnosis.pictures import before_and_after
+
+        summary: list[Block] = [Banner(self.origin)] if self.origin else []
+        summary += self._opening()
+        if self.suspects:
+            summary += [self.table(), "Suspects of one group look the same in these waveforms."]
+        return [
+            Section("", summary),
+            Section("Before and after", before_and_after(self._before, self._after)),
+            Section("Record", self._listings()),
+        ]
 
     def report(self, path: PathLike, notes: Sequence[str] = ()) -> None:
         """Write one self-contained HTML file, with any `notes` on where the data came from."""
-        from hwloop.lines.diagnosis.pictures import write
-
-        write(path, self, self._before, self._after, notes)
+        Result.report(replace(self, notes=[*self.notes, *notes]), path)
 
     def __repr__(self) -> str:
         return f"Diagnosis of {self.circuit.name}"
-
-    def __str__(self) -> str:
-        table = [to_text(self.table()), ""] if self.suspects else []
-        return "\n".join([repr(self), "", *table, self.headline, *self.findings()])
 
 
 def diagnose(

@@ -1,23 +1,15 @@
-"""The report of a diagnosis: the waveforms, as predicted without the suspects and with them."""
-
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+"""The pictures of a diagnosis: the waveforms, as predicted without the suspects and with them."""
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from analysis.core.figures import COLOURS, new_figure, own_style
-from analysis.core.files import PathLike
 from analysis.core.records import Recording, Units, Waveform
 from analysis.timing.plots import plot_space_time
-from circuits.parameters import catalog
 from hwloop.lines.diagnosis.explanation import Explanation
 from hwloop.lines.diagnosis.traces import WINDOW
-from hwloop.results.page import Banner, Block, Folded, Listing, Picture, Section, write_page
-
-if TYPE_CHECKING:
-    from hwloop.lines.diagnosis.findings import Diagnosis
+from hwloop.results.page import Picture
 
 _STAGES_SHOWN = 2
 # In windows, around the worst misfit.
@@ -25,16 +17,7 @@ _SHOWN_BEFORE, _SHOWN_AFTER = 30, 60
 _LABELS = ("before: as drawn", "after: with the likeliest suspect")
 
 
-def write(
-    path: PathLike,
-    found: "Diagnosis",
-    before: Explanation,
-    after: Explanation,
-    notes: Sequence[str],
-) -> None:
-    summary: list[Block] = [*map(Banner, notes), Banner(found.headline, found.healthy)]
-    if found.suspects:
-        summary += [found.table(), "Suspects of one group look the same in these waveforms."]
+def before_and_after(before: Explanation, after: Explanation) -> list[Picture]:
     pictures = [
         Picture(
             waveforms(before, after),
@@ -51,13 +34,7 @@ def write(
         }
         figure = plot_space_time(Recording({}, waveforms=waves), Units())
         pictures.append(Picture(figure, "What was measured: one row for each probe."))
-    circuit = Folded("Circuit file", [Listing(catalog.to_toml(found.circuit))])
-    sections = [
-        Section("", [*summary, found.findings()]),
-        Section("Before and after", pictures),
-        Section("Record", [circuit]),
-    ]
-    write_page(path, repr(found), sections)
+    return pictures
 
 
 @own_style()

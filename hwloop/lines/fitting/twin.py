@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -16,12 +16,13 @@ from circuits.lines import equations
 from circuits.lines.line import Line
 from circuits.lines.parts import PARTS
 from circuits.parameters import catalog
+from circuits.parameters.circuit import Circuit
 from hwloop.lines.fitting import solver
+from hwloop.results.page import Banner, Section
+from hwloop.results.report import framed
+from hwloop.results.result import Figures, Result
 from hwloop.results.run import Run
-from hwloop.results.tables import Table, to_text
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from hwloop.results.tables import Table
 
 # The lead in cost that decides between two circuits.
 _DECISIVE = 10.0
@@ -41,7 +42,7 @@ class Value(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Result):
     """The result of `fit`. `twin` is the fitted circuit and `drawn` the one that it began from.
 
     `costs` holds minus twice the log-probability of each topology, from that of the best.
@@ -121,8 +122,11 @@ class Fit:
             notes.append("The runs hold no usable waveforms, so only their timing was fitted.")
         return notes
 
+    @property
+    def conclusion(self) -> Banner:
+        return Banner(self.findings()[0], self.good)
+
     def findings(self) -> list[str]:
-        """The main results, a sentence each."""
         before, after = (
             f"misses the delays by {100 * share:.2g} %" if math.isfinite(share) else "loses pulses"
             for share in self.delay_errors
@@ -160,7 +164,6 @@ class Fit:
         }
 
     def results(self) -> dict[str, Any]:
-        """What the command prints with `--json`."""
         return {
             "topology": self.twin.topology,
             "topology_costs": self.costs,
@@ -172,28 +175,36 @@ class Fit:
             "notes": self.notes,
         }
 
+    def tables(self) -> dict[str, Table]:
+        values = self.parameters.values()
+        columns = {name: [getattr(value, name) for value in values] for name in Value._fields}
+        return {"parameters": {"parameter": list(self.parameters), **columns}}
+
+    def short_tables(self) -> list[Table]:
+        return [self.table()]
+
+    def circuits(self) -> dict[str, Circuit]:
+        return {"twin": self.twin}
+
     def save(self, path: PathLike) -> None:
-        """Write the twin as a circuit file."""
+        """Write the twin as a circuit file. Unlike other results' `save`, this makes no folder."""
         catalog.save(self.twin, path)
 
-    def plot(self) -> "Figure":
+    def figures(self) -> Figures:
         """The first run's curves, with those of the drawn circuit and of the twin."""
         from hwloop.lines.fitting.pictures import curves  # matplotlib is slow to import
 
-        return curves(self, self.runs[0])
+        return {"curves": curves(self.runs[0], (self.drawn, self.twin))}
 
-    def report(self, path: PathLike) -> None:
-        """Write one self-contained HTML file."""
-        from hwloop.lines.fitting.pictures import write
+    def sections(self) -> list[Section]:
+        from hwloop.lines.fitting.pictures import before_and_after
 
-        write(path, self, self._best.shapes)
+        pictures = before_and_after(self.runs, self._best.shapes, (self.drawn, self.twin))
+        summary = [*self._opening(), self.table(), *self._listings(), *pictures]
+        return framed(self.runs, [run.section() for run in self.runs], summary)
 
     def __repr__(self) -> str:
         return f"Twin of {self.drawn.name}"
-
-    def __str__(self) -> str:
-        notes = [f"Note: {note}" for note in self.notes]
-        return "\n".join([repr(self), "", to_text(self.table()), "", *self.findings(), *notes])
 
     @cached_property
     def _covariance(self) -> Floats:

@@ -1,40 +1,52 @@
 """Rounding a line to parts that can be bought, trying it, and writing the kit's files."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
+from functools import cached_property
+from typing import Any
 
 from analysis.core.errors import InputError, check_count
 from analysis.core.figures import new_figure, own_style
-from analysis.core.files import write_atomically
 from analysis.core.quantities import format_quantity
 from circuits.lines.line import Line
 from circuits.lines.parts import PARTS
 from circuits.numerics.threads import map_on_cores
-from circuits.parameters import catalog, eseries
+from circuits.parameters import eseries
 from circuits.parameters.circuit import Circuit
 from circuits.spice.opamps import VendorModel
 from hwloop.lines.kit import lists
 from hwloop.lines.kit.schematic import draw_schematic
 from hwloop.lines.kit.trial import PULSES, Trial, run_trial
-from hwloop.results.page import Banner, Block, Drawing, Picture, Section, write_page
-from hwloop.results.tables import Table, to_csv
+from hwloop.results.page import Banner, Drawing, Picture, Section
+from hwloop.results.result import Figures, Result
+from hwloop.results.tables import Table, rows
 
 MAX_STAGES = 200
 _NOTICEABLE_CHANGE = 0.05
 _MOST_OPAMP_VOLTS = 36
+_SUPPLY_ADVICE = (
+    "The converters' rails set Vc, and with it the threshold. Trim them until a resting "
+    "converter's output reads as in the table of test points. The bias must both source and "
+    "sink its current, so take it from a potentiometer through a follower."
+)
 
 
-@dataclass(frozen=True)
-class Kit:
+@dataclass(frozen=True, repr=False)
+class Kit(Result):
     """`trial` is of the rounded line, and `exact` of the line as it was given."""
 
     trial: Trial
     exact: Trial
     stage: int
 
-    @property
-    def rounded(self) -> list[str]:
+    simulation = (
+        "All values are simulated, with nominal parts; nothing was built. Before buying, run "
+        "nagumo tolerance on this kit's circuit.toml to see how close the parts must be."
+    )
+
+    def findings(self) -> list[str]:
+        """The values that rounding changed."""
+
         def show(part: str, value: float) -> str:
             return format_quantity(value, PARTS[part].unit)
 
@@ -48,7 +60,7 @@ class Kit:
         return list(dict.fromkeys(changes))
 
     @property
-    def warnings(self) -> list[str]:
+    def notes(self) -> list[str]:
         trial, exact, found = self.trial, self.exact, []
         if trial.failure:
             advice = "It fails before rounding too: look at the bias with nagumo sweep."
@@ -67,12 +79,13 @@ class Kit:
         return [*found, *trial.clipping()]
 
     @property
-    def summary(self) -> str:
+    def conclusion(self) -> Banner:
         if self.trial.failure:
-            return "In ngspice, the rounded circuit does not carry pulses 1:1."
+            return Banner("In ngspice, the rounded circuit does not carry pulses 1:1.", good=False)
         period = format_quantity(self.trial.line.plan.mean, "s")
         delay = f", at {format_quantity(self.trial.delay, 's')} a stage" if self.trial.delay else ""
-        return f"In ngspice, the rounded circuit carries {PULSES} pulses {period} apart{delay}."
+        found = f"In ngspice, the rounded circuit carries {PULSES} pulses {period} apart{delay}."
+        return Banner(found, good=True)
 
     def tables(self) -> dict[str, Table]:
         return {
@@ -80,6 +93,58 @@ class Kit:
             "supplies": lists.supplies(self.trial),
             "test-points": lists.probe_points(self.trial, self.stage),
         }
+
+    def short_tables(self) -> list[Table]:
+        return list(self.tables().values())
+
+    def results(self) -> dict[str, Any]:
+        return {
+            "works": not self.trial.failure,
+            "delay_per_stage_s": self.trial.delay,
+            "rounded": self.findings(),
+            "warnings": self.notes,
+        } | {
+            name.replace("-", "_"): [dict(zip(table, row, strict=True)) for row in rows(table)]
+            for name, table in self.tables().items()
+        }
+
+    def circuits(self) -> dict[str, Circuit]:
+        return {"circuit": self.trial.line}
+
+    def files(self) -> Iterator[tuple[str, str]]:
+        yield "schematic.svg", self._schematic
+        yield "line.cir", self.trial.line.deck("opamp")
+
+    @own_style()
+    def figures(self) -> Figures:
+        figure, [axes] = new_figure()
+        trial = self.trial
+        shown = trial.times < 2 * trial.line.plan.mean
+        for node in lists.probe_points(trial, self.stage)["node"]:
+            if node.rstrip("0123456789") + str(self.stage) == node:
+                axes.plot(1e3 * trial.times[shown], trial.volts[node][shown], lw=1.1, label=node)
+        axes.set(xlabel="time, ms", ylabel="volts")
+        figure.legend(loc="outside right upper", frameon=False)
+        return {"test-points": figure}
+
+    def sections(self) -> list[Section]:
+        tables = self.tables()
+        schematic = Drawing(self._schematic, "One stage and the stimulus coupling.")
+        caption = f"What a scope should show in stage {self.stage} (simulated)."
+        return [
+            Section("", self._opening()),
+            Section("Schematic", [schematic]),
+            Section("Parts", [tables["parts"]]),
+            Section("Supplies", [tables["supplies"], _SUPPLY_ADVICE]),
+            Section("Test points", [tables["test-points"], Picture(self.plot(), caption)]),
+        ]
+
+    def __repr__(self) -> str:
+        return f"Kit for {self.trial.line.name}"
+
+    @cached_property
+    def _schematic(self) -> str:
+        return draw_schematic(self.trial.line, self.stage)
 
 
 def make_kit(line: Circuit, resistors: str, capacitors: str, stage: int | None = None) -> Kit:
@@ -103,47 +168,3 @@ def make_kit(line: Circuit, resistors: str, capacitors: str, stage: int | None =
     bought = replace(line, parts=rounded(line.parts), overrides=overrides)
     trials = map_on_cores(run_trial, [bought] if bought == line else [bought, line], "ngspice")
     return Kit(trials[0], trials[-1], stage)
-
-
-def write_kit(kit: Kit, folder: Path) -> None:
-    line, tables = kit.trial.line, kit.tables()
-    schematic = draw_schematic(line, kit.stage)
-    write_atomically(folder / "schematic.svg", schematic)
-    write_atomically(folder / "line.cir", line.deck("opamp"))
-    catalog.save(line, folder / "circuit.toml")
-    for name, table in tables.items():
-        write_atomically(folder / f"{name}.csv", to_csv(table))
-    opening: list[Block] = [Banner(kit.summary, not kit.trial.failure), *map(Banner, kit.warnings)]
-    opening.append(
-        "All values are simulated, with nominal parts; nothing was built. Before buying, run "
-        "nagumo tolerance on this kit's circuit.toml to see how close the parts must be."
-    )
-    supply_advice = (
-        "The converters' rails set Vc, and with it the threshold. Trim them until a resting "
-        "converter's output reads as in the table of test points. The bias must both source and "
-        "sink its current, so take it from a potentiometer through a follower."
-    )
-    write_page(
-        folder / "report.html",
-        f"Kit for {line.name}",
-        [
-            Section("", opening),
-            Section("Schematic", [Drawing(schematic, "One stage and the stimulus coupling.")]),
-            Section("Parts", [tables["parts"], kit.rounded]),
-            Section("Supplies", [tables["supplies"], supply_advice]),
-            Section("Test points", [tables["test-points"], _waveforms(kit, tables["test-points"])]),
-        ],
-    )
-
-
-@own_style()
-def _waveforms(kit: Kit, points: Table) -> Picture:
-    figure, [axes] = new_figure()
-    trial = kit.trial
-    shown = trial.times < 2 * trial.line.plan.mean
-    for node in points["node"]:
-        if node.rstrip("0123456789") + str(kit.stage) == node:
-            axes.plot(1e3 * trial.times[shown], trial.volts[node][shown], lw=1.1, label=node)
-    axes.set(xlabel="time, ms", ylabel="volts")
-    figure.legend(loc="outside right upper", frameon=False)
-    return Picture(figure, f"What a scope should show in stage {kit.stage} (simulated).")

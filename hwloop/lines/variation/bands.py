@@ -3,14 +3,16 @@
 import contextlib
 import functools
 from collections import defaultdict
+from collections.abc import Callable
+from typing import TypeVar
 
 from analysis.core.errors import InputError, NothingCarried
 from circuits.numerics.threads import map_on_cores
-from hwloop.lines.dispersion import SHORTEST_PERIOD, DispersionRun
 from hwloop.lines.variation.builds import Batch, as_line, parse_shares
 from hwloop.results.checks import Tolerance
 from hwloop.results.run import Run
-from hwloop.rigs.opening import open_rig
+
+R = TypeVar("R", bound=Run)
 
 BUILDS = 100
 FEWEST_BUILDS = 20
@@ -21,19 +23,19 @@ _ANY_DIFFERENCE = Tolerance(timing=1e9, shape=1e9)
 
 
 def bands_from_spread(
-    measured: Run, circuit: object, spread: float | str
+    measured: R, circuit: object, spread: float | str, more: Callable[[R, R], dict[str, float]]
 ) -> tuple[dict[str, float], str]:
     """How far each checked quantity strays in working builds, and a sentence that says so.
 
     Each build repeats the measured experiment on the model, so any experiment can have bands.
+    `more` gives the differences between a build and the design that no check reports.
     """
     line = as_line(circuit)
     builds = Batch(line, parse_shares(spread, line), 0, range(BUILDS), line.plan.mean)
     if not builds.shares:
         raise InputError("Exact parts have no spread. Give their tolerance, such as 1%.")
-    with open_rig("model", line) as rig:
-        nominal = measured.repeat(rig)
-    batches = map_on_cores(functools.partial(_differences, nominal), builds.split(), "spread")
+    differences_in = functools.partial(_differences, measured.modelled(line), more)
+    batches = map_on_cores(differences_in, builds.split(), "spread")
     found = [each for batch in batches for each in batch if each]
     if len(found) < FEWEST_BUILDS:
         raise InputError(
@@ -55,18 +57,15 @@ def bands_from_spread(
     )
 
 
-def _differences(nominal: Run, batch: Batch) -> list[dict[str, float]]:
+def _differences(
+    nominal: R, more: Callable[[R, R], dict[str, float]], batch: Batch
+) -> list[dict[str, float]]:
     found = []
     for build in batch.lines():
-        with contextlib.suppress(NothingCarried, InputError), open_rig("model", build) as rig:
-            run = nominal.repeat(rig)
+        with contextlib.suppress(NothingCarried, InputError):
+            run = nominal.modelled(build)
             checks = run.checks(nominal, _ANY_DIFFERENCE)
             if all(check.agrees for check in checks):
                 differences = {c.quantity: c.difference for c in checks if c.difference is not None}
-                found.append(differences | _edge_difference(run, nominal))
+                found.append(differences | more(run, nominal))
     return found
-
-
-def _edge_difference(*runs: Run) -> dict[str, float]:
-    edges = [run.estimate.shortest_period for run in runs if isinstance(run, DispersionRun)]
-    return {SHORTEST_PERIOD: abs(edges[0] - edges[1])} if edges and edges[0] and edges[1] else {}

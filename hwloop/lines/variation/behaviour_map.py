@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,14 +16,12 @@ from analysis.core.records import Floats
 from circuits.lines.line import Line
 from circuits.lines.trials import Behaviour, Trial, parse_period, try_train
 from circuits.numerics.threads import map_on_cores
-from hwloop.lines.variation.answer import Answer
+from circuits.parameters.circuit import Circuit
 from hwloop.lines.variation.axes import MAX_POINTS, Axis, parse_axis
 from hwloop.lines.variation.builds import as_line
 from hwloop.lines.variation.executors import open_executor
+from hwloop.results.result import IDEAL_MODEL, Figures, Result
 from hwloop.results.tables import Table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _DEFAULT_POINTS = {1: 201, 2: 41}
 _POINTS_PER_JOB = 32
@@ -33,7 +31,7 @@ _TEXT_ROWS, _TEXT_COLUMNS = 21, 81
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BehaviourMap(Answer):
+class BehaviourMap(Result):
     """The result of `sweep`. `behaviour` and `delay` have one dimension for each of `axes`.
 
     A behaviour is "rest", "propagation", "block" or "oscillation". The delay per stage is NaN
@@ -45,6 +43,10 @@ class BehaviourMap(Answer):
     axes: Sequence[Axis]
     behaviour: np.ndarray
     delay: Floats
+
+    simulation = IDEAL_MODEL
+    keeps_figures = True
+    captions: ClassVar = {"picture": "The behaviour, and the delay where pulses propagate."}
 
     @property
     def title(self) -> str:
@@ -84,15 +86,22 @@ class BehaviourMap(Answer):
             lines.append(f"{name.capitalize()} at {axis.name} {span}.")
         return lines
 
-    def plot(self) -> "Figure":
+    def figures(self) -> Figures:
         """The map, beside the delay per stage where pulses propagate."""
         from hwloop.lines.variation.plots import plot_map  # matplotlib is slow to import
 
-        return plot_map(self)
+        here, units = [self._as_designed(axis) for axis in self.axes], self.line.units
+        return {"picture": plot_map(self.title, self.axes, self.codes, self.delay, here, units)}
+
+    def circuits(self) -> dict[str, Circuit]:
+        return {"circuit": self.line}
+
+    def __repr__(self) -> str:
+        return self.title
 
     def __str__(self) -> str:
         if len(self.axes) == 1:
-            return "\n".join([self.title, "", *self.findings()])
+            return super().__str__()
         (x, y), codes = self.axes, self.codes
         columns = codes[:: math.ceil(len(x.values) / _TEXT_COLUMNS)]
         rows = [
@@ -103,6 +112,13 @@ class BehaviourMap(Answer):
         key = "   ".join(f"{sign} {name}" for sign, name in zip(_SIGNS, _NAMES, strict=True))
         drawing = [f"{y.name:>10}", *reversed(rows), scale]
         return "\n".join([self.title, "", *drawing, "", key, *self.findings()])
+
+    def _as_designed(self, axis: Axis) -> float:
+        line, (stage, _, part) = self.line, axis.name.rpartition(".")
+        if stage:
+            return float(line.values(part)[int(stage) - 1])
+        settings = {"period": self.period, "Istim": line.pulse_current, "Tstim": line.plan.width}
+        return {**line.parts, **settings, "stages": line.stages}[part]
 
 
 def sweep(

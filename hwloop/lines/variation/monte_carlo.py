@@ -21,8 +21,9 @@ from hwloop.lines.variation.builds import (
     parse_shares,
     trial,
 )
+from hwloop.lines.variation.effects import BiasWindow, PartEffect, usable_range
 from hwloop.lines.variation.executors import open_executor
-from hwloop.lines.variation.spread import BiasWindow, PartEffect, Spread, usable_range
+from hwloop.lines.variation.spread import Spread
 
 MAX_BUILDS = 100_000
 # In steps of one stage: about a quarter of an hour on one core.

@@ -1,7 +1,7 @@
 """What a Monte Carlo study of a line's parts found."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import betaincinv
@@ -11,59 +11,14 @@ from analysis.core.records import Floats
 from circuits.lines.line import Line
 from circuits.lines.parts import PARTS
 from circuits.lines.trials import Behaviour, Trial
-from hwloop.lines.variation.answer import Answer
-from hwloop.results.tables import Table, to_text
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-class PartEffect(NamedTuple):
-    """Shares: of builds that fail when only this part varies, and of builds that are saved when
-    only it is exact. `delay_sd` is the relative s.d. of the delay when only it varies.
-    """
-
-    part: str
-    fails_alone: float
-    gain_if_exact: float
-    delay_sd: float
-
-
-class BiasWindow(NamedTuple):
-    """In volts. Perfect parts work within `nominal`; `window` keeps 90 % of the highest yield.
-
-    `behaviour` is by bias and build. `best` and `window` are None if no build works at any bias.
-    """
-
-    nominal: tuple[float, float]
-    biases: Floats
-    behaviour: np.ndarray
-    best: float | None
-    window: tuple[float, float] | None
-    best_yield: float
-
-    @property
-    def trimmed_yield(self) -> float:
-        """The share of builds that work at some bias of their own."""
-        return float((self.behaviour == Behaviour.PROPAGATION).any(axis=0).mean())
-
-
-def usable_range(x: Floats, y: Floats, level: float) -> tuple[float, float]:
-    """The stretch about the highest `y` in which it stays above `level`."""
-    below, peak = np.flatnonzero(y < level), int(np.argmax(y))
-    before, after = below[below < peak], below[below > peak]
-
-    def crossing(outside: int, inside: int) -> float:
-        return float(np.interp(level, y[[outside, inside]], x[[outside, inside]]))
-
-    return (
-        crossing(before[-1], before[-1] + 1) if len(before) else float(x[0]),
-        crossing(after[0], after[0] - 1) if len(after) else float(x[-1]),
-    )
+from circuits.parameters.circuit import Circuit
+from hwloop.lines.variation.effects import BiasWindow, PartEffect
+from hwloop.results.result import IDEAL_MODEL, Figures, Result
+from hwloop.results.tables import Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Spread(Answer):
+class Spread(Result):
     """The result of `tolerance`. `results()` has every figure, and `share_working` is the yield.
 
     `builds` holds each build's behaviour and delay. `dispersion` (by period and build) and `c0`
@@ -83,6 +38,10 @@ class Spread(Answer):
     c0: Floats
     parts: list[PartEffect]
     bias: BiasWindow | None
+
+    simulation = IDEAL_MODEL
+    keeps_figures = True
+    captions: ClassVar = {"picture": "The yield, the parts' effects, and the spread."}
 
     @property
     def share_working(self) -> float:
@@ -216,16 +175,27 @@ class Spread(Answer):
         }
         return [dispersion, parts] if self.parts else [dispersion]
 
-    def plot(self) -> "Figure":
+    def figures(self) -> Figures:
         """The yield against the bias, the parts' effects, and the spread of dispersion and c0."""
         from hwloop.lines.variation.plots import plot_spread  # matplotlib is slow to import
 
-        return plot_spread(self)
-
-    def __str__(self) -> str:
-        return "\n\n".join(
-            [self.title, "\n".join(self.findings()), *map(to_text, self.short_tables())]
+        figure = plot_spread(
+            self.line,
+            bias=self.bias,
+            parts=self.parts,
+            share_working=self.share_working,
+            curve=self.dispersion_table(),
+            delays=self.dispersion,
+            c0=self.c0,
+            nominal_c0=self.nominal_c0,
         )
+        return {"picture": figure}
+
+    def circuits(self) -> dict[str, Circuit]:
+        return {"circuit": self.line}
+
+    def __repr__(self) -> str:
+        return self.title
 
 
 def _summary(nominal: float, values: Floats) -> dict[str, float]:
