@@ -72,6 +72,11 @@ class Waveform:
         """Time of the last sample."""
         return float(self.time_at(len(self) - 1))
 
+    @property
+    def header(self) -> dict[str, Any]:
+        """Every field but the arrays, as it is stored beside them."""
+        return {name: getattr(self, name) for name in ("name", "t0", "dt", "gain", "offset")}
+
     def values(self, part: slice | NDArray[np.intp] = slice(None)) -> Floats:
         """The signal, or a part of it, in its physical unit."""
         return np.asarray(self.samples[part], dtype=np.float64) * self.gain + self.offset

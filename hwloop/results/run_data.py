@@ -152,19 +152,15 @@ def _pulses_csv(recordings: dict[str, Recording]) -> str:
 
 def _describe(key: str, recording: Recording, arrays: dict[str, Any]) -> dict[str, Any]:
     """The recording's entry in the index. Its samples are added to `arrays`."""
-    waveforms = {}
     for tap, wave in recording.waveforms.items():
         arrays[f"{key}_{tap}"] = wave.samples
         if wave.times is not None:
             arrays[f"{key}_{tap}_times"] = wave.times
-        waveforms[tap] = {
-            name: getattr(wave, name) for name in ("name", "t0", "dt", "gain", "offset")
-        }
     counts = {tap: len(times) for tap, times in recording.pulses.items()}
     return {
         "stimulus": len(recording.stimulus),
         "pulses": counts,
-        "waveforms": waveforms,
+        "waveforms": {tap: wave.header for tap, wave in recording.waveforms.items()},
         "notes": recording.notes,
     }
 

@@ -60,11 +60,8 @@ def read_block(path: Path) -> Recording:
 
 
 def _packed(recording: Recording) -> bytes:
-    scalings = [
-        (tap, {name: getattr(wave, name) for name in ("name", "t0", "dt", "gain", "offset")})
-        for tap, wave in recording.waveforms.items()
-    ]
-    index = {"format": FORMAT, "taps": list(recording.pulses), "waveforms": scalings}
+    headers = [(tap, wave.header) for tap, wave in recording.waveforms.items()]
+    index = {"format": FORMAT, "taps": list(recording.pulses), "waveforms": headers}
     arrays: dict[str, Any] = {"index": json.dumps(index | {"notes": recording.notes})}
     arrays |= {f"pulses_{tap}": times for tap, times in recording.pulses.items()}
     arrays |= {f"samples_{tap}": wave.samples for tap, wave in recording.waveforms.items()}
