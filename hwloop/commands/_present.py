@@ -25,12 +25,14 @@ def present(
         result = work()
         if folder is not None:
             write_result(result, folder)
-    saved = (
-        f"Saved in {folder}; open {folder / REPORT}" if folder else "Add --out DIR for a report."
-    )
+    lines = [str(result)]
+    if folder is not None:
+        lines.append(f"Saved in {folder}; open {folder / REPORT}")
+    elif result.needs_report:
+        lines.append("Add --out DIR for a report.")
     failed = judged and not (result.conclusion and result.conclusion.good)
     data = result.about() | {"folder": folder} | result.results()
-    return Outcome(data, f"{result}\n{saved}", exit_code=int(failed))
+    return Outcome(data, "\n".join(lines), exit_code=int(failed))
 
 
 def measure(args: Namespace, experiment: Callable[[Rig], Result]) -> Outcome:

@@ -121,7 +121,7 @@ def _interface(args: Namespace) -> Outcome:
     from circuits.lines import board_interface  # PySpice is slow to import
 
     line = as_line(_options.circuit_from(args))
-    if line.topology == "tunnel-diode":
+    if not line.design.has_opamps:
         raise InputError("The interface suits op-amp lines only. Measure this one with a scope.")
     taps = _wiring(args, line)
     if args.deck:

@@ -51,6 +51,7 @@ class Prediction(Result):
     source: Run | None = None
     best: tuple[float, float] | None = None
 
+    needs_report = True
     captions: ClassVar = {"prediction": "The intervals, pulse by pulse."}
 
     @property

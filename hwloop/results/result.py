@@ -35,6 +35,8 @@ class Result(ABC):
     captions: ClassVar[Mapping[str, str]] = {}
     # Whether its folder holds the figures as PNG files, besides in the page.
     keeps_figures: ClassVar[bool] = False
+    # Whether the text leaves out so much that a command should suggest the report.
+    needs_report: ClassVar[bool] = False
 
     @abstractmethod
     def __repr__(self) -> str: ...

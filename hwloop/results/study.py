@@ -22,6 +22,7 @@ class Study(Result):
     pictures: Callable[[], list[Picture]] = list
     further: Sequence["Study"] = ()
 
+    needs_report = True
     simulation = "Simulated. No hardware was measured."
 
     def results(self) -> dict[str, Any]:

@@ -45,7 +45,7 @@ class BehaviourMap(Result):
     delay: Floats
 
     simulation = IDEAL_MODEL
-    keeps_figures = True
+    keeps_figures = needs_report = True
     captions: ClassVar = {"picture": "The behaviour, and the delay where pulses propagate."}
 
     @property

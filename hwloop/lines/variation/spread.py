@@ -40,7 +40,7 @@ class Spread(Result):
     bias: BiasWindow | None
 
     simulation = IDEAL_MODEL
-    keeps_figures = True
+    keeps_figures = needs_report = True
     captions: ClassVar = {"picture": "The yield, the parts' effects, and the spread."}
 
     @property
