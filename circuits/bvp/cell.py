@@ -10,22 +10,22 @@ import numpy as np
 
 from analysis.core.errors import InputError, check_choice
 from analysis.core.files import check_table
-from analysis.core.records import Floats, Recording, Tap, Units, Waveform
+from analysis.core.records import Floats, Tap, Units
 from circuits.bvp.equations import Bvp
-from circuits.parameters.circuit import Circuit
-from circuits.parameters.ranges import Range, parse_within
+from circuits.parameters.circuit import Circuit, check_complete, check_numbered
+from circuits.parameters.ranges import OHMS, POSITIVE_VOLTS, VOLTS, Range, parse_within
 
 MEMBRANE, RECOVERY, DRIVE = TAPS = (1, 2, 3)
 PARTS = {
-    "V0": Range("V", 1e-6, 1e3),
-    "R0": Range("ohm", 1e-3, 1e12),
+    "V0": POSITIVE_VOLTS,
+    "R0": OHMS,
     "C": Range("F", 1e-15, 1e3),
     "L": Range("H", 1e-12, 1e9),
     "R": Range("ohm", 1e-6, 1e12),
-    "E": Range("V", -1e3, 1e3),
+    "E": VOLTS,
     "Ib": Range("A", -1e3, 1e3),
-    "Rin": Range("ohm", 1e-3, 1e12),
-    "Vstart": Range("V", -1e3, 1e3),
+    "Rin": OHMS,
+    "Vstart": VOLTS,
     "Istart": Range("A", -1e3, 1e3),
 }
 PASSIVE_PARTS = ("R0", "C", "L", "R", "Rin")
@@ -51,8 +51,7 @@ class BvpCell(Circuit):
     parts: Mapping[str, float]
 
     def __post_init__(self) -> None:
-        if missing := [name for name in PARTS if name not in self.parts]:
-            raise InputError(f"A BVP cell also needs values for {', '.join(missing)}.")
+        check_complete("A BVP cell", PARTS, self.parts)
 
     @property
     def units(self) -> Units:
@@ -115,11 +114,8 @@ class BvpCell(Circuit):
         return {"name": self.name, "parts": dict(self.parts)}
 
     def check_taps(self, taps: Sequence[Tap]) -> tuple[int, ...]:
-        if wrong := [tap for tap in taps if tap not in TAPS]:
-            raise InputError(
-                f"A BVP cell has no tap {wrong[0]}. Choose 1 (membrane), 2 (recovery) or 3 (drive)."
-            )
-        return tuple(map(int, taps))
+        choices = "1 (membrane), 2 (recovery), 3 (drive)"
+        return check_numbered(taps, len(TAPS), "on a BVP cell", choices)
 
     def threshold(self, tap: Tap) -> float | None:
         return 0.0 if tap == MEMBRANE else None
@@ -136,21 +132,6 @@ class BvpCell(Circuit):
     def stimulus(self, volts: Floats) -> Floats:
         """The equations' z at each generator voltage."""
         return -(self.parts["Ib"] + volts / self.parts["Rin"]) / self.unit_current
-
-    def respond(self, drive: Waveform, taps: Sequence[Tap], dt: float | None = None) -> Recording:
-        from circuits.bvp.model import record_cell  # numba is slow to import
-
-        return record_cell(self, drive, self.check_taps(taps), dt)
-
-    def netlist(self, level: str = "ideal") -> Any:
-        from circuits.bvp.netlist import cell_netlist  # so is PySpice
-
-        return cell_netlist(self, level)
-
-    def deck(self, level: str = "ideal") -> str:
-        from circuits.bvp.netlist import cell_deck
-
-        return cell_deck(self, level)
 
     def _parts_for(self, number: str, value: float) -> dict[str, float]:
         volts, ohms = self.parts["V0"], self.parts["R0"]

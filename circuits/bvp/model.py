@@ -36,7 +36,7 @@ def trajectory(bvp: Bvp, duration: float, dt: float, backward: bool = False) -> 
     return _follow(bvp, np.array([np.inf]), np.array([bvp.z0]), dt, samples, backward)
 
 
-def record_cell(cell: BvpCell, drive: Waveform, taps: Sequence[int], dt: float | None) -> Recording:
+def respond(cell: BvpCell, drive: Waveform, taps: Sequence[int], dt: float | None) -> Recording:
     (volts, ends), unit = held_levels(drive), cell.unit_time
     dt = cell.sample_time if dt is None else parse_positive(dt, "s", name="dt")
     samples = math.ceil((drive.end - drive.t0) / dt) + 1

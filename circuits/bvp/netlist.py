@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from analysis.core.errors import InputError
 from circuits.bvp.cell import TAPS, BvpCell
 from circuits.bvp.unforced import stable_cycle
 from circuits.spice import decks
@@ -10,11 +9,9 @@ from circuits.spice import decks
 _DECK_PERIODS = 8
 
 
-def cell_netlist(cell: BvpCell, level: str) -> Any:
-    if level != "ideal":
-        raise InputError("The BVP cell has a netlist of ideal parts only. Use that (--on spice).")
+def build(cell: BvpCell, level: str) -> Any:
     p = cell.parts
-    netlist = decks.new_netlist(f"nagumo: {cell.name}, a BVP cell")
+    netlist = decks.ideal_netlist(cell, level, "a BVP cell")
     cubic = f"(v(v1)*v(v1)*v(v1)/{3 * p['V0'] ** 2!r}-v(v1))/{p['R0']!r}"
     netlist.C("m", "v1", 0, p["C"])
     netlist.B("cubic", "v1", 0, current_expression=cubic)
@@ -32,7 +29,7 @@ def cell_netlist(cell: BvpCell, level: str) -> Any:
     return netlist
 
 
-def cell_deck(cell: BvpCell, level: str) -> str:
+def standalone_deck(cell: BvpCell, level: str) -> str:
     """A free run; if the cell fires, ngspice prints its period."""
     cycle = stable_cycle(cell.equations) if cell.equations.b < 1 else None
     cards, stop = ["Vin in 0 0"], 30 * max(cell.equations.c, 1.0)
@@ -41,5 +38,4 @@ def cell_deck(cell: BvpCell, level: str) -> str:
         crossing = f"v(v1) val={-cell.parts['V0'] * cycle.path[:, 0].mean():.6g}"
         cards.append(f".meas tran period trig {crossing} rise=6 targ {crossing} rise=7")
     nodes = [f"v{tap}" for tap in TAPS]
-    netlist = cell_netlist(cell, level)
-    return decks.render(netlist, cards, stop * cell.unit_time, cell.spice_step, nodes)
+    return decks.render(build(cell, level), cards, stop * cell.unit_time, cell.spice_step, nodes)

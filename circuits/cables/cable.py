@@ -1,33 +1,21 @@
 """What the nerve cables share: their settings, their grid and its stability."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from analysis.core.errors import InputError, check_choice
 from analysis.core.files import check_table
-from analysis.core.records import Floats, Recording, Tap
-from circuits.cables.settings import Setting, check_distances, rounded, spread_taps
+from analysis.core.records import Floats, Tap
+from circuits.cables.settings import check_distances, rounded, spread_taps
 from circuits.parameters.circuit import Medium
+from circuits.parameters.ranges import Range, parse_within
 
 MAX_NODES = 100_000
-
-
-class Stepper(NamedTuple):
-    """A cable at rest, ready to be integrated.
-
-    `advance(stimulus, watched, trace)` takes a step for each share of the stimulus, and first
-    writes the `voltage` of the `watched` nodes into that step's row of `trace`. `voltage` has a
-    spare place at each end, and is in units of `scale` times the medium's signal unit.
-    """
-
-    voltage: Floats
-    advance: Callable[[Floats, np.ndarray, Floats], None]
-    scale: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -37,7 +25,7 @@ class Cable(Medium):
     `values` holds a number for each of `SETTINGS` and a word for each of `CHOICES`.
     """
 
-    SETTINGS: ClassVar[Mapping[str, Setting]]
+    SETTINGS: ClassVar[Mapping[str, Range]]
     # The first word of each is the default.
     CHOICES: ClassVar[Mapping[str, tuple[str, ...]]] = {}
 
@@ -47,7 +35,7 @@ class Cable(Medium):
     @classmethod
     def from_table(cls, table: Mapping[str, Any], folder: Path) -> Self:
         given = check_table("a cable's file", table, ("name", *cls.SETTINGS, *cls.CHOICES))
-        defaults: dict[str, Any] = {key: each.default for key, each in cls.SETTINGS.items()}
+        defaults: dict[str, Any] = {key: each.usual for key, each in cls.SETTINGS.items()}
         defaults |= {key: words[0] for key, words in cls.CHOICES.items()}
         return cls(given.pop("name"), defaults).changed(given)
 
@@ -62,7 +50,7 @@ class Cable(Medium):
                 check_choice(key, given, self.CHOICES[key])
                 values[key] = given
             else:
-                values[key] = self.SETTINGS[key].parse(key, self._bare(key, given))
+                values[key] = parse_within(self._bare(key, given), self.SETTINGS[key], key)
         return replace(self, values=values)
 
     def _bare(self, key: str, given: object) -> object:
@@ -105,8 +93,9 @@ class Cable(Medium):
     def longest_step(self) -> float:
         """The time step past which Euler's method is unstable on this grid."""
 
-    @abstractmethod
-    def stepper(self, rng: np.random.Generator) -> Stepper: ...
+    def stepper(self, rng: np.random.Generator) -> Any:
+        """The cable at rest, ready to be integrated."""
+        return self._job("model.at_rest")(self, rng)
 
     def check_grid(self) -> None:
         """Refuse a grid that cannot be integrated. It waits for the last of the changes."""
@@ -122,11 +111,3 @@ class Cable(Medium):
                 f"{show(self.longest_step)}, and it is {show(self.values['dt'])}. "
                 f"Use --set dt={safe}."
             )
-
-    def simulate(
-        self, stimulus: Floats, taps: Sequence[Tap], *, keep: float = 0.0, seed: int = 0
-    ) -> Recording:
-        from circuits.cables import integration  # numba is slow to import
-
-        self.check_grid()
-        return integration.simulate(self, stimulus, self.check_taps(taps), keep, seed)

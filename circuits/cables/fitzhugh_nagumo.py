@@ -2,15 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from functools import partial
 from typing import ClassVar
 
-import numpy as np
-
 from analysis.core.records import Units
-from circuits.cables.cable import Cable, Stepper
-from circuits.cables.settings import Setting, inner_taps, rounded
+from circuits.cables.cable import Cable
+from circuits.cables.settings import inner_taps, rounded
 from circuits.parameters.circuit import Plan
+from circuits.parameters.ranges import Range
 
 
 class FitzHughNagumoCable(Cable):
@@ -20,22 +18,22 @@ class FitzHughNagumoCable(Cable):
     """
 
     kind = "fhn-cable"
-    SETTINGS: ClassVar[Mapping[str, Setting]] = {
-        "a": Setting(0.2, 0.001, 0.499),
-        "b": Setting(0.003, 1e-6, 1),
-        "d": Setting(2.5, 0, 100),
-        "k": Setting(0.0, -10, 10),
-        "delta": Setting(1e-4, 1e-8, 1),
-        "eta": Setting(10.0, 0, 1000),
-        "noise": Setting(0.0, 0, 1),
-        "length": Setting(150.0, 1, 1e6),
-        "dx": Setting(1.0, 1e-3, 2),
-        "dt": Setting(0.4, 1e-7, 10),
-        "stimulus": Setting(1.0, 0, 100),
-        "stimulus_width": Setting(4.0, 1e-3, 1e3),
-        "stimulus_length": Setting(1.0, 1e-3, 1e3),
-        "threshold": Setting(0.5, 0.05, 1),
-        "settle": Setting(200.0, 0, 1e6),
+    SETTINGS: ClassVar[Mapping[str, Range]] = {
+        "a": Range("", 0.001, 0.499, usual=0.2),
+        "b": Range("", 1e-6, 1, usual=0.003),
+        "d": Range("", 0, 100, usual=2.5),
+        "k": Range("", -10, 10, usual=0.0),
+        "delta": Range("", 1e-8, 1, usual=1e-4),
+        "eta": Range("", 0, 1000, usual=10.0),
+        "noise": Range("", 0, 1, usual=0.0),
+        "length": Range("", 1, 1e6, usual=150.0),
+        "dx": Range("", 1e-3, 2, usual=1.0),
+        "dt": Range("", 1e-7, 10, usual=0.4),
+        "stimulus": Range("", 0, 100, usual=1.0),
+        "stimulus_width": Range("", 1e-3, 1e3, usual=4.0),
+        "stimulus_length": Range("", 1e-3, 1e3, usual=1.0),
+        "threshold": Range("", 0.05, 1, usual=0.5),
+        "settle": Range("", 0, 1e6, usual=200.0),
     }
 
     @property
@@ -70,21 +68,4 @@ class FitzHughNagumoCable(Cable):
             rise=10.0,
             transit=3 * (values["length"] + 20) / front_speed,
             memory=rounded(max(1000 * recovery, 6 * slow)),
-        )
-
-    def stepper(self, rng: np.random.Generator) -> Stepper:
-        from circuits.cables import kernels
-
-        values = self.values
-        dt, dx = values["dt"], values["dx"]
-        constants = kernels.FitzHughNagumo(
-            dt,
-            dt / dx**2,
-            values["noise"] * math.sqrt(dt / dx),
-            *(float(values[key]) for key in ("a", "b", "d", "k", "delta", "eta")),
-        )
-        voltage, state = np.zeros(self.nodes + 2), np.zeros((2, self.nodes))
-        stimulus = dt * values["stimulus"] * self.stimulated
-        return Stepper(
-            voltage, partial(kernels.fitzhugh_nagumo, constants, voltage, state, stimulus, rng)
         )

@@ -2,20 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from functools import partial
 from typing import ClassVar
-
-import numpy as np
 
 from analysis.core.errors import InputError
 from analysis.core.records import Units
-from circuits.cables.cable import Cable, Stepper
-from circuits.cables.settings import Setting, inner_taps, rounded
+from circuits.cables.cable import Cable
+from circuits.cables.settings import inner_taps, rounded
 from circuits.parameters.circuit import Plan
+from circuits.parameters.ranges import Range
 
 # m, h and n at rest.
-_GATES = (0.05293248525724958, 0.5961207535084603, 0.3176769140606974)
-_REVERSALS_MV = (115.0, -12.0, 10.6)
+RESTING_GATES = (0.05293248525724958, 0.5961207535084603, 0.3176769140606974)
 
 
 class HodgkinHuxleyCable(Cable):
@@ -30,25 +27,25 @@ class HodgkinHuxleyCable(Cable):
         "length_unit": ("cm", "lambda"),
         "noise": ("none", "white", "channel"),
     }
-    SETTINGS: ClassVar[Mapping[str, Setting]] = {
-        "temperature": Setting(16.0, -10, 45),  # °C
-        "radius": Setting(238e-6, 1e-8, 1e-2, "m"),
-        "resistivity": Setting(35.4, 1, 1e4),  # Ω cm
-        "Cm": Setting(1e-6, 1e-8, 1e-4, "F"),
-        "gNa": Setting(0.120, 1e-4, 10, "S"),
-        "gK": Setting(0.036, 1e-4, 10, "S"),
-        "gL": Setting(0.3e-3, 0, 0.1, "S"),
-        "noise_intensity": Setting(3e-21, 0, 1e-12),  # A² s/cm²
-        "Na_channel": Setting(4e-12, 1e-14, 1e-9, "S"),
-        "K_channel": Setting(12e-12, 1e-14, 1e-9, "S"),
-        "length": Setting(30.0, 1e-4, 1e4),
-        "dx": Setting(0.1, 1e-7, 10),
-        "dt": Setting(5e-6, 1e-10, 1e-3, "s"),
-        "stimulus": Setting(5e-3, 0, 1, "A"),
-        "stimulus_width": Setting(1e-4, 1e-6, 0.1, "s"),
-        "stimulus_length": Setting(0.1, 1e-7, 100),
-        "threshold": Setting(0.05, 0.01, 0.11, "V"),
-        "settle": Setting(0.01, 0, 10, "s"),
+    SETTINGS: ClassVar[Mapping[str, Range]] = {
+        "temperature": Range("", -10, 45, usual=16.0),  # °C
+        "radius": Range("m", 1e-8, 1e-2, usual=238e-6),
+        "resistivity": Range("", 1, 1e4, usual=35.4),  # Ω cm
+        "Cm": Range("F", 1e-8, 1e-4, usual=1e-6),
+        "gNa": Range("S", 1e-4, 10, usual=0.120),
+        "gK": Range("S", 1e-4, 10, usual=0.036),
+        "gL": Range("S", 0, 0.1, usual=0.3e-3),
+        "noise_intensity": Range("", 0, 1e-12, usual=3e-21),  # A² s/cm²
+        "Na_channel": Range("S", 1e-14, 1e-9, usual=4e-12),
+        "K_channel": Range("S", 1e-14, 1e-9, usual=12e-12),
+        "length": Range("", 1e-4, 1e4, usual=30.0),
+        "dx": Range("", 1e-7, 10, usual=0.1),
+        "dt": Range("s", 1e-10, 1e-3, usual=5e-6),
+        "stimulus": Range("A", 0, 1, usual=5e-3),
+        "stimulus_width": Range("s", 1e-6, 0.1, usual=1e-4),
+        "stimulus_length": Range("", 1e-7, 100, usual=0.1),
+        "threshold": Range("V", 0.01, 0.11, usual=0.05),
+        "settle": Range("s", 0, 10, usual=0.01),
     }
 
     @property
@@ -62,23 +59,23 @@ class HodgkinHuxleyCable(Cable):
     @property
     def length_constant(self) -> float:
         """λ in cm, from the membrane's conductance at rest."""
-        values, (m, h, n) = self.values, _GATES
+        values, (m, h, n) = self.values, RESTING_GATES
         resting = values["gNa"] * m**3 * h + values["gK"] * n**4 + values["gL"]
         return math.sqrt(100 * values["radius"] / (2 * values["resistivity"] * resting))
 
     @property
-    def _unit_cm(self) -> float:
+    def unit_cm(self) -> float:
         return 1.0 if self.values["length_unit"] == "cm" else self.length_constant
 
     @property
-    def _diffusion(self) -> float:
+    def diffusion(self) -> float:
         """In square length units per second."""
         values = self.values
         in_cm = 100 * values["radius"] / (2 * values["resistivity"] * values["Cm"])
-        return float(in_cm / self._unit_cm**2)
+        return float(in_cm / self.unit_cm**2)
 
     @property
-    def _warmth(self) -> float:
+    def warmth(self) -> float:
         return float(3 ** ((self.values["temperature"] - 6.3) / 10))
 
     @property
@@ -86,11 +83,11 @@ class HodgkinHuxleyCable(Cable):
         values = self.values
         # In a spike the conductance peaks below this, and m relaxes at up to 10 per ms.
         membrane = (0.35 * values["gNa"] + 0.5 * values["gK"] + values["gL"]) / values["Cm"]
-        voltage = 4 * self._diffusion / values["dx"] ** 2 + membrane
-        return float(min(2 / voltage, 1e-4 / self._warmth))
+        voltage = 4 * self.diffusion / values["dx"] ** 2 + membrane
+        return float(min(2 / voltage, 1e-4 / self.warmth))
 
     def check_grid(self) -> None:
-        coarsest = 0.5 * self.length_constant / self._unit_cm
+        coarsest = 0.5 * self.length_constant / self.unit_cm
         if self.values["dx"] > coarsest:
             raise InputError(
                 f"The grid is too coarse for this radius: dx must be under {coarsest:.2g} "
@@ -104,7 +101,7 @@ class HodgkinHuxleyCable(Cable):
         values = self.values
         # The times that suit 16 °C, scaled as the gates are.
         unit = 1e-3 * 3 ** ((16 - values["temperature"]) / 10)
-        slowest = 20 * math.sqrt(self._diffusion) * min(1.0, self._warmth)
+        slowest = 20 * math.sqrt(self.diffusion) * min(1.0, self.warmth)
         return Plan(
             taps=inner_taps(values["length"]),
             periods=tuple(rounded(unit * period) for period in (3, 3.5, 4, 4.5, 5, 6, 8, 12, 20)),
@@ -115,29 +112,3 @@ class HodgkinHuxleyCable(Cable):
             transit=values["length"] / slowest + 4 * unit,
             memory=rounded(30 * unit),
         )
-
-    def stepper(self, rng: np.random.Generator) -> Stepper:
-        from circuits.cables import kernels
-
-        values, (m, h, n) = self.values, _GATES
-        dt = values["dt"]
-        area = 2 * math.pi * 100 * values["radius"] * values["dx"] * self._unit_cm
-        gain = dt / values["Cm"]
-        white, counted = values["noise"] == "white", values["noise"] == "channel"
-        constants = kernels.HodgkinHuxley(
-            dt * self._diffusion / values["dx"] ** 2,
-            white * 1e3 * gain * math.sqrt(values["noise_intensity"] / (area * dt)),
-            1e3 * dt * self._warmth,
-            gain * values["gNa"],
-            gain * values["gK"],
-            gain * values["gL"],
-            *_REVERSALS_MV,
-            counted * area * values["gNa"] / values["Na_channel"],
-            counted * area * values["gK"] / values["K_channel"],
-        )
-        opened = round(m**3 * h * constants.na_channels), round(n**4 * constants.k_channels)
-        voltage = np.zeros(self.nodes + 2)
-        state = np.repeat(np.array([m, h, n, *opened])[:, None], self.nodes, axis=1)
-        stimulus = 1e3 * gain * values["stimulus"] * self.stimulated
-        advance = partial(kernels.hodgkin_huxley, constants, voltage, state, stimulus, rng)
-        return Stepper(voltage, advance, scale=1e-3)

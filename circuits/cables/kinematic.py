@@ -16,8 +16,9 @@ from analysis.core.records import Floats, Recording, Tap, Units
 from analysis.lines.dispersion import Dispersion
 from analysis.lines.theory.kinematic import propagate
 from analysis.lines.theory.laws import Curve, SlowDispersion
-from circuits.cables.settings import Setting, check_distances, inner_taps, rounded, spread_taps
-from circuits.parameters.circuit import Medium, Plan
+from circuits.cables.settings import check_distances, inner_taps, rounded, spread_taps
+from circuits.parameters.circuit import Medium, Plan, check_complete
+from circuits.parameters.ranges import Range, parse_within
 
 LAWS = ("interval", "slow")
 _NUMBERS = ("length", "refractory", "noise")
@@ -65,8 +66,7 @@ class KinematicMedium(Medium):
     @classmethod
     def from_table(cls, table: Mapping[str, Any], folder: Path) -> Self:
         given = check_table("a kinematic model's file", table, _KEYS)
-        if missing := [key for key in ("periods", "delays", "length") if key not in given]:
-            raise InputError(f"A kinematic model also needs {', '.join(missing)}.")
+        check_complete("A kinematic model", ("periods", "delays", "length"), given)
         unit = given.setdefault("time_unit", "s")
         if unit not in ("s", "") or not isinstance(given.get("length_unit", ""), str):
             raise InputError('time_unit must be "s" or "", and length_unit a word in quotes.')
@@ -76,9 +76,9 @@ class KinematicMedium(Medium):
             if not isinstance(values, list | tuple):
                 raise InputError(f'{key} must be a list, such as ["17ms", "20ms"].')
             given[key] = tuple(parse_positive(value, unit, name=key) for value in values)
-        settings = Setting(20, 1e-9, 1e9), Setting(0, 0, 1e12, unit), Setting(0, 0, 1e12)
-        for key, setting in zip(_NUMBERS, settings, strict=True):
-            given[key] = setting.parse(key, given.get(key, 0))
+        ranges = Range("", 1e-9, 1e9), Range(unit, 0, 1e12), Range("", 0, 1e12)
+        for key, allowed in zip(_NUMBERS, ranges, strict=True):
+            given[key] = parse_within(given.get(key, 0), allowed, key)
         medium = cls(**given)
         medium.relation  # noqa: B018 (refuses a bad curve now)
         return medium

@@ -1,29 +1,9 @@
-"""The numbers that describe a medium, each with its unit and its generous limits."""
+"""Taps along a continuous medium, at round distances."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from analysis.core.errors import InputError
-from analysis.core.quantities import format_quantity, parse_quantity
 from analysis.core.records import Tap
-
-
-class Setting(NamedTuple):
-    default: float
-    low: float
-    high: float
-    unit: str = ""
-
-    def parse(self, name: str, given: object) -> float:
-        value = parse_quantity(given, self.unit, name=name)
-        if not self.low <= value <= self.high:
-            low, high, usual = (
-                format_quantity(each, self.unit) for each in (self.low, self.high, self.default)
-            )
-            raise InputError(
-                f"{name} must be from {low} to {high}, not {given!r}. A usual value is {usual}."
-            )
-        return value
 
 
 def check_distances(taps: Sequence[Tap], length: float, unit: str) -> tuple[Tap, ...]:

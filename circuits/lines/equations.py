@@ -11,15 +11,14 @@ Here w and z are voltages: an inductor's current times its series resistance, or
 """
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_banded
 
 from analysis.core.records import Floats
-
-if TYPE_CHECKING:
-    from circuits.lines.line import Line
+from circuits.lines.line import Line
+from circuits.lines.topologies import TOPOLOGIES, Active, Terms
 
 
 class Coefficients(NamedTuple):
@@ -38,7 +37,7 @@ class Coefficients(NamedTuple):
     inject: Floats
 
 
-def coefficients(line: "Line") -> Coefficients:
+def coefficients(line: Line) -> Coefficients:
     return from_values(line.topology, {name: line.values(name) for name in line.parts})
 
 
@@ -47,19 +46,13 @@ def from_values(topology: str, p: Mapping[str, Floats]) -> Coefficients:
     zero = np.zeros_like(p["C1"])
     right, left = zero.copy(), zero.copy()
     right[:-1] = left[1:] = 1 / p["r"][:-1]
-    z_load = z_rate = cubic = leak = zero
-    if topology == "tunnel-diode":
+    design = TOPOLOGIES[topology]
+    if design.active is Active.TUNNEL_DIODE:
         gain, limit, cubic = zero + 2, zero + 1e30, 1 / (3 * p["V0"] ** 2 * p["R1"])
-        w_load, w_rate = 1 / p["R2"], p["R2"] / p["L"]
     else:
-        gain, limit, leak = 1 + p["R6a"] / p["R6b"], p["Vc"], 1 / p["R3"]
-        w_load, w_rate = 1 / p["R2"] - 1 / p["R3"], 1 / (p["C2"] * p["R3"])
-    if topology == "negative":
-        leak = leak + 1 / p["R5"]
-        z_load, z_rate = 1 / p["R4"] - 1 / p["R5"], 1 / (p["C3"] * p["R5"])
-    elif topology == "positive":
-        leak = leak + 1 / p["R7"]
-        z_load, z_rate = -1 / p["R7"], 1 / (p["C4"] * p["R7"])
+        gain, limit, cubic = 1 + p["R6a"] / p["R6b"], p["Vc"], zero
+    w = design.recovery.terms(p)
+    z = design.slow.terms(p) if design.slow else Terms(zero, zero, zero)
     per_c1 = 1 / p["C1"]
     return Coefficients(
         left=left * per_c1,
@@ -69,11 +62,11 @@ def from_values(topology: str, p: Mapping[str, Floats]) -> Coefficients:
         limit=limit,
         cubic=cubic * per_c1,
         bias=p["Vs"],
-        leak=leak * per_c1,
-        w_load=w_load * per_c1,
-        w_rate=w_rate,
-        z_load=z_load * per_c1,
-        z_rate=z_rate,
+        leak=(w.leak + z.leak) * per_c1,
+        w_load=w.load * per_c1,
+        w_rate=w.rate,
+        z_load=z.load * per_c1,
+        z_rate=z.rate,
         inject=per_c1,
     )
 
@@ -121,7 +114,7 @@ def hysteresis(c: Coefficients) -> Floats:
     return 0.25 * _knee(c)
 
 
-def knee_volts(line: "Line") -> float:
+def knee_volts(line: Line) -> float:
     """Half the width of the negative resistance: the line's own scale of voltage."""
     return float(np.median(_knee(coefficients(line))))
 
@@ -132,7 +125,7 @@ def _knee(c: Coefficients) -> Floats:
         return np.minimum(c.limit / c.gain, np.sqrt(c.active / (3 * c.cubic)))
 
 
-def highest_bias(line: "Line") -> float:
+def highest_bias(line: Line) -> float:
     """A bias so high that every stage rests twice as far from it as its knee."""
     c = coefficients(line)
     u = -2 * _knee(c)

@@ -13,6 +13,7 @@ from analysis.core.records import Floats, Tap
 from circuits.lines import equations, kernels
 from circuits.lines.equations import Coefficients
 from circuits.lines.line import Line
+from circuits.lines.topologies import Active
 from circuits.numerics.lanes import LANES
 
 # Work is counted in explicit steps of one stage, each of which takes about a nanosecond.
@@ -41,7 +42,7 @@ class Method(NamedTuple):
 def choose_method(line: Line, c: Coefficients, current: float) -> Method:
     """The step that suits the part values and a stimulus of up to `current` amperes."""
     rates = [equations.fastest_rate(c), 3 * equations.ringing_rate(c).max()]
-    if line.topology == "tunnel-diode":
+    if line.design.active is Active.TUNNEL_DIODE:
         # A diode is steepest where the stimulus, its bias or an unlike neighbour drives it hardest.
         unlike = np.ptp(c.bias, axis=0) + 12 * np.ptp(equations.hysteresis(c), axis=0)
         drive = np.abs(c.bias) * c.w_load + unlike * (c.left + c.right)
@@ -82,7 +83,7 @@ class Integrator:
                 raise InputError(f"The step must be a time above zero, not {step!r}.")
             self.method = Method(step, self.method.implicit or step > 1.3 * self.method.step)
         self.builds, self._stages = c.bias.size // line.stages, line.stages
-        cubic = line.topology == "tunnel-diode"
+        cubic = line.design.active is Active.TUNNEL_DIODE
         self._kind = kernels.CUBIC if cubic else kernels.SLOW if c.z_rate.any() else kernels.PLAIN
         # End to end, the builds are one long line with no coupling at the joints.
         c = Coefficients(*(each.T.ravel() for each in c))
@@ -115,10 +116,10 @@ class Integrator:
         self._armed = threshold > 1e-6 * self._hysteresis[watched]
 
     def copy(self) -> Self:
-        twin = copy.copy(self)
-        twin._cells, twin._trace = _aligned(self._cells), _aligned(self._trace)
-        twin._armed, twin._linear = self._armed.copy(), self._linear.copy()
-        return twin
+        fork = copy.copy(self)
+        fork._cells, fork._trace = _aligned(self._cells), _aligned(self._trace)
+        fork._armed, fork._linear = self._armed.copy(), self._linear.copy()
+        return fork
 
     def moved_since(self, earlier: Self) -> np.ndarray:
         """For each build, whether any stage has clearly moved since the copy `earlier` was made."""

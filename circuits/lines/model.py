@@ -10,14 +10,21 @@ from analysis.core.errors import InputError
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from circuits.lines.integrator import Integrator
 from circuits.lines.line import Line
+from circuits.numerics.drives import held_levels
 
 MAX_KEPT_SAMPLES = 200_000_000
 
 
 def simulate(
-    line: Line, stimulus: Floats, taps: Sequence[Tap], keep: float, *, step: float | None = None
+    line: Line,
+    stimulus: Floats,
+    taps: Sequence[Tap],
+    keep: float,
+    *,
+    seed: int = 0,
+    step: float | None = None,
 ) -> Recording:
-    """As `Line.simulate`. A `step`, in seconds, integrates with it in double precision."""
+    """A line has no noise to seed. A `step`, in seconds, is used in double precision."""
     stop = stimulus[-1] + line.plan.transit
     seen = _integrate(line, *pulse_currents(line, stimulus), taps, stop, keep, None, step)
     return replace(seen, stimulus=stimulus)
@@ -26,9 +33,8 @@ def simulate(
 def respond(
     line: Line, drive: Waveform, taps: Sequence[Tap], dt: float | None, *, step: float | None = None
 ) -> Recording:
-    volts = drive.values()
-    places = np.flatnonzero(np.diff(volts, prepend=np.nan))
-    changes, currents = drive.time_at(places) - drive.t0, line.coupled_current(volts[places])
+    volts, ends = held_levels(drive)
+    changes, currents = np.append(drive.t0, ends[:-1]) - drive.t0, line.coupled_current(volts)
     stop = drive.end - drive.t0
     seen = _integrate(line, changes, currents, taps, stop, stop, dt, step)
     return Recording(

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 from analysis.core.errors import InputError, check_choice
 from circuits.lines import equations
 from circuits.lines.line import COUPLING_ONSET_VOLTS, Line
+from circuits.lines.parts import PARTS
+from circuits.lines.topologies import Active
 from circuits.parameters import eseries
 from circuits.parameters.circuit import PULSE_VOLTS
 from circuits.spice import decks
@@ -15,7 +17,8 @@ from circuits.spice.opamps import PINS
 
 LEVELS = ("ideal", "opamp")
 # A clipped converter has corners to resolve, and a tunnel diode is smooth.
-_STEP_TIMES_RATE, _SMOOTH_STEP_TIMES_RATE = 0.3, 1.8
+_STEP_TIMES_RATE = {Active.CONVERTER: 0.3, Active.TUNNEL_DIODE: 1.8}
+_ELEMENTS = {"ohm": "R", "F": "C", "H": "L"}
 _BASE_EMITTER_VOLTS = 0.68
 _DECK_PULSES = 5
 _TRANSISTOR = {"IS": 6.7e-15, "BF": 200, "VAF": 100, "CJE": 8e-12, "CJC": 4e-12}
@@ -35,8 +38,10 @@ class Coupling(NamedTuple):
 
 def build(line: Line, level: str) -> Any:
     check_choice("level", level, LEVELS)
-    if level == "opamp" and line.topology == "tunnel-diode":
-        raise InputError("A tunnel-diode line has no op-amps. Use the ideal level (--on spice).")
+    if level == "opamp" and not line.design.has_opamps:
+        raise InputError(
+            f"{line.name} has no op-amps. Use the ideal level (--on spice)."
+        )
     netlist = decks.new_netlist(f"Active line {line.name}: {line.stages} stages, {level} level")
     values = {name: line.values(name).tolist() for name in line.parts}
     rest = equations.rest_voltages(equations.coefficients(line)).tolist()
@@ -46,14 +51,15 @@ def build(line: Line, level: str) -> Any:
     for n in range(1, line.stages + 1):
         p = {name: per_stage[n - 1] for name, per_stage in values.items()}
         guesses[f"v{n}"] = rest[n - 1]
-        netlist.C(f"1_{n}", f"v{n}", 0, p["C1"])
+        _add_part(netlist, "C1", n, f"v{n}", 0, p)
         if n < line.stages:
             netlist.R(f"c_{n}", f"v{n}", f"v{n + 1}", p["r"])
-        if line.topology == "positive":
-            netlist.R(f"7_{n}", f"v{n}", f"z{n}", p["R7"])
-            netlist.C(f"4_{n}", f"z{n}", 0, p["C4"])
+        for name, branch in line.design.passive_branches.items():
+            upper, lower = branch.from_top
+            _add_part(netlist, upper, n, f"v{n}", f"{name}{n}", p)
+            _add_part(netlist, lower, n, f"{name}{n}", 0, p)
         if level == "ideal":
-            _ideal_stage(netlist, line.topology, n, p)
+            _ideal_stage(netlist, line, n, p)
         else:
             # Stages share a bias and rails unless their Vs or Vc differ.
             suffix = supplies.setdefault((p["Vs"], p["Vc"]), f"_{n}" if supplies else "")
@@ -99,7 +105,7 @@ def standalone_deck(line: Line, level: str) -> str:
 def longest_step(line: Line) -> float:
     # A shorted part makes the equations stiff, which an implicit solver need not follow.
     rate = equations.fastest_rate(equations.coefficients(line))
-    product = _SMOOTH_STEP_TIMES_RATE if line.topology == "tunnel-diode" else _STEP_TIMES_RATE
+    product = _STEP_TIMES_RATE[line.design.active]
     return max(product / rate, line.plan.rise / 100)
 
 
@@ -118,32 +124,32 @@ def coupling(line: Line) -> Coupling:
     return Coupling(*(eseries.nearest(value, "E24") for value in ohms))
 
 
-def _ideal_stage(netlist: Any, topology: str, n: int, p: dict[str, float]) -> None:
-    node, u = f"v{n}", f"(v(v{n})-({p['Vs']!r}))"
-    if topology == "tunnel-diode":
-        diode = f"({u}-{u}*{u}*{u}/{3 * p['V0'] ** 2!r})/{p['R1']!r}"
-        netlist.B(f"g_{n}", 0, node, current_expression=diode)
-        netlist.L(f"_{n}", node, f"w{n}", p["L"])
-        netlist.R(f"2_{n}", f"w{n}", 0, p["R2"])
-        return
+def _add_part(netlist: Any, part: str, n: int, a: str, b: str | int, p: dict[str, float]) -> None:
+    """Part R2 of stage 7 becomes the element R2_7."""
+    getattr(netlist, _ELEMENTS[PARTS[part].unit])(f"{part[1:]}_{n}", a, b, p[part])
+
+
+def _ideal_stage(netlist: Any, line: Line, n: int, p: dict[str, float]) -> None:
+    node = f"v{n}"
+    netlist.B(f"g_{n}", 0, node, current_expression=_active_current(line.design.active, node, p))
+    for name, gyrator in line.design.gyrators.items():
+        # A gyrator whose follower is ideal. With an inductor in its place, ngspice's pivoting
+        # fills the matrix in, and the run takes six times as long.
+        inner = f"{name}{n}"
+        _add_part(netlist, gyrator.store, n, node, inner, p)
+        _add_part(netlist, gyrator.shunt, n, inner, 0, p)
+        netlist.VCCS(f"{gyrator.series[1:]}_{n}", node, 0, node, inner, 1 / p[gyrator.series])
+
+
+def _active_current(active: Active, node: str, p: dict[str, float]) -> str:
+    if active is Active.TUNNEL_DIODE:
+        u = f"(v({node})-({p['Vs']!r}))"
+        return f"({u}-{u}*{u}*{u}/{3 * p['V0'] ** 2!r})/{p['R1']!r}"
     gain = 1 + p["R6a"] / p["R6b"]
     knee, far = p["Vc"] / gain, 100 * p["Vc"]
     corners = [(-far, -p["Vc"]), (-knee, -p["Vc"]), (knee, p["Vc"]), (far, p["Vc"])]
     table = ", ".join(f"{x + p['Vs']:.10g},{(y - x) / p['R1']:.10g}" for x, y in corners)
-    netlist.B(f"g_{n}", 0, node, current_expression=f"pwl(v({node}), {table})")
-    for name, (capacitor, series, shunt) in gyrators(topology).items():
-        # A gyrator whose follower is ideal. With an inductor in its place, ngspice's pivoting
-        # fills the matrix in, and the run takes six times as long.
-        inner = f"{name}{n}"
-        netlist.C(f"{capacitor[1:]}_{n}", node, inner, p[capacitor])
-        netlist.R(f"{shunt[1:]}_{n}", inner, 0, p[shunt])
-        netlist.VCCS(f"{series[1:]}_{n}", node, 0, node, inner, 1 / p[series])
-
-
-def gyrators(topology: str) -> dict[str, tuple[str, str, str]]:
-    """The capacitor, series resistor and shunt resistor behind each inductor current."""
-    slow = {"z": ("C3", "R4", "R5")} if topology == "negative" else {}
-    return {"w": ("C2", "R2", "R3")} | slow
+    return f"pwl(v({node}), {table})"
 
 
 def _opamp_stage(netlist: Any, line: Line, n: int, p: dict[str, float], supply: str) -> None:
@@ -156,13 +162,13 @@ def _opamp_stage(netlist: Any, line: Line, n: int, p: dict[str, float], supply: 
     netlist.R(f"1_{n}", f"go{n}", node, p["R1"])
     netlist.R(f"6a_{n}", f"go{n}", f"gn{n}", p["R6a"])
     netlist.R(f"6b_{n}", f"gn{n}", f"bias{supply}", p["R6b"])
-    for name, (capacitor, series, shunt) in gyrators(line.topology).items():
+    for name, gyrator in line.design.gyrators.items():
         plus, out = f"{name}p{n}", f"{name}o{n}"
         # A follower's input falls far below the converter's lower rail, so it has its own.
         opamp(name, plus, out, "fp", "fn", out)
-        netlist.C(f"{capacitor[1:]}_{n}", node, plus, p[capacitor])
-        netlist.R(f"{shunt[1:]}_{n}", plus, 0, p[shunt])
-        netlist.R(f"{series[1:]}_{n}", node, out, p[series])
+        _add_part(netlist, gyrator.store, n, node, plus, p)
+        _add_part(netlist, gyrator.shunt, n, plus, 0, p)
+        _add_part(netlist, gyrator.series, n, node, out, p)
 
 
 def _stimulus_coupling(netlist: Any, resistors: Coupling, rail: str) -> None:

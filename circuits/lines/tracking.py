@@ -15,6 +15,7 @@ import numpy as np
 
 from analysis.core.records import Floats
 from circuits.lines import equations
+from circuits.lines.topologies import TOPOLOGIES, Branch, Gyrator
 from circuits.numerics.compiling import compiled
 
 # Op-amp outputs, by the name of the stage variable that each drives.
@@ -30,11 +31,6 @@ _W, _Z = _ROWS[11], _ROWS[22]
 _V, _V_OLD, _UPPER, _KNOWN = _ROWS[33:]
 # The rows of a slow variable, from _W or _Z on.
 _LOAD, _RATE, _LIFT, _SERIES, _PASSED, _FLOOR, _CEILING, _NOW, _OLD, _FOLLOWS, _FREE = _ROWS[:11]
-
-
-def outputs(topology: str) -> tuple[str, ...]:
-    """The keys of `OUTPUTS` that a stage of this topology has."""
-    return {"tunnel-diode": (), "negative": ("g", "w", "z")}.get(topology, ("g", "w"))
 
 
 def track(
@@ -59,15 +55,15 @@ def track(
     """
     c = equations.from_values(topology, p)
     zero = np.zeros_like(c.leak)
-    has = outputs(topology)
+    design = TOPOLOGIES[topology]
     converter = [zero + 1, zero - _UNLIMITED, zero + _UNLIMITED]
-    if has:
+    if design.has_opamps:
         converter = [p["R1"] / (p["R1"] + p["Ro"]), p["g_low"], p["g_high"]]
     rows = [
         *(c.left, c.right, c.leak + p["shunt"] * c.inject, c.cubic, c.inject, c.bias),
         *(c.active, c.gain, *converter),
-        *(c.w_load, c.w_rate, *_follower(p, "w" if "w" in has else "", "R2", "R3"), *[zero] * 4),
-        *(c.z_load, c.z_rate, *_follower(p, "z" if "z" in has else "", "R4", "R5"), *[zero] * 8),
+        *(c.w_load, c.w_rate, *_follower(p, "w", design.recovery), *[zero] * 4),
+        *(c.z_load, c.z_rate, *_follower(p, "z", design.slow), *[zero] * 8),
     ]
     stages, sets = zero.shape
     # The kernel always does a whole batch, and the last set fills any room that is left.
@@ -84,13 +80,14 @@ def track(
     return means.transpose(0, 2, 1).reshape(batches.size, -1)[:sets]
 
 
-def _follower(p: Mapping[str, Floats], name: str, series: str, shunt: str) -> list[Floats]:
+def _follower(p: Mapping[str, Floats], name: str, branch: Branch | None) -> list[Floats]:
     zero = np.zeros_like(p["C1"])
-    if not name:
+    if not isinstance(branch, Gyrator):
         return [zero, zero, zero + 1, zero - _UNLIMITED, zero + _UNLIMITED]
-    passed = p[series] / (p[series] + p["Ro"])
+    series = p[branch.series]
+    passed = series / (series + p["Ro"])
     limits = p[f"{name}_low"], p[f"{name}_high"]
-    return [p["Ib"] * p[shunt], 1 / (p[series] * p["C1"]), passed, *limits]
+    return [p["Ib"] * p[branch.shunt], 1 / (series * p["C1"]), passed, *limits]
 
 
 @compiled(fastmath=True)

@@ -117,7 +117,7 @@ class Model:
 
 
 def respond(neuron: Neuron, drive: Waveform, taps: Sequence[Tap], dt: float | None) -> Recording:
-    taps, (volts, seconds) = neuron.check_taps(taps), held_levels(drive)
+    volts, seconds = held_levels(drive)
     ends, currents = 1e3 * (seconds - drive.t0), volts * neuron.parameters["input_gain"]
     step = 1e3 * dt if dt else neuron.sample_step
     states = Model(neuron).play(neuron.clamped(neuron.start), ends, currents, step)

@@ -26,9 +26,7 @@ _NUDGE = 0.01
 
 
 def build(neuron: Neuron, level: str) -> Any:
-    if level != "ideal":
-        raise InputError(f"{neuron.name} has a behavioural netlist only. Use the ideal level.")
-    netlist = decks.new_netlist(f"nagumo: {neuron.name}, behavioural")
+    netlist = decks.ideal_netlist(neuron, level, "behavioural")
     cards = [
         f"* On x_ nodes 1 V stands for 1 mV; 1 uA stands for 1 {_ascii(neuron.current_unit)}.",
         ".options reltol=1e-5",

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from analysis.core.errors import InputError, check_choice, check_count
 from analysis.core.files import check_table
 from analysis.core.quantities import parse_positive
-from analysis.core.records import Floats, Recording, Tap, Waveform
+from analysis.core.records import Floats, Tap
 from circuits.neurons import parts
 from circuits.neurons.parts import Channel, Gate, Group, Value
-from circuits.parameters.circuit import Circuit
+from circuits.parameters.circuit import Circuit, check_numbered
 
 MAX_PARTS = 32
 _DEFAULTS = {"I": 0.0, "I_p": 0.0, "phi": 1.0, "input_gain": 1.0, "output_gain": 1.0}
@@ -164,9 +164,7 @@ class Neuron(Circuit):
         `freeze` holds gates at fixed values. With `at`, a potential in mV, each group follows
         the one gate that weighs most there, so gates of opposite effect may share a variable.
         """
-        from circuits.neurons.reduction import reduce
-
-        return reduce(self, groups, freeze or {}, at)
+        return cast(Self, self._job("reduction.reduce")(self, groups, freeze or {}, at))
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any], folder: Path) -> Self:
@@ -200,11 +198,8 @@ class Neuron(Circuit):
         return {key: value for key, value in whole.items() if value}
 
     def check_taps(self, taps: Sequence[Tap]) -> tuple[int, ...]:
-        for tap in taps:
-            if tap not in range(1, len(self.variables) + 1):
-                choices = ", ".join(f"{k} ({name})" for k, name in enumerate(self.variables, 1))
-                raise InputError(f"{self.name} has no tap {tap}. Choose from {choices}.")
-        return tuple(int(tap) for tap in taps)
+        choices = ", ".join(f"{k} ({name})" for k, name in enumerate(self.variables, 1))
+        return check_numbered(taps, len(self.variables), f"a variable of {self.name}", choices)
 
     def tap_gain(self, tap: Tap) -> float:
         """Volts at a tap for each unit of its variable."""
@@ -212,23 +207,6 @@ class Neuron(Circuit):
 
     def threshold(self, tap: Tap) -> float | None:
         return self.spike_threshold * self.volts_per_mv if tap == 1 else None
-
-    # numba and PySpice are slow to import, so each is loaded only when it is used.
-
-    def respond(self, drive: Waveform, taps: Sequence[Tap], dt: float | None = None) -> Recording:
-        from circuits.neurons.model import respond
-
-        return respond(self, drive, taps, dt)
-
-    def netlist(self, level: str = "ideal") -> Any:
-        from circuits.neurons.netlist import build
-
-        return build(self, level)
-
-    def deck(self, level: str = "ideal") -> str:
-        from circuits.neurons.netlist import standalone_deck
-
-        return standalone_deck(self, level)
 
     @property
     def spice_step(self) -> float:

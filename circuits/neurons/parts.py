@@ -9,6 +9,7 @@ from analysis.core.errors import InputError, check_choice, check_count
 from analysis.core.files import check_table
 from analysis.core.quantities import parse_quantity
 from circuits.neurons.rates import SHAPES, SQUID, Curve
+from circuits.parameters.circuit import check_complete
 
 # A number, or the name of a parameter.
 Value: TypeAlias = float | str
@@ -160,6 +161,5 @@ def _complete(
     where: str, given: object, needed: tuple[str, ...], optional: tuple[str, ...]
 ) -> dict[str, Any]:
     table = check_table(where, given, needed + optional)
-    if missing := [key for key in needed if key not in table]:
-        raise InputError(f"{where} also needs {' and '.join(missing)}.")
+    check_complete(where, needed, table)
     return table

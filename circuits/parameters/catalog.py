@@ -1,6 +1,5 @@
 """Presets and circuit files."""
 
-import importlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,19 +8,11 @@ import tomli_w
 
 from analysis.core.errors import InputError, check_choice
 from analysis.core.files import PathLike, read_toml, write_atomically
+from circuits.parameters import kinds
 from circuits.parameters.circuit import Circuit
 
 FORMAT = 1
 PRESET_FOLDER = Path(__file__).with_name("presets")
-_KINDS = {
-    "line": ("circuits.lines.line", "Line"),
-    "kinematic": ("circuits.cables.kinematic", "KinematicMedium"),
-    "fhn-cable": ("circuits.cables.fitzhugh_nagumo", "FitzHughNagumoCable"),
-    "hh-cable": ("circuits.cables.hodgkin_huxley", "HodgkinHuxleyCable"),
-    "bvp": ("circuits.bvp.cell", "BvpCell"),
-    "ring": ("circuits.rings.ring", "Ring"),
-    "neuron": ("circuits.neurons.neuron", "Neuron"),
-}
 
 
 def preset_names() -> list[str]:
@@ -75,11 +66,8 @@ def _build(table: dict[str, Any], folder: Path) -> Circuit:
     if not isinstance(table["name"], str):
         raise InputError(f"name must be text in quotes, not {table['name']!r}.")
     kind = table.pop("kind")
-    check_choice("kind of circuit", kind, _KINDS)
-    module, class_name = _KINDS[kind]
-    circuit: Circuit = getattr(importlib.import_module(module), class_name).from_table(
-        table, folder
-    )
+    check_choice("kind of circuit", kind, kinds.KINDS)
+    circuit: Circuit = kinds.description(kind).from_table(table, folder)
     return circuit
 
 

@@ -1,20 +1,25 @@
 """What rigs, circuit files and run folders ask of anything that can be simulated."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 from analysis.core.errors import InputError
 from analysis.core.records import Floats, Recording, Tap, Units, Waveform
+from circuits.parameters import kinds
 
 # The generator pulse that fires a line, from a resting level of 0 V.
 PULSE_VOLTS = 5.0
+_NO_NETLIST = "has no netlist. Run it with --on model."
 
 
 class Circuit(ABC):
-    """An immutable description of a circuit or model, with an input and taps to watch."""
+    """An immutable description of a circuit or model, with an input and taps to watch.
+
+    It simulates nothing itself: such methods go to the modules that `kinds.KINDS` names.
+    """
 
     kind: ClassVar[str]
     name: str
@@ -50,20 +55,26 @@ class Circuit(ABC):
         Each sample of `drive` is held until the next. The recording has whole waveforms, about
         `dt` apart, from `drive.t0` to `drive.end`.
         """
-        raise InputError(f"{self.name} has no analog input. It takes pulse trains only.")
+        respond = self._job("model.respond", "has no analog input. It takes pulse trains only.")
+        return cast(Recording, respond(self, drive, self.check_taps(taps), dt))
 
     def netlist(self, level: str = "ideal") -> Any:
         """A PySpice `Circuit` with no stimulus: input at node `in`, tap n at node `v<n>`."""
-        raise InputError(f"{self.name} has no netlist. Run it with --on model.")
+        return self._job("netlist.build", _NO_NETLIST)(self, level)
 
     @property
     def spice_step(self) -> float:
         """The longest time step that keeps ngspice accurate."""
-        raise InputError(f"{self.name} has no netlist. Run it with --on model.")
+        return float(self._job("netlist.longest_step", _NO_NETLIST)(self))
 
     def deck(self, level: str = "ideal") -> str:
         """The netlist with a stimulus and an analysis, for `ngspice -b` to run as it stands."""
-        raise InputError(f"{self.name} has no netlist. Run it with --on model.")
+        return str(self._job("netlist.standalone_deck", _NO_NETLIST)(self, level))
+
+    def _job(self, job: str, lacking: str = "cannot be simulated.") -> Callable[..., Any]:
+        if function := kinds.find(self.kind, job):
+            return function
+        raise InputError(f"{self.name} {lacking}")
 
 
 @dataclass(frozen=True)
@@ -100,7 +111,6 @@ class Medium(Circuit):
     def all_taps(self) -> tuple[Tap, ...]:
         """Evenly spread taps from end to end, for a space-time picture."""
 
-    @abstractmethod
     def simulate(
         self, stimulus: Floats, taps: Sequence[Tap], *, keep: float = 0.0, seed: int = 0
     ) -> Recording:
@@ -108,3 +118,19 @@ class Medium(Circuit):
 
         Waveforms are kept from time zero to `keep`. `seed` matters to noisy media alone.
         """
+        simulate = self._job("model.simulate")
+        return cast(Recording, simulate(self, stimulus, self.check_taps(taps), keep, seed=seed))
+
+
+def check_numbered(
+    taps: Sequence[Tap], count: int, what: str, choices: str = ""
+) -> tuple[int, ...]:
+    """Return `taps` if each is from 1 to `count`. `what` says what a tap is, such as "a stage"."""
+    if wrong := [tap for tap in taps if tap not in range(1, count + 1)]:
+        raise InputError(f"Tap {wrong[0]} is not {what}. Choose from {choices or f'1 to {count}'}.")
+    return tuple(map(int, taps))
+
+
+def check_complete(what: str, needed: Collection[str], given: Collection[str]) -> None:
+    if missing := [name for name in needed if name not in given]:
+        raise InputError(f"{what} also needs {', '.join(missing)}.")

@@ -1,21 +1,43 @@
-"""Part values that must lie within a range."""
+"""Values that must lie within a range."""
 
 from typing import NamedTuple
 
-from analysis.core.errors import InputError
+from analysis.core.errors import InputError, check_count
 from analysis.core.quantities import format_quantity, parse_quantity
 
 
 class Range(NamedTuple):
+    """`usual` is the default, where there is one."""
+
     unit: str
     low: float
     high: float
+    usual: float | None = None
+
+
+# Wide enough to stand for an open or a short.
+OHMS = Range("ohm", 1e-3, 1e12)
+FARADS = Range("F", 1e-15, 1.0)
+HENRIES = Range("H", 1e-12, 1e6)
+VOLTS = Range("V", -1e3, 1e3)
+POSITIVE_VOLTS = Range("V", 1e-6, 1e3)
 
 
 def parse_within(given: object, allowed: Range, name: str) -> float:
     """Read the value that the user called `name`."""
-    value = parse_quantity(given, allowed.unit, name=name)
-    if not allowed.low <= value <= allowed.high:
-        low, high = (format_quantity(end, allowed.unit) for end in allowed[1:])
-        raise InputError(f"{name} must be from {low} to {high}, not {given!r}.")
+    unit, low, high, usual = allowed
+    value = parse_quantity(given, unit, name=name)
+    if not low <= value <= high:
+        span = f"from {format_quantity(low, unit)} to {format_quantity(high, unit)}"
+        hint = "" if usual is None else f" A usual value is {format_quantity(usual, unit)}."
+        raise InputError(f"{name} must be {span}, not {given!r}.{hint}")
     return value
+
+
+def parse_count(given: object, name: str, most: int) -> int:
+    """Read a whole number from 1 to `most`."""
+    try:
+        number = parse_quantity(given, name=name)
+    except InputError:
+        number = float("nan")
+    return check_count(name, int(number) if number.is_integer() else given, 1, most)

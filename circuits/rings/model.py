@@ -62,7 +62,11 @@ def solve(ring: Ring, drive: Waveform) -> Solution:
     )
 
 
-def record(ring: Ring, drive: Waveform, taps: Sequence[int], dt: float | None) -> Recording:
+def free_spikes(ring: Ring, duration: float) -> dict[int, Floats]:
+    return solve(ring, Waveform("in", np.zeros(2), dt=duration)).spikes
+
+
+def respond(ring: Ring, drive: Waveform, taps: Sequence[int], dt: float | None) -> Recording:
     finest = ring.theory.lone_period / _SAMPLES_PER_LONE_PERIOD
     dt = finest if dt is None else parse_positive(dt, "s", name="dt")
     samples = math.ceil((drive.end - drive.t0) / dt) + 1

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from analysis.core.errors import InputError
 from analysis.core.records import Waveform
 from circuits.rings.model import solve
 from circuits.rings.ring import Ring
@@ -14,10 +13,8 @@ _EDGE_SHARE = 0.02
 _DECK_LONE_PERIODS = 50
 
 
-def ring_netlist(ring: Ring, level: str) -> Any:
-    if level != "ideal":
-        raise InputError("A ring has a netlist of ideal parts only. Use that level (--on spice).")
-    netlist = decks.new_netlist(f"nagumo: {ring.name}, {ring.cells} mutually inhibiting cells")
+def build(ring: Ring, level: str) -> Any:
+    netlist = decks.ideal_netlist(ring, level, f"{ring.cells} mutually inhibiting cells")
     values = {name: ring.values(name).tolist() for name in ring.parts}
     # A one-shot cannot fire before time starts, so such spikes go into the preset voltages.
     first = solve(ring, Waveform("in", np.zeros(2), dt=ring.spice_step)).first
@@ -36,14 +33,13 @@ def ring_netlist(ring: Ring, level: str) -> Any:
     return netlist
 
 
-def ring_deck(ring: Ring, level: str) -> str:
+def standalone_deck(ring: Ring, level: str) -> str:
     """A free run; ngspice prints the time of each cell's last spike, if it fires."""
     stop = _DECK_LONE_PERIODS * ring.theory.lone_period
     firing = [cell for cell, times in ring.spikes(stop).items() if np.any(times > 0)]
     cards = [f".meas tran last_spike_{n} when v(spike{n})=0.5 rise=last" for n in firing]
     nodes = [f"{name}{n}" for name in ("v", "spike") for n in range(1, ring.cells + 1)]
-    netlist = ring_netlist(ring, level)
-    return decks.render(netlist, ["Vin in 0 0", *cards], stop, ring.spice_step, nodes)
+    return decks.render(build(ring, level), ["Vin in 0 0", *cards], stop, ring.spice_step, nodes)
 
 
 def _one_shot(n: int, width: float) -> list[str]:

@@ -9,18 +9,26 @@ import numpy as np
 
 from analysis.core.errors import InputError, check_choice, check_count
 from analysis.core.files import check_table
-from analysis.core.quantities import format_quantity, parse_quantity
-from analysis.core.records import Floats, Recording, Tap, Units, Waveform
+from analysis.core.quantities import format_quantity
+from analysis.core.records import Floats, Tap, Units
 from analysis.rings.modes import MAX_CELLS
 from analysis.rings.theory import RingTheory
-from circuits.parameters.circuit import Circuit
-from circuits.parameters.ranges import Range, parse_within
+from circuits.parameters import repeated
+from circuits.parameters.circuit import Circuit, check_complete, check_numbered
+from circuits.parameters.ranges import (
+    FARADS,
+    OHMS,
+    POSITIVE_VOLTS,
+    Range,
+    parse_count,
+    parse_within,
+)
 from circuits.rings import starts
 
 PARTS = {
-    "C": Range("F", 1e-15, 1.0),
-    "R": Range("ohm", 1e-3, 1e12),
-    "r0": Range("V", 1e-6, 1e3),
+    "C": FARADS,
+    "R": OHMS,
+    "r0": POSITIVE_VOLTS,
     "g": Range("", 0.0, 100.0),
     "Ip": Range("A", 1e-12, 1e3),
     "Tp": Range("s", 1e-12, 1e3),
@@ -48,8 +56,7 @@ class Ring(Circuit):
 
     def __post_init__(self) -> None:
         check_count("The number of cells", self.cells, 2, MAX_CELLS)
-        if missing := [name for name in PARTS if name not in self.parts]:
-            raise InputError(f"A ring also needs values for {', '.join(missing)}.")
+        check_complete("A ring", PARTS, self.parts)
         for cell in self.overrides:
             check_count("A changed cell's number", cell, 1, self.cells)
 
@@ -75,9 +82,7 @@ class Ring(Circuit):
             values = starts.voltages(self.start, self.theory, self.parts["g"], self.jump)
         else:
             values = np.full(self.cells, self.parts[part])
-        for cell, own in self.overrides.items():
-            values[cell - 1] = own.get(part, values[cell - 1])
-        return values
+        return repeated.overridden(values, self.overrides, part)
 
     def changed(self, changes: Mapping[str, object]) -> Self:
         """A copy with changes such as `{"cells": 21, "g": 0.8, "start": "long:9", "3.C": "90n"}`.
@@ -85,26 +90,19 @@ class Ring(Circuit):
         A bare name sets every cell, and `start` every cell's `z`; a cell's own value in the same
         call wins.
         """
-        parts, cells, start = dict(self.parts), self.cells, self.start
-        own = {(cell, name): v for cell, each in self.overrides.items() for name, v in each.items()}
-        for key in sorted(changes, key=lambda key: "." in key):
-            cell, dot, name = key.rpartition(".")
-            choices = _CELL_VALUES if dot else (*PARTS, "cells", "start")
-            check_choice("part of a ring:", name, choices)
-            if dot:
-                value = parse_within(changes[key], _CELL_VALUES[name], key)
-                own[_count(cell, f"The cell in {key!r}"), name] = value
-                continue
-            if name == "cells":
-                cells = _count(changes[key], "cells")
-            elif name == "start":
-                start, name = starts.parse(changes[key]), "z"
-            else:
-                parts[name] = parse_within(changes[key], PARTS[name], key)
-            own = {place: value for place, value in own.items() if place[1] != name}
-        overrides: dict[int, dict[str, float]] = {}
-        for (number, name), value in sorted(own.items()):
-            overrides.setdefault(number, {})[name] = value
+        parts, own = repeated.changed_parts(
+            self.parts,
+            repeated.without(self.overrides, "z") if "start" in changes else self.overrides,
+            changes,
+            _CELL_VALUES,
+            settings=("cells", "start"),
+            whole="a ring",
+            member="cell",
+            most=MAX_CELLS,
+        )
+        overrides = {cell: dict(sorted(each.items())) for cell, each in own.items()}
+        cells = parse_count(changes.get("cells", self.cells), "cells", MAX_CELLS)
+        start = starts.parse(changes["start"]) if "start" in changes else self.start
         return replace(self, cells=cells, parts=parts, start=start, overrides=overrides)
 
     def built(self, tolerance: float, rng: np.random.Generator) -> Self:
@@ -113,25 +111,18 @@ class Ring(Circuit):
             name: self.values(name) * rng.uniform(1 - tolerance, 1 + tolerance, self.cells)
             for name in ("C", "R", "g")
         }
-        return self.changed(
-            {f"{k + 1}.{name}": each[k] for name, each in drawn.items() for k in range(self.cells)}
-        )
+        return self.changed(repeated.as_changes(drawn))
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any], folder: Path) -> Self:
         check_table("a ring's file", table, ("name", "cells", "start", "parts", "cell"))
         parts = check_table("[parts]", table.get("parts", {}), PARTS)
-        own = {
-            f"{cell}.{name}": given
-            for cell, each in check_table("[cell]", table.get("cell", {})).items()
-            for name, given in check_table(f"[cell.{cell}]", each).items()
-        }
         return cls(
             table["name"],
-            _count(table.get("cells"), "cells"),
+            parse_count(table.get("cells"), "cells", MAX_CELLS),
             {name: parse_within(given, PARTS[name], name) for name, given in parts.items()},
             starts.parse(table.get("start", "alternating")),
-        ).changed(own)
+        ).changed(repeated.read_overrides(table, "cell"))
 
     def to_table(self) -> dict[str, Any]:
         table = {"name": self.name, "cells": self.cells, "start": self.start}
@@ -139,9 +130,7 @@ class Ring(Circuit):
         return table | {"parts": dict(self.parts)} | ({"cell": own} if own else {})
 
     def check_taps(self, taps: Sequence[Tap]) -> tuple[int, ...]:
-        if wrong := [tap for tap in taps if tap not in range(1, self.cells + 1)]:
-            raise InputError(f"Tap {wrong[0]} is not a cell. Choose from 1 to {self.cells}.")
-        return tuple(map(int, taps))
+        return check_numbered(taps, self.cells, "a cell")
 
     def threshold(self, tap: Tap) -> float:
         """A cell is below `r0` before a spike, and above its jump after."""
@@ -160,26 +149,4 @@ class Ring(Circuit):
 
     def spikes(self, duration: float) -> dict[int, Floats]:
         """Each cell's exact spike times, with no input, from the start to `duration`."""
-        from circuits.rings.model import solve  # numba is slow to import
-
-        return solve(self, Waveform("in", np.zeros(2), dt=duration)).spikes
-
-    def respond(self, drive: Waveform, taps: Sequence[Tap], dt: float | None = None) -> Recording:
-        from circuits.rings.model import record
-
-        return record(self, drive, self.check_taps(taps), dt)
-
-    def netlist(self, level: str = "ideal") -> Any:
-        from circuits.rings.netlist import ring_netlist  # PySpice is slow to import
-
-        return ring_netlist(self, level)
-
-    def deck(self, level: str = "ideal") -> str:
-        from circuits.rings.netlist import ring_deck
-
-        return ring_deck(self, level)
-
-
-def _count(given: object, name: str) -> int:
-    number = parse_quantity(given, name=name)
-    return check_count(name, int(number) if number.is_integer() else given, 1, MAX_CELLS)
+        return dict(self._job("model.free_spikes")(self, duration))

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from PySpice.Spice.Netlist import Circuit as Netlist
 
+from analysis.core.errors import InputError
 from analysis.core.records import Floats, Waveform
-from circuits.parameters.circuit import PULSE_VOLTS
+from circuits.parameters.circuit import PULSE_VOLTS, Circuit
 
 # ngspice lower-cases the names of such files.
 STIMULUS_FILE = "stimulus.txt"
@@ -25,6 +26,15 @@ logging.getLogger("PySpice.Spice.Netlist.Node").addFilter(
 def new_netlist(title: str) -> Any:
     """An empty PySpice circuit. The title is cut down to one harmless line."""
     return Netlist(re.sub(r"[^A-Za-z0-9 _,.:()+-]", "_", title)[:200])
+
+
+def ideal_netlist(circuit: Circuit, level: str, about: str) -> Any:
+    """An empty PySpice circuit, for a kind that has no level but the ideal one."""
+    if level != "ideal":
+        raise InputError(
+            f"{circuit.name} has a netlist of ideal parts only. Use the ideal level (--on spice)."
+        )
+    return new_netlist(f"nagumo: {circuit.name}, {about}")
 
 
 def render(

@@ -5,7 +5,7 @@ harm. Its *knobs* are the small departures from the circuit file that a healthy 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from scipy.ndimage import maximum_filter1d
 from analysis.core.records import Floats
 from circuits.lines import equations, tracking
 from circuits.lines.line import Line
-from circuits.lines.parts import PARTS, TOPOLOGIES
+from circuits.lines.parts import PARTS
 from circuits.spice.opamps import BUILT_IN, Macromodel
 from hwloop.lines.diagnosis.faults import Fault
 from hwloop.lines.diagnosis.traces import WINDOW, Traces, window_means
@@ -52,7 +52,7 @@ class Knobs:
 
     @cached_property
     def parts(self) -> tuple[str, ...]:
-        return TOPOLOGIES[self.line.topology]
+        return self.line.design.parts
 
     @cached_property
     def values(self) -> dict[str, Floats]:
@@ -74,12 +74,14 @@ class Knobs:
         parts = {p: 0.005 if PARTS[p].unit == "V" else self.tolerance for p in self.parts}
         # Only the ratio of R6a to R6b matters.
         parts.pop("R6b", None)
-        slow = 0.02 if self.line.topology == "negative" else 0.2
+        design = self.line.design
+        slow = 0.02 if "z" in design.gyrators else 0.2
         others = {"r before": self.tolerance, "scale": 0.015, "offset": 0.015}
         others |= {"w0": 0.5, "z0": slow, "lead": 0.2, "Ro": 0.05, "swing": 0.01}
         if hidden:
             # The other parts matter less, and follow the probed stage's. That halves the work.
-            quick = (part for part in parts if part not in ("R3", "C3", "R4", "R5", "C4", "R7"))
+            minor = design.redundant + (astuple(design.slow) if design.slow else ())
+            quick = (part for part in parts if part not in minor)
             others |= {f"hidden {part}": parts[part] / hidden**0.5 for part in quick}
             others |= {"hidden w0": 0.02, "hidden z0": 0.05 * slow}
         return parts | others
@@ -150,7 +152,7 @@ class Cell:
         amounts = {part: per_stage(part) for part in model.parts}
         amounts["r"][self._row - 1] = knob["r before"]
         amounts |= {"probe": zero - knob["scale"], "shunt": zero - np.inf}
-        stuck = {output: np.full_like(zero, np.nan) for output in tracking.outputs(line.topology)}
+        stuck = {output: np.full_like(zero, np.nan) for output in line.design.outputs}
         for lane, own in enumerate(faults):
             for fault in filter(self.feels, own):
                 row = slice(None) if fault.stage is None else fault.stage - self.stages[0]

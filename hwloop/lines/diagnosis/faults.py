@@ -7,9 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.core.records import Floats
-from circuits.lines import tracking
 from circuits.lines.line import Line
-from circuits.lines.parts import TOPOLOGIES
 
 _LOG_FACTORS = np.array([0.12, 0.27, 0.45, 0.75, 1.2, 2.2, 4.5, 9.5])
 _USUAL_AMOUNT = 0.7
@@ -63,12 +61,12 @@ class Fault(NamedTuple):
 
 
 def candidates(line: Line, stage: int | None, probed: bool) -> Iterator[Fault]:
-    for part in TOPOLOGIES[line.topology]:
+    for part in line.design.parts:
         if part != "r" or stage != line.stages:
             yield Fault("value", stage, part)
     if probed:
         yield Fault("probe", stage, "probe")
     if stage is not None:
         yield Fault("shunt", stage, "C1")
-        for output in tracking.outputs(line.topology):
+        for output in line.design.outputs:
             yield Fault("stuck", stage, output)

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.core.records import Floats
-from circuits.lines import tracking
 from circuits.lines.line import Line
 from circuits.numerics.threads import map_on_cores
 from hwloop.lines.diagnosis.cells import Cell, Knobs
@@ -49,7 +48,7 @@ def start(knobs: Knobs, captures: Sequence[Traces]) -> Explanation:
 
 def healthy(line: Line, captures: Sequence[Traces], tolerance: float) -> Explanation:
     """The best account without a fault, with real op-amps or with ideal ones."""
-    levels = (True, False) if tracking.outputs(line.topology) else (False,)
+    levels = (True, False) if line.design.has_opamps else (False,)
     trials = [start(Knobs(line, tolerance, level), captures).settled(steps=3) for level in levels]
     best = min(trials, key=lambda trial: trial.cost).settled()
     if len(levels) == 1 or (np.median(best.ratios) < 1 and np.abs(best.shared).max() < _BENT):

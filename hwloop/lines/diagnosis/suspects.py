@@ -22,10 +22,6 @@ _AWAY = np.geomspace(0.004, 19, 15)
 _LADDER = np.concatenate([-_AWAY[::-1], [0], _AWAY])
 # Beyond this logarithm of a factor, a part is as good as open or shorted.
 _GONE = math.log(8)
-# An op-amp whose output floats acts as if the resistor that it drives were open.
-_DRIVEN_BY = {"R1": "g", "R2": "w", "R4": "z"}
-# A gyrator stands still alike if its capacitor is shorted, or cannot charge.
-_CHARGED_THROUGH = {"R3": "C2", "R5": "C3"}
 
 
 @dataclass(frozen=True)
@@ -150,12 +146,16 @@ def _described(rival: Weighed, knobs: Knobs) -> list[Suspect]:
         suspects = [_valued(stage, part, gone, factors, word)]
     else:
         suspects = [_valued(stage, part, kind, factors, f"{finding}, or {word}")]
-    if gone == "open" and _DRIVEN_BY.get(part) in tracking.outputs(knobs.line.topology):
-        suspects.append(_dead(stage, _DRIVEN_BY[part], "floating"))
-    if gone == "open" and part in _CHARGED_THROUGH:
-        suspects.append(
-            Suspect(stage, _CHARGED_THROUGH[part], "short", None, (None, None), "shorted")
-        )
+    if gone == "open":
+        design = knobs.line.design
+        # An op-amp whose output floats acts as if the resistor that it drives were open.
+        for output, driven in design.outputs.items():
+            if part == driven:
+                suspects.append(_dead(stage, output, "floating"))
+        # A gyrator stands still alike if its capacitor is shorted, or cannot charge.
+        for each in design.gyrators.values():
+            if part == each.shunt:
+                suspects.append(Suspect(stage, each.store, "short", None, (None, None), "shorted"))
     return suspects
 
 

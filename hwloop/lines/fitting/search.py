@@ -9,6 +9,7 @@ from analysis.core.errors import InputError, check_choice
 from analysis.core.files import PathLike
 from analysis.core.progress import Progress
 from circuits.lines.line import Line
+from circuits.lines.topologies import TOPOLOGIES
 from circuits.parameters import catalog
 from hwloop.lines.fitting import solver
 from hwloop.lines.fitting.shapes import Shapes, shapes_of
@@ -39,14 +40,14 @@ def fit(
     """
     runs = list(runs) if isinstance(runs, list | tuple) else [cast(Run, runs)]
     line = _starting_line(runs, circuit)
-    topologies = [line.topology] if line.topology == "tunnel-diode" else list(solver.PRESETS)
+    topologies = [name for name, each in TOPOLOGIES.items() if each.active is line.design.active]
     if topology is not None:
         check_choice("topology for this line:", topology, topologies)
         topologies = [topology]
     hold = [hold] if isinstance(hold, str) else hold
     for part in hold:
         check_choice("part to hold:", part, line.parts)
-    if set(line.parts) <= {"C1", *hold, *solver.REDUNDANT}:
+    if set(line.parts) <= {"C1", *hold, *line.design.redundant}:
         raise InputError("So many parts are held that nothing is left to fit. Hold fewer.")
     trains, shapes = _evidence(runs, line)
     candidates = _race({n: solver.start(line, n, hold, trains, shapes) for n in topologies})
@@ -117,4 +118,4 @@ def _evidence(runs: Sequence[Run], line: Line) -> tuple[list[Train], list[Shapes
 
 
 def _is_slow(topology: str) -> bool:
-    return topology in ("negative", "positive")
+    return TOPOLOGIES[topology].slow is not None

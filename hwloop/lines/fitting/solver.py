@@ -12,14 +12,13 @@ from analysis.core.errors import NagumoError
 from analysis.core.records import Floats
 from circuits.lines.equations import knee_volts
 from circuits.lines.line import Line
-from circuits.lines.parts import PARTS, TOPOLOGIES
+from circuits.lines.parts import PARTS
+from circuits.lines.topologies import TOPOLOGIES
 from circuits.parameters.catalog import preset
 from hwloop.lines.fitting.shapes import INDEPENDENT_POINTS, Shapes
 from hwloop.lines.fitting.timing import Train
 
-PRESETS = {"two-variable": "nagumo", "negative": "fhn3-negative", "positive": "fhn3-positive"}
-# Whatever one of these does, the other parts can do exactly, so fitting it would add nothing.
-REDUNDANT = ("R6b", "R3", "R5")
+PRESETS = {name: design.preset for name, design in TOPOLOGIES.items()}
 # A smaller nudge would show the integrator's own error more than the slope.
 _NUDGE, _FURTHEST = 6e-3, math.log(8)
 # How far a part is expected to be from its drawing: while searching, and then as a rule.
@@ -179,14 +178,18 @@ def start(
     shapes: Sequence[Shapes],
 ) -> Candidate:
     drawn = line if topology == line.topology else _converted(line, topology)
-    free = tuple(part for part in TOPOLOGIES[topology] if part not in (*REDUNDANT, *hold))
+    free = tuple(
+        part for part in drawn.design.parts if part not in (*drawn.design.redundant, *hold)
+    )
     return Candidate(drawn, free, trains, shapes, np.zeros(len(free))).at_best_bias()
 
 
 def _converted(line: Line, topology: str) -> Line:
     """The parts that `line` lacks come from the preset, scaled to its impedance and speed."""
     model = preset(PRESETS[topology]).parts
-    scales = {"ohm": line.parts["R2"] / model["R2"], "F": line.parts["C2"] / model["C2"]}
+    # Of two parts with one unit, the recovery branch's sets the scale.
+    guides = ("C1", "R1", line.design.recovery.store, line.design.recovery.series)
+    scales = {PARTS[part].unit: line.parts[part] / model[part] for part in guides if part in model}
     parts = {
         part: line.parts[part] if part in line.parts else value * scales[PARTS[part].unit]
         for part, value in model.items()

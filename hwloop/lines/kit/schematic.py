@@ -8,12 +8,18 @@ from schemdraw import elements
 
 from analysis.core.quantities import format_quantity
 from circuits.lines.line import Line
-from circuits.lines.netlist import coupling, gyrators, rail_volts
+from circuits.lines.netlist import coupling, rail_volts
 from circuits.lines.parts import PARTS
+from circuits.lines.topologies import Gyrator
 
 _GROUND = -9.0
 _OPAMP_ROW = -3.2
 _NODE_COLOUR = "#0072B2"
+_SYMBOLS: dict[str, Any] = {
+    "ohm": elements.Resistor,
+    "F": elements.Capacitor,
+    "H": elements.Inductor,
+}
 
 
 def draw_schematic(line: Line, stage: int) -> str:
@@ -43,14 +49,15 @@ class _Sheet:
         self.ground(0.5)
         self.converter(3.5)
         x = 12.0
-        for name, parts in gyrators(self.line.topology).items():
-            self.gyrator(x, name, *parts)
+        for name, gyrator in self.line.design.gyrators.items():
+            self.gyrator(x, name, gyrator)
             x += 8.5
-        if self.line.topology == "positive":
+        for name, branch in self.line.design.passive_branches.items():
+            upper, lower = branch.from_top
             self.add(elements.Dot().at((x - 1, 0)))
-            self.part("R7", (x - 1, 0), (x - 1, -4.5))
-            self.node((x - 1, -4.5), f"z{self.n}", "right")
-            self.part("C4", (x - 1, -4.5), (x - 1, _GROUND))
+            self.part(upper, (x - 1, 0), (x - 1, -4.5))
+            self.node((x - 1, -4.5), f"{name}{self.n}", "right")
+            self.part(lower, (x - 1, -4.5), (x - 1, _GROUND))
             self.ground(x - 1)
             x += 2
         self.wire((-1.5, 0), (x - 2, 0))
@@ -73,7 +80,8 @@ class _Sheet:
         )
         self.text((x + 0.5, 0.7), "negative impedance converter")
 
-    def gyrator(self, x: float, name: str, capacitor: str, series: str, shunt: str) -> None:
+    def gyrator(self, x: float, name: str, parts: Gyrator) -> None:
+        capacitor, series, shunt = parts.store, parts.series, parts.shunt
         amp = self.opamp(x, *self.line.follower_rails, f"{name}o{self.n}", series)
         self.part(capacitor, (x, 0), (x, _OPAMP_ROW))
         self.node((x, _OPAMP_ROW), f"{name}p{self.n}", "left")
@@ -148,7 +156,7 @@ class _Sheet:
 
     def part(self, name: str, start: Any, end: Any, side: str = "bottom") -> None:
         unit = PARTS[name].unit
-        symbol = elements.Capacitor() if unit == "F" else elements.Resistor()
+        symbol = _SYMBOLS[unit]()
         label = f"{name}\n{format_quantity(self.values[name], unit)}"
         self.add(symbol.endpoints(start, end).label(label, side))
 

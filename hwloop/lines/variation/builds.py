@@ -15,7 +15,7 @@ from analysis.lines.transfer import estimate_transfer
 from circuits.lines.integrator import Integrator
 from circuits.lines.line import Line
 from circuits.lines.model import pulse_currents
-from circuits.lines.parts import PARTS, TOPOLOGIES
+from circuits.lines.parts import PARTS
 from circuits.lines.trials import Trial, try_train
 from circuits.parameters.catalog import as_circuit
 
@@ -39,7 +39,7 @@ def parse_shares(given: float | str, line: Line) -> dict[str, float]:
 
     A bare share is for every resistor, capacitor and inductor. The most specific entry wins.
     """
-    names, stated = TOPOLOGIES[line.topology], {}
+    names, stated = line.design.parts, {}
     for entry in given.split(",") if isinstance(given, str) else [given]:
         name, _, text = entry.rpartition("=") if isinstance(entry, str) else ("", "", entry)
         if name := name.strip():
@@ -70,7 +70,7 @@ class Batch:
 
     def values(self) -> dict[str, Floats]:
         """Each part's values, by stage and build."""
-        names = TOPOLOGIES[self.line.topology]
+        names = self.line.design.parts
         errors = np.stack(
             [
                 np.random.default_rng([self.seed, n]).uniform(-1, 1, (len(names), self.line.stages))

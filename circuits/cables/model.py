@@ -9,6 +9,7 @@ from analysis.core.errors import InputError, RigError
 from analysis.core.progress import Progress
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from circuits.cables.cable import Cable
+from circuits.cables.steppers import at_rest
 from circuits.numerics.compiling import compiled
 
 MAX_NODE_STEPS = 1e13
@@ -21,8 +22,9 @@ _REARM, _QUIET = 0.5, 0.1
 
 
 def simulate(
-    cable: Cable, stimulus: Floats, taps: Sequence[Tap], keep: float, seed: int
+    cable: Cable, stimulus: Floats, taps: Sequence[Tap], keep: float, *, seed: int
 ) -> Recording:
+    cable.check_grid()
     plan, dt = cable.plan, cable.values["dt"]
     ended = stimulus[-1] + plan.width
     start, stop = -math.ceil(cable.settling / dt), math.ceil((ended + plan.transit) / dt)
@@ -36,7 +38,7 @@ def simulate(
             f"A train of {cable.units.format_time(ended)} needs {stop - start:.2g} steps of "
             f"{cable.nodes:,} nodes, which is past the limit. Shorten it, and check its unit."
         )
-    stepper = cable.stepper(np.random.Generator(np.random.SFC64(seed)))
+    stepper = at_rest(cable, np.random.Generator(np.random.SFC64(seed)))
     threshold = cable.values["threshold"] / stepper.scale
     places = np.array(taps, dtype=np.float64) / cable.values["dx"]
     left = np.minimum(places.astype(np.intp), cable.nodes - 2)
