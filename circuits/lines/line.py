@@ -69,6 +69,7 @@ class Line(Medium):
         A bare part name sets every stage; a stage's own value in the same call wins over it.
         `opamp`, `Istim`, `Tstim` and `Vf` may be set too.
         """
+        stages = parse_count(changes.get("stages", self.stages), "stages", MAX_STAGES)
         parts, overrides = repeated.changed_parts(
             self.parts,
             self.overrides,
@@ -77,14 +78,13 @@ class Line(Medium):
             settings=("stages", "opamp", *_COMMON_UNITS),
             whole=f"a {self.topology} line",
             member="stage",
-            most=MAX_STAGES,
+            count=stages,
         )
         common = dict(self.common) | {
             name: parse_positive(given, _COMMON_UNITS[name], name=name)
             for name, given in changes.items()
             if name in _COMMON_UNITS
         }
-        stages = parse_count(changes.get("stages", self.stages), "stages", MAX_STAGES)
         opamp = opamp_from_setting(changes["opamp"], Path()) if "opamp" in changes else self.opamp
         return replace(
             self, stages=stages, parts=parts, overrides=overrides, common=common, opamp=opamp

@@ -34,7 +34,7 @@ def changed_parts(
     settings: Collection[str],
     whole: str,
     member: str,
-    most: int,
+    count: int,
 ) -> tuple[dict[str, float], Overrides]:
     """Apply changes such as `{"C1": "47n", "7.C1": "130n"}`, leaving `settings` to the caller.
 
@@ -45,7 +45,7 @@ def changed_parts(
         place, dot, name = key.rpartition(".")
         check_choice(f"part of {whole}:", name, allowed if dot else (*parts, *settings))
         if dot:
-            number = parse_count(place, f"The {member} in {key!r}", most)
+            number = parse_count(place, f"The {member} in {key!r}", count)
             own.setdefault(number, {})[name] = parse_within(changes[key], allowed[name], key)
         elif name in parts:
             parts[name] = parse_within(changes[key], allowed[name], key)

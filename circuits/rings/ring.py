@@ -90,6 +90,7 @@ class Ring(Circuit):
         A bare name sets every cell, and `start` every cell's `z`; a cell's own value in the same
         call wins.
         """
+        cells = parse_count(changes.get("cells", self.cells), "cells", MAX_CELLS)
         parts, own = repeated.changed_parts(
             self.parts,
             repeated.without(self.overrides, "z") if "start" in changes else self.overrides,
@@ -98,10 +99,9 @@ class Ring(Circuit):
             settings=("cells", "start"),
             whole="a ring",
             member="cell",
-            most=MAX_CELLS,
+            count=cells,
         )
         overrides = {cell: dict(sorted(each.items())) for cell, each in own.items()}
-        cells = parse_count(changes.get("cells", self.cells), "cells", MAX_CELLS)
         start = starts.parse(changes["start"]) if "start" in changes else self.start
         return replace(self, cells=cells, parts=parts, start=start, overrides=overrides)
 
