@@ -39,9 +39,7 @@ class Coupling(NamedTuple):
 def build(line: Line, level: str) -> Any:
     check_choice("level", level, LEVELS)
     if level == "opamp" and not line.design.has_opamps:
-        raise InputError(
-            f"{line.name} has no op-amps. Use the ideal level (--on spice)."
-        )
+        raise InputError(f"{line.name} has no op-amps. Use the ideal level (--on spice).")
     netlist = decks.new_netlist(f"Active line {line.name}: {line.stages} stages, {level} level")
     values = {name: line.values(name).tolist() for name in line.parts}
     rest = equations.rest_voltages(equations.coefficients(line)).tolist()
