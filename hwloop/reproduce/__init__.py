@@ -2,3 +2,5 @@
 
 It has `reproduce(full: bool) -> Reproduction`; `full` asks for the published sample sizes.
 """
+
+SOURCES = ("horikawa", "kohda", "maeda", "nagashino")

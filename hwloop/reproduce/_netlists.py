@@ -6,9 +6,15 @@ from analysis.core.errors import RigError
 from analysis.core.progress import log
 from circuits.parameters.circuit import Circuit
 from circuits.spice import ngspice
-from hwloop.reproduce.rows import Row, row
+from hwloop.reproduce.rows import Row, Within, row
 from hwloop.rigs.opening import open_rig
 from hwloop.rigs.rig import Rig
+
+_WITHIN = Within(
+    "Our bound on ngspice's step error and the netlist's finite edges: a tenth of the 5 % that "
+    "`compare` allows a build.",
+    relative=0.005,
+)
 
 
 def netlist_rows(quantity: str, circuit: Circuit, measure: Callable[[Rig], float]) -> list[Row]:
@@ -20,4 +26,4 @@ def netlist_rows(quantity: str, circuit: Circuit, measure: Callable[[Rig], float
         return []
     with open_rig("model", circuit) as model, open_rig("spice", circuit) as spice:
         name = f"{quantity}, against its netlist in ngspice"
-        return [row(name, measure(model), independent=measure(spice), relative=0.005)]
+        return [row(name, measure(model), _WITHIN, independent=measure(spice))]

@@ -16,7 +16,7 @@ from circuits.bvp.locking import forced_response, locking_map, locking_range
 from circuits.numerics.threads import map_on_cores
 from circuits.parameters.catalog import preset
 from hwloop.reproduce._netlists import netlist_rows
-from hwloop.reproduce.rows import Reproduction, Row, row
+from hwloop.reproduce.rows import Reproduction, Row, Within, last_digit, rounding, row, stated_error
 from hwloop.results.page import Block, Picture, Section
 from hwloop.rigs.rig import Rig
 
@@ -53,6 +53,9 @@ _LONG_RUN = 20_000
 # The tutorial's equations, with its c = 10, are these with u = -x and time divided by √10.
 _TUTORIAL = Bvp(c=math.sqrt(10))
 _PULLED = "A stronger drive pulls the firing towards it, so this must be below the row above."
+_NO_ERROR = "The paper states no error for its estimate, so it is held to its printed digits."
+_CUT_SHORT = "One unit of the last printed digit: the paper cuts these values short."
+_GATHERED = Within("The paper says only that they gather; we ask for 90 % within a quarter period.")
 _REMARKS = (
     "The paper is numerical, with a = 0.7, b = 0.8 and c = 3. Its figures are lost, so most rows "
     "are judged against an independent integration. Ratios are spikes:cycles. Rows marked "
@@ -78,7 +81,7 @@ def reproduce(full: bool) -> Reproduction:
         *netlist_rows("period, µs", preset("bvp"), _period),
     ]
     section = Section("The forced BVP equations", _pictures(responses, 2 if full else 1))
-    return Reproduction(CITATION, rows, [section], _REMARKS)
+    return Reproduction(rows, [section], _REMARKS, CITATION)
 
 
 def _period(rig: Rig) -> float:
@@ -95,9 +98,9 @@ def _label(drive: tuple[float, float, float]) -> str:
     return "z0 = {:g}, z1 = {:g}, f = {:g}".format(*drive)
 
 
-def _against(values: dict[str, tuple[float, float]], absolute: float) -> Iterator[Row]:
+def _against(values: dict[str, tuple[float, float]], within: Within) -> Iterator[Row]:
     for name, (computed, independent) in values.items():
-        yield row(name, float(computed), independent=independent, absolute=absolute)
+        yield row(name, float(computed), within, independent=independent)
 
 
 def _unforced_rows() -> Iterator[Row]:
@@ -110,11 +113,11 @@ def _unforced_rows() -> Iterator[Row]:
         "second Hopf point, z": (second.z, -1.403522),
         "frequency at the Hopf points": (first.frequency, 0.153392),
     }
-    yield from _against(exact, 1e-6)
+    yield from _against(exact, last_digit(1e-6))
     kind = "subcritical" if first.subcritical else "supercritical"
     yield row("Hopf bifurcations", kind, published="subcritical")
     window = unforced.bistable_window(bvp) or (math.nan, math.nan)
-    yield row("firing first exists at z", window[1], independent=-0.33685, absolute=1e-5)
+    yield row("firing first exists at z", window[1], last_digit(1e-5), independent=-0.33685)
     small, large = unforced.unstable_cycle(Bvp(z0=-0.3418)), unforced.stable_cycle(Bvp(z0=-0.4))
     assert small and large
     (left, bottom), (right, top) = large.path.min(axis=0), large.path.max(axis=0)
@@ -128,12 +131,15 @@ def _unforced_rows() -> Iterator[Row]:
         "z0 = -0.4: lowest y": (bottom, -0.3385),
         "z0 = -0.4: highest y": (top, 1.3588),
     }
-    yield from _against(extents, 5e-4)
+    yield from _against(
+        extents, Within("Half a unit of the third decimal, where the coarsest end.", 5e-4)
+    )
     for z0, (published, independent) in NATURAL.items():
-        # The paper cuts its three-place values short, and does not round them.
-        places = 1e-3 if published in (0.089, 0.096, 0.100) else 1e-5
+        within = (
+            Within(_CUT_SHORT, 1e-5 if z0 == -0.3418 else 1e-3) if published else last_digit(1e-6)
+        )
         name = f"z0 = {z0:g}: natural frequency"
-        yield row(name, _natural(z0), published=published, independent=independent, absolute=places)
+        yield row(name, _natural(z0), within, published=published, independent=independent)
 
 
 def _locking_rows(responses: Responses) -> Iterator[Row]:
@@ -141,27 +147,30 @@ def _locking_rows(responses: Responses) -> Iterator[Row]:
     for (z1, ends), found in zip(LOCKING.items(), ranges, strict=True):
         names = (f"z0 = -0.4, z1 = {z1}: {end} f locked 1:1" for end in ("lowest", "highest"))
         pairs = zip(found or (math.nan, math.nan), ends, strict=True)
-        yield from _against(dict(zip(names, pairs, strict=True)), 2e-4)
+        yield from _against(dict(zip(names, pairs, strict=True)), stated_error(2e-4))
     for drive, (name, firing, lyapunov) in EXAMPLES.items():
         response, label = responses[drive], _label(drive)
         yield row(f"{label}: response", response.name, independent=name)
         values = {f"{label}: Lyapunov exponent": (response.lyapunov, lyapunov)}
         if not response.repeat:
             values[f"{label}: spikes per cycle"] = (response.spikes_per_cycle, firing)
-        yield from _against(values, 0.003 if name == "chaotic" else 0.001)
+        chaotic = Within(
+            "The error stated with the chaotic runs' exponents, used for rates too.", 0.003
+        )
+        yield from _against(values, chaotic if name == "chaotic" else last_digit(0.001))
 
 
 def _modulation_rows(responses: Responses) -> Iterator[Row]:
     for drive, (detuning, published, independent) in MODULATION.items():
         label, computed = _label(drive), abs(drive[2] - _natural(drive[0]))
-        yield row(f"{label}: detuning", computed, published=detuning, absolute=5e-5)
+        yield row(f"{label}: detuning", computed, rounding(1e-4), published=detuning)
         yield row(
             f"{label}: modulation frequency",
             responses[drive].modulation_frequency,
+            rounding(1e-4),
             published=published,
             independent=independent,
-            absolute=3.5e-4,
-            note=_PULLED if drive[1] > 0.01 else "",
+            note=_PULLED if drive[1] > 0.01 else _NO_ERROR,
         )
 
 
@@ -171,13 +180,16 @@ def _histogram_rows(a: ForcedResponse, b: ForcedResponse) -> Iterator[Row]:
         ("B", b, 0.026, (0.54, 0.79, 0.61)),
     ):
         yield row(f"histogram {case}: response", response.name, independent="chaotic")
-        yield from _against({f"histogram {case}: Lyapunov": (response.lyapunov, lyapunov)}, 0.001)
+        within = Within("One unit of the third decimal, where the coarser of the two ends.", 0.001)
+        yield row(f"histogram {case}: Lyapunov", response.lyapunov, within, independent=lyapunov)
         names = ("spikes_per_cycle", "mean_phase", "vector_strength")
         for name, value in zip(names, values, strict=True):
-            title, allowed = f"histogram {case}: {name.replace('_', ' ')}", 0.005
-            # Each of two chaotic runs has its own sampling error.
-            allowed += math.sqrt(2) * response.uncertainty(name)
-            yield row(title, getattr(response, name), independent=value, absolute=round(allowed, 3))
+            title = f"histogram {case}: {name.replace('_', ' ')}"
+            within = Within(
+                "Rounding to two decimals, plus the 95 % sampling error of two chaotic runs.",
+                round(0.005 + math.sqrt(2) * response.uncertainty(name), 3),
+            )
+            yield row(title, getattr(response, name), within, independent=value)
     cycles = a.spikes.intervals / a.period
     shares = {
         f"histogram A: share of intervals of {k} T": (np.mean(np.round(cycles) == k), share)
@@ -188,16 +200,17 @@ def _histogram_rows(a: ForcedResponse, b: ForcedResponse) -> Iterator[Row]:
         (12.3, 19.4, 26.8, 34.6), (0.49, 0.20, 0.28, 0.03), counts, strict=True
     ):
         shares[f"histogram B: share of intervals near {median}"] = (count / counts.sum(), share)
-    yield from _against(shares, 0.02)
+    sampled = "Rounding to two decimals, plus 0.015: the 95 % error of two runs of 9,000 intervals."
+    yield from _against(shares, Within(sampled, 0.02))
     natural = b.spikes.intervals * _natural(_CASE_B[0])
     for case, multiples, of in (("A", cycles, "T"), ("B", natural, "T0")):
         near = float(np.mean(np.abs(multiples - np.round(multiples)) < 0.25))
         yield row(
             f"histogram {case}: intervals near multiples of {of}",
             "yes" if near > 0.9 else f"partly: {100 * near:.0f} %",
+            _GATHERED,
             published="yes",
-            note="The paper says only that they gather there, read here as 90 % within a quarter "
-            "of a period." + " A fifth lie near 1.5 T0." * (case == "B"),
+            note="A fifth lie near 1.5 T0." * (case == "B"),
         )
 
 
@@ -214,7 +227,7 @@ def _tutorial_rows() -> Iterator[Row]:
         "tutorial, strong start: highest v": (strong[:, 1].max(), 1.0223),
         "tutorial, threshold u": (-(unforced.threshold(_TUTORIAL, -0.62) or math.nan), -0.6106),
     }
-    yield from _against(values, 1e-4)
+    yield from _against(values, last_digit(1e-4))
 
 
 def _pictures(responses: Responses, fineness: int) -> list[Block]:

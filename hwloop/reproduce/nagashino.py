@@ -9,7 +9,7 @@ from circuits.parameters.catalog import preset
 from circuits.rings.basins import scan_basins, settled_mode
 from circuits.rings.ring import Ring
 from hwloop.reproduce._netlists import netlist_rows
-from hwloop.reproduce.rows import Reproduction, Row, row
+from hwloop.reproduce.rows import Reproduction, Row, Within, rounding, row, stated_error
 from hwloop.results.page import Picture, Section
 from hwloop.rigs.rig import Rig
 from hwloop.rings import studies
@@ -53,7 +53,11 @@ BASINS = {"+3": 0.200, "-7": 0.300, "+4": 0.338, "-6": 0.400, "+5": 0.449, "-5":
 LONG_RANGES = {2: (0.394, 0.616), 3: (0.344, 0.672), 4: (0.296, 0.722), 5: (0.252, 0.768),
                6: (0.256, 0.808), 7: (0.306, 0.842), 8: (0.442, 0.870),
                9: (0.724, 0.896)}  # fmt: skip
-_MISPRINT = "The printed formula is in error; the corrected one agrees with simulation."
+# The limits of g that (5.7) and (5.13) give as they are printed, by cells and mode.
+_MISPRINTED = {(5, "alternating"): 0.763, (21, "alternating"): 0.559, (6, "bistable"): 0.168}
+_MISPRINT = "From (5.7) or (5.13) as printed, which is in error; corrected, it fits the simulation."
+_FIVE_FIGURES = Within("The independent times are given to five figures or more.", relative=1e-4)
+_THREE_DECIMALS = Within("One unit of the third decimal, to which limits are found.", 0.001)
 _REMARKS = (
     "The thesis is theory and simulation, with λ = 0.25/ms and r0 = 0.1. Its figures are lost, so "
     "most rows are judged against an independent simulation. Limits of g marked 'simulated' come "
@@ -78,7 +82,7 @@ def reproduce(full: bool) -> Reproduction:
         *studies.modes(_ring(21, 0.5, "alternating")).pictures(),
         Picture(plot_basins(basins), "Basins of 21 cells at g = 0.5."),
     ]
-    return Reproduction(CITATION, rows, [Section("Inhibiting rings", pictures)], _REMARKS)
+    return Reproduction(rows, [Section("Inhibiting rings", pictures)], _REMARKS, CITATION)
 
 
 def _ring(cells: int, g: float, start: str) -> Ring:
@@ -93,17 +97,17 @@ def _period(rig: Rig) -> float:
 def _case_rows() -> Iterator[Row]:
     pair = _ring(2, 0.5, "0.2,0.5")
     lone = 1e3 * settled_mode(pair.changed({"g": 0})).period
-    yield row("lone period T0, ms", lone, published=9.6, independent=9.59158, absolute=0.05)
+    yield row("lone period T0, ms", lone, rounding(0.1), published=9.6, independent=9.59158)
     for cell, time in ((1, 6.0163), (2, 13.3996)):
         first = 1e3 * float(pair.spikes(0.02)[cell][0])
         yield row(
-            f"2 cells, first spike of cell {cell}, ms", first, independent=time, relative=1e-4
+            f"2 cells, first spike of cell {cell}, ms", first, _FIVE_FIGURES, independent=time
         )
     for cells, g, start, name, period in CASES:
         found = settled_mode(_ring(cells, g, start))
         label = f"{cells} cells, g = {g}, from {'long:2 of 7' if start == _SEVEN else start}"
         yield row(f"{label}: mode", found.name, independent=name)
-        yield row(f"{label}: period, ms", 1e3 * found.period, independent=period, relative=1e-4)
+        yield row(f"{label}: period, ms", 1e3 * found.period, _FIVE_FIGURES, independent=period)
 
 
 def _simulated_limit(cells: int, mode: str, inside: float, outside: float) -> float:
@@ -115,28 +119,30 @@ def _simulated_limit(cells: int, mode: str, inside: float, outside: float) -> fl
 
 def _limit_rows() -> Iterator[Row]:
     limits = (
-        (2, "alternating", 0.1, 1.2, 1.0, None, ""),
-        (4, "alternating", 0.1, 1.2, 0.5, None, ""),
-        (3, "alternating", 0.1, 1.2, None, 1.0, ""),
-        (5, "alternating", 0.1, 1.2, 0.763, 0.822, f"(5.7): {_MISPRINT}"),
-        (7, "alternating", 0.1, 1.2, None, 0.728, ""),
-        (11, "alternating", 0.1, 1.2, None, 0.641, ""),
-        (21, "alternating", 0.1, 1.2, 0.559, 0.572, f"(5.7): {_MISPRINT}"),
-        (4, "bistable", 0.9, 0.1, None, 0.232, ""),
-        (6, "bistable", 0.9, 0.1, 0.168, 0.310, f"(5.13): {_MISPRINT}"),
-        (10, "bistable", 0.9, 0.1, None, 0.277, ""),
-        (22, "bistable", 0.9, 0.1, None, 0.252, ""),
-        (5, "multi-stable", 1.5, 0.5, 1.0, None, ""),
-        (5, "mixed", 0.95, 0.8, None, 0.9114, ""),
+        (2, "alternating", 0.1, 1.2, 1.0, None),
+        (4, "alternating", 0.1, 1.2, 0.5, None),
+        (3, "alternating", 0.1, 1.2, None, 1.0),
+        (5, "alternating", 0.1, 1.2, None, 0.822),
+        (7, "alternating", 0.1, 1.2, None, 0.728),
+        (11, "alternating", 0.1, 1.2, None, 0.641),
+        (21, "alternating", 0.1, 1.2, None, 0.572),
+        (4, "bistable", 0.9, 0.1, None, 0.232),
+        (6, "bistable", 0.9, 0.1, None, 0.310),
+        (10, "bistable", 0.9, 0.1, None, 0.277),
+        (22, "bistable", 0.9, 0.1, None, 0.252),
+        (5, "multi-stable", 1.5, 0.5, 1.0, None),
+        (5, "mixed", 0.95, 0.8, None, 0.9114),
     )
-    for cells, mode, inside, outside, published, independent, note in limits:
+    for cells, mode, inside, outside, published, independent in limits:
+        misprinted = _MISPRINTED.get((cells, mode))
         yield row(
             f"{cells} cells, {mode}: {'highest' if inside < outside else 'lowest'} g, simulated",
             _simulated_limit(cells, mode, inside, outside),
+            _THREE_DECIMALS,
             published=published,
+            derived=misprinted,
             independent=independent,
-            absolute=0.001,
-            note=note,
+            note=_MISPRINT if misprinted else "",
         )
 
 
@@ -159,19 +165,27 @@ def _long_period_rows() -> Iterator[Row]:
     yield row("21 cells: burst size with the widest range of g", widest, published=6)
     for k, ends in LONG_RANGES.items():
         for word, computed, end in zip(("lowest", "highest"), spans[k], ends, strict=True):
-            yield row(f"21 cells, k = {k}: {word} g", computed, independent=end, absolute=0.002)
+            yield row(
+                f"21 cells, k = {k}: {word} g", computed, stated_error(0.002), independent=end
+            )
 
 
 def _basin_rows(basins: list[Basin]) -> Iterator[Row]:
     widest = {b.name: b for b in sorted(basins, key=lambda basin: basin.high - basin.low)}
     for wave, start in BASINS.items():
         low = widest[f"long-period {wave}"].low
-        yield row(f"basin of {wave}: from h0/T0", low, independent=start, absolute=0.001)
+        yield row(f"basin of {wave}: from h0/T0", low, stated_error(0.001), independent=start)
     for k in range(3, 8):
         high = widest[f"long-period +{k}"].high
-        note = "(7.23), k/10." + " The basin reaches a little past it." * (k == 7)
-        yield row(f"basin of +{k}: to h0/T0", high, published=k / 10, absolute=0.001, note=note)
+        note = "From (7.23), which gives k/10." + " The basin reaches a little past it." * (k == 7)
+        yield row(f"basin of +{k}: to h0/T0", high, _THREE_DECIMALS, derived=k / 10, note=note)
     reached = "yes" if "long-period +8" in widest else "no"
     yield row("+8 is reached by the scan", reached, published="no")
     raised = _ring(21, 0.5, "scan:0.79").changed({"21.z": 0.02})
-    yield row("with z21 raised to 0.02", settled_mode(raised).name, published="long-period +8")
+    yield row(
+        "with z21 raised to 0.02",
+        settled_mode(raised).name,
+        published="long-period +8",
+        calibrated=True,
+        note="The thesis says only 'a suitable value'.",
+    )

@@ -26,7 +26,10 @@ def test_every_row_is_computed_and_the_misses_are_the_known_ones(nagumo, monkeyp
     assert all(row["computed"] is not None for row in rows.values())
     steady = [name for name in rows if not any(word in name for word in CHANCE)]
     assert {name for name in steady if not rows[name]["agrees"]} == KNOWN_MISSES
-    assert all(row["agrees"] for name, row in rows.items() if name.startswith("theory"))
+    theory = [row for name, row in rows.items() if name.startswith("theory")]
+    assert {(row["origin"], row["published"], row["agrees"]) for row in theory} == {
+        ("derived", None, True)
+    }
     assert rows["nagumo: shortest 1:1 period, ms"]["calibrated"]
     slope = rows["hh-cable: X per 10 cm, from the slope at 5 ms"]
     assert (slope["computed"], slope["calibrated"]) == (pytest.approx(0.456, abs=0.002), False)

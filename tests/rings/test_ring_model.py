@@ -44,7 +44,7 @@ def test_nagashinos_numbers(group):
 
 def test_misprinted_limits_are_shown_as_misses():
     rows = list(nagashino._limit_rows())
-    assert [row.published for row in rows if not row.agrees] == [0.763, 0.559, 0.168]
+    assert [row.derived for row in rows if not row.agrees] == [0.763, 0.559, 0.168]
     for row in rows:
         assert row.computed == pytest.approx(row.independent or row.published, abs=1e-3)
 

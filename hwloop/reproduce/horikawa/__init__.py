@@ -5,6 +5,7 @@ from hwloop.reproduce.horikawa import closed_forms, fitzhugh_nagumo, lines, squi
 from hwloop.reproduce.horikawa.sizes import FULL, QUICK, Sizes
 from hwloop.reproduce.rows import Reproduction
 
+CITATION = "Horikawa 1994, Pulse-train transmission characteristics of excitable media"
 _PARTS = {
     "the circuits": lines,
     "the closed forms": closed_forms,
@@ -24,8 +25,8 @@ def reproduce_with(sizes: Sizes) -> Reproduction:
         log.info("Horikawa: %s", title)
         parts.append(module.reproduce(sizes))
     return Reproduction(
-        lines.CITATION,
         [row for part in parts for row in part.rows],
         [section for part in parts for section in part.sections],
         [remark for part in parts for remark in part.remarks],
+        CITATION,
     )

@@ -14,9 +14,8 @@ from analysis.lines.theory.kinematic import propagate
 from analysis.lines.theory.laws import Curve, Law, SlowDispersion, of_interval
 from analysis.lines.transfer import estimate_transfer
 from analysis.timing import trains
-from hwloop.reproduce.horikawa.lines import CITATION
 from hwloop.reproduce.horikawa.sizes import Sizes
-from hwloop.reproduce.rows import Reproduction, Row, row
+from hwloop.reproduce.rows import Reproduction, Row, Within, row
 from hwloop.results.page import Picture, Section
 
 # The mean interval under the laws that are stated for departures from it.
@@ -24,10 +23,13 @@ _MEAN = 10.0
 _PULSES = 40_000
 _OMEGA = "ω, rad per pulse"
 _REMARK = (
-    "In the 'theory' rows, 'published' is the value of the published formula and 'computed' that "
+    "In the 'theory' rows, 'derived' is the value of our code for the formula and 'computed' that "
     "of direct integration, at the point of the curve where the two differ most. Information is "
     "the usual Gaussian rate, which is half of the printed one."
 )
+_STEPS = "The formula is exact; this is a round bound on the error of steps and truncated sums."
+_SCATTER = "A round bound on one random train's scatter at its worst point; no confidence limit."
+_LIMIT = "The formula is a limit, approached slowly; we allow 2 % of the mean interval."
 
 
 class Case(NamedTuple):
@@ -39,6 +41,7 @@ class Case(NamedTuple):
     formula: Floats
     integrated: Floats
     allowed: float
+    reason: str = _STEPS
 
 
 @own_style()
@@ -55,13 +58,13 @@ def reproduce(sizes: Sizes) -> Reproduction:
             axes.set_xlabel(case.axis)
         panels[0].legend(frameon=False)
         pictures.append(Picture(figure, f"{title}: formulas and direct integration."))
-    return Reproduction(CITATION, rows, [Section("The closed forms", pictures)], [_REMARK])
+    return Reproduction(rows, [Section("The closed forms", pictures)], [_REMARK])
 
 
 def judge(case: Case) -> Row:
     worst = np.argmax(np.abs(case.integrated - case.formula))
     computed, formula = float(case.integrated[worst]), float(case.formula[worst])
-    return row(f"theory: {case.name}", computed, published=formula, absolute=case.allowed)
+    return row(f"theory: {case.name}", computed, Within(case.reason, case.allowed), derived=formula)
 
 
 def _linear_cases() -> Iterator[Case]:
@@ -74,7 +77,13 @@ def _linear_cases() -> Iterator[Case]:
     out, lags = _carried(white, law, 1), np.arange(8.0)
     measured = out.var() * np.append(1, statistics.serial_correlation(out, 7))
     yield Case(
-        "autocovariance, X = 1", "lag", lags, linear.autocovariance(1, lags), measured, 0.015
+        "autocovariance, X = 1",
+        "lag",
+        lags,
+        linear.autocovariance(1, lags),
+        measured,
+        0.015,
+        _SCATTER,
     )
     restored = linear.restore(out, linear.kinematic_cepstrum(1), mean=0.0)
     yield Case("restored intervals, X = 1", "pulse", j, restored[:20], white[:20], 1e-4)
@@ -85,7 +94,12 @@ def _linear_cases() -> Iterator[Case]:
     formula = linear.count_spectrum(frequency, _MEAN, 16 * linear.autocovariance(1, np.arange(30)))
     logs = np.log(_MEAN * formula), np.log(_MEAN * power)
     yield Case(
-        "log spectrum of counts", "frequency × mean interval", frequency * _MEAN, *logs, 0.15
+        "log spectrum of counts",
+        "frequency × mean interval",
+        frequency * _MEAN,
+        *logs,
+        0.15,
+        _SCATTER,
     )
 
     for name, cepstrum in (
@@ -126,7 +140,9 @@ def _nonlinear_cases() -> Iterator[Case]:
     ramp = np.flatnonzero(np.abs((np.arange(800) - 1000 / np.exp(1)) % 200 - 100) < 70)
     ramp = ramp[(ramp > 570) & (ramp < 770)][::3]
     formula = nonlinear.sawtooth(1, 0.5, 200, 1000, ramp)
-    yield Case("exponential: sawtooth ramp", "pulse", ramp.astype(float), formula, out[ramp], 0.02)
+    yield Case(
+        "exponential: sawtooth ramp", "pulse", ramp.astype(float), formula, out[ramp], 0.02, _LIMIT
+    )
 
     j = np.arange(-60.0, 30.0)
     times = trains.from_intervals(nonlinear.travelling_step(1, 2, 0, j))
@@ -141,30 +157,30 @@ def _memory_and_noise_cases() -> Iterator[Case]:
     formula = linear.slow_cepstrum(slope * (1 - b) * length, b, 8)
     times = trains.gaussian(_MEAN, 0.05, 2000, seed=0)
     cepstrum = estimate_transfer(times[30:], propagate(times, slow, [length])[0, 30:]).cepstrum
-    yield Case("slow variable: cepstrum", "n", n, formula, cepstrum[:8], 1e-3)
+    yield Case("slow variable: cepstrum", "n", n, formula, cepstrum[:8], 1e-3, _SCATTER)
 
     times = trains.gaussian(_MEAN, 0.1, _PULSES, seed=1, clip=6)
     [out] = propagate(times, _of_departure(np.negative), [1], noise=0.02)
     omega, power = statistics.interval_spectrum(np.diff(out), 64)
     formula = noise.spectrum(omega, 1, 1, 0.02, 0.01)
-    yield Case("noise: interval spectrum, X = 1", _OMEGA, omega, formula, power, 2e-3)
+    yield Case("noise: interval spectrum, X = 1", _OMEGA, omega, formula, power, 2e-3, _SCATTER)
     found = estimate_transfer(times, out)
     # Near zero the estimate's lag window blurs a narrow peak.
     omega, measured = found.omega[8:], found.coherence[8:]
     formula = noise.coherence(omega, 1, 1, 0.02, 0.01)
-    yield Case("noise: coherence, X = 1", _OMEGA, omega, formula, measured, 0.04)
+    yield Case("noise: coherence, X = 1", _OMEGA, omega, formula, measured, 0.04, _SCATTER)
 
     flat, regular = _of_departure(np.zeros_like), trains.periodic(_MEAN, _PULSES)
     [out] = propagate(regular, flat, [2], noise=0.01, seed=2)
     omega, power = statistics.interval_spectrum(np.diff(out))
     formula = noise.spectrum(omega, 0, 2, 0.01)
-    yield Case("noise: interval spectrum, β0 = 0", _OMEGA, omega, formula, power, 6e-3)
+    yield Case("noise: interval spectrum, β0 = 0", _OMEGA, omega, formula, power, 6e-3, _SCATTER)
 
     lengths = np.geomspace(0.1, 3, 6)
     arrivals = propagate(times, flat, list(lengths), noise=0.01, seed=3)
     formula = np.array([noise.information(0, x, 0.01, 0.01) for x in lengths])
     nats = np.array([_information(times, out) for out in arrivals])
-    yield Case("information, nats, β0 = 0", "length", lengths, formula, nats, 0.03)
+    yield Case("information, nats, β0 = 0", "length", lengths, formula, nats, 0.03, _SCATTER)
 
     # The delay falls steeply with the period: short intervals are many, but each holds little.
     periods = np.linspace(_MEAN, 5 * _MEAN, 81)
@@ -174,7 +190,7 @@ def _memory_and_noise_cases() -> Iterator[Case]:
     outs = [propagate(each, curve, [3], noise=1e-4, seed=5)[0] for each in sent]
     nats = np.array([_information(a[200:], b[200:]) for a, b in zip(sent, outs, strict=True)])
     name = "information per unit time"
-    yield Case(name, "mean interval", means, formula / means, nats / means, 1.5e-3)
+    yield Case(name, "mean interval", means, formula / means, nats / means, 1.5e-3, _SCATTER)
 
 
 def _information(sent: Floats, arrived: Floats) -> float:

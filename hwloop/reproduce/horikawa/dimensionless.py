@@ -5,30 +5,34 @@ import math
 from circuits.lines import equations
 from circuits.lines.line import Line
 from circuits.parameters.catalog import preset
-from hwloop.reproduce.rows import Row, row
+from hwloop.reproduce.rows import Row, Within, row
 
 _OHMS, _SECONDS = 1e3, 1e-4
 _QUANTITIES = ("a", "k", "ε", "γ", "δ", "η", "τw, ms", "τz, ms", "exp(-60 ms / τz)")
-_PUBLISHED = {
+# The thesis misprints δ's exponent, and we have no printed value for the last three.
+_WORKED_OUT = ("δ", *_QUANTITIES[-3:])
+_WITHIN = Within("Given to two digits or fewer, whose rounding alone can reach 5 %.", relative=0.03)
+_VALUES = {
     "fhn3-negative": (0.55, -1, 9e-3, 1.1, 2e-3, 0.1, 3.8, 64, 0.39),
     "fhn3-positive": (0.72, 1, 9e-3, 1.1, 2.6e-4, 6.3, 4.5, 68, 0.41),
 }
 
 
 def rows(name: str) -> list[Row]:
-    """None for the two-variable line. The published values have two digits, so 3 % is allowed."""
-    if name not in _PUBLISHED:
+    """None for the two-variable line."""
+    if name not in _VALUES:
         return []
     return [
         row(
             f"{name}: {quantity}",
             value,
-            published=published,
-            relative=0.03,
+            _WITHIN,
+            published=None if quantity in _WORKED_OUT else known,
+            derived=known if quantity in _WORKED_OUT else None,
             note="The printed exponent is a misprint, corrected here." * (quantity == "δ"),
         )
-        for quantity, value, published in zip(
-            _QUANTITIES, _constants(preset(name)), _PUBLISHED[name], strict=True
+        for quantity, value, known in zip(
+            _QUANTITIES, _constants(preset(name)), _VALUES[name], strict=True
         )
     ]
 

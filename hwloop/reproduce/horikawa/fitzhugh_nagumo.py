@@ -12,9 +12,8 @@ from circuits.numerics.threads import map_on_cores
 from circuits.parameters.catalog import preset
 from hwloop.lines.dispersion import dispersion
 from hwloop.lines.jitter import jitter
-from hwloop.reproduce.horikawa.lines import CITATION
 from hwloop.reproduce.horikawa.sizes import Sizes
-from hwloop.reproduce.rows import Reproduction, Row, row
+from hwloop.reproduce.rows import Reproduction, Row, Within, rounding, row
 from hwloop.results.page import Picture, Section
 from hwloop.rigs.opening import open_rig
 
@@ -26,6 +25,9 @@ _VALUES = {
 }
 _NOISE, _FLAT_VARIANCE = 0.001, 50.0
 _FLAT_TAPS = (100, 400)
+_SAME_GRID = Within("Both runs use one grid; 0.1 % is for how each times a pulse.", relative=1e-3)
+_BY_EYE = "Fitted by eye in steps of 0.05: half a step, plus our 95 % error."
+_FLAT = "We read 'flat' as within 5 %, plus four standard errors."
 
 
 @own_style()
@@ -36,18 +38,13 @@ def reproduce(sizes: Sizes) -> Reproduction:
         for period, (beta, published, independent, _) in _VALUES.items():
             around = dispersion(rig, [period - 1, period, period + 1], snapshot=False).estimate
             rows += [
-                row(
-                    f"fhn-cable: β at T = {period}",
-                    around.delay[1],
-                    independent=beta,
-                    relative=1e-3,
-                ),
+                row(f"fhn-cable: β at T = {period}", around.delay[1], _SAME_GRID, independent=beta),
                 row(
                     f"fhn-cable: β0 at T = {period}",
                     (around.delay[0] - around.delay[2]) / 2,
+                    rounding(1e-3),
                     published=published,
                     independent=independent,
-                    absolute=5e-4,
                 ),
             ]
         pictures.append(Picture(dispersion(rig, snapshot=False).plot(), "Dispersion of fhn-cable."))
@@ -60,9 +57,8 @@ def reproduce(sizes: Sizes) -> Reproduction:
             row(
                 f"fhn-cable: σn² at T = {period}",
                 found.intensity,
+                Within(_BY_EYE, 0.025 + found.intensity_error),
                 published=_VALUES[period][3],
-                absolute=0.025 + found.intensity_error,
-                note="Fitted by eye, in steps of 0.05; half a step and our 95 % error are allowed.",
             )
         )
         for tap in taps[0], taps[-1]:
@@ -77,7 +73,7 @@ def reproduce(sizes: Sizes) -> Reproduction:
     for more, picture in (_flat_spectrum(pulses), _step()):
         rows += more
         pictures.append(picture)
-    return Reproduction(CITATION, rows, [Section("The FitzHugh-Nagumo cable", pictures)])
+    return Reproduction(rows, [Section("The FitzHugh-Nagumo cable", pictures)])
 
 
 @own_style()
@@ -98,8 +94,9 @@ def _flat_spectrum(pulses: int) -> tuple[list[Row], Picture]:
             row(
                 f"fhn-cable: tilt of a white spectrum at x = {tap}",
                 high / low,
-                published=1.0,
-                absolute=4 * np.sqrt(3 / pulses) + 0.05,
+                Within(_FLAT, 4 * np.sqrt(3 / pulses) + 0.05),
+                published="flat",
+                derived=1.0,
                 note=f"Published as flat, at 50. It is {low:.0f} below ω = 1 and {high:.0f} "
                 "above 2.",
             )
@@ -129,8 +126,9 @@ def _step() -> tuple[list[Row], Picture]:
     kept = row(
         "fhn-cable: a step from 250 to 300",
         "keeps its shape" if abs(up - 1) < 0.1 else "changes shape",
+        Within("We count a width that changes by under 10 % as kept."),
         published="keeps its shape",
         note=f"From x = 2,000 to 3,000 its width grows by a factor of {up:.2f}, and that of the "
-        f"opposite step by {down:.2f}. Under 1.1 counts as kept.",
+        f"opposite step by {down:.2f}.",
     )
     return [kept], Picture(figure, "A step up in the interval, and a step down.")

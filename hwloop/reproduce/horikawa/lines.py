@@ -13,12 +13,11 @@ from hwloop.lines.dispersion import dispersion
 from hwloop.lines.transfer import transfer
 from hwloop.reproduce.horikawa import dimensionless
 from hwloop.reproduce.horikawa.sizes import Sizes
-from hwloop.reproduce.rows import Reproduction, Row, row
+from hwloop.reproduce.rows import Reproduction, Row, Within, row
 from hwloop.results.page import Picture, Section
 from hwloop.rigs.opening import open_rig
 from hwloop.rigs.rig import Rig
 
-CITATION = "Horikawa 1994, Pulse-train transmission characteristics of excitable media"
 # Delay per stage by period, both in ms, from an independent integration; None is blocked.
 DELAYS: dict[str, dict[int, float | None]] = {
     "nagumo": {15: None, 17: 1.3530, 18: 1.2078, 20: 1.0754, 25: 0.9721, 30: 0.9488, 40: 0.9414,
@@ -42,14 +41,25 @@ _RATIOS = ("b = 1 + c1/c0", "c2/c1", "c3/c2")
 _PRINTED_BIAS = {"fhn3-negative": 9.1, "fhn3-positive": 3.9}
 # The published three-variable figures are from this many passes through the 20 stages.
 _PASSES = {"fhn3-negative": 5, "fhn3-positive": 10}
+_BENCH = Within(
+    "A bench measurement with no stated error; we allow two parts that are each 5 % off.",
+    relative=0.1,
+)
+_RATIO = Within(
+    "A ratio of small, noisy terms with no stated error; we allow 0.05 of its 0 to 1.", 0.05
+)
+_SCATTERED = Within("The independent value is from 1,100 pulses, or a coarse grid.", relative=0.03)
+_INTEGRATED = Within(
+    "The independent value is good to about 0.1 %, and given to three digits or more.",
+    relative=0.005,
+)
+_SHAPE = Within("Flat means within 1 %; a fastest period is a least delay before the last.")
 _REMARKS = (
     "Calibrated: the bias Vs of each circuit (4.2, 6.1 and 3.6 V) was chosen so that the published "
     "behaviour appears, because no pulse travels at the printed values. Agreement in those rows is "
     "partly that choice.",
-    "The published circuit figures are bench measurements, so they are judged within 10 % (ratios "
-    "of cepstral terms within 0.05). Computed values are judged more tightly. As in the thesis, "
-    "the three-variable lines' ratios and coherence are from a recirculated train; the "
-    "independent ones are from stage 5 to 15.",
+    "As in the thesis, the three-variable lines' ratios and coherence are from a recirculated "
+    "train; the independent ones are from stage 5 to 15.",
     "The circuits' misses lie beside the independent values, so they are not errors of "
     "integration: the thesis's build is not quite its printed equations at the calibrated bias.",
 )
@@ -93,24 +103,20 @@ def reproduce(sizes: Sizes) -> Reproduction:
             Picture(curve.plot(), f"Dispersion of {name}."),
             Picture(shown.plot(), f"Interval transfer function of {name}, {span}."),
         ]
-    return Reproduction(CITATION, rows, [Section("The three circuits", pictures)], _REMARKS)
+    return Reproduction(rows, [Section("The three circuits", pictures)], _REMARKS)
 
 
 def _judge(
     name: str, quantity: str, value: float, published: float | None, independent: float | None
 ) -> Row:
-    ratio = quantity in _RATIOS
-    # The independent c0 and shortest period carry the scatter of 1,100 pulses and a coarse grid.
-    tight = 0.03 if quantity.startswith(("c0", "shortest")) else 0.005
-    return row(
-        f"{name}: {quantity}",
-        value,
-        published=published,
-        independent=independent,
-        relative=0 if ratio else tight if published is None else 0.1,
-        absolute=0.05 * ratio,
-        calibrated=True,
-    )
+    if quantity in _RATIOS:
+        within = _RATIO
+    elif published is not None:
+        within = _BENCH
+    else:
+        within = _SCATTERED if quantity.startswith(("c0", "shortest")) else _INTEGRATED
+    label = f"{name}: {quantity}"
+    return row(label, value, within, published=published, independent=independent, calibrated=True)
 
 
 def _delay_rows(name: str, rig: Rig) -> list[Row]:
@@ -120,8 +126,8 @@ def _delay_rows(name: str, rig: Rig) -> list[Row]:
         row(
             f"{name}: delay per stage at {period} ms, ms",
             float(1e3 * delay) if np.isfinite(delay) else "blocked",
+            _INTEGRATED,
             independent=table[period] or "blocked",
-            relative=0.005,
             calibrated=True,
         )
         for period, delay in zip(table, found.delay, strict=True)
@@ -141,7 +147,7 @@ def _shape_rows(name: str, curve: tuple[Floats, Floats, Floats], coherence: floa
     floor = 0.94 if name == "nagumo" else 0.99
     expected = f"above {floor}"
     return [
-        row(f"{name}: dispersion", shape, published=published[name], calibrated=True),
+        row(f"{name}: dispersion", shape, _SHAPE, published=published[name], calibrated=True),
         row(
             f"{name}: coherence",
             f"{'above' if coherence > floor else 'below'} {floor}",

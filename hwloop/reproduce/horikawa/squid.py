@@ -11,9 +11,8 @@ from hwloop.lines.dispersion import dispersion
 from hwloop.lines.prediction import predict
 from hwloop.lines.statistics import StatisticsRun, statistics
 from hwloop.lines.transfer import transfer
-from hwloop.reproduce.horikawa.lines import CITATION
 from hwloop.reproduce.horikawa.sizes import Sizes
-from hwloop.reproduce.rows import Reproduction, Row, row
+from hwloop.reproduce.rows import Reproduction, Row, Within, last_digit, row
 from hwloop.results.page import Picture, Section
 from hwloop.rigs.opening import open_rig
 
@@ -26,7 +25,7 @@ _SMOOTHED, _SPREAD = "smoothed", "spread, anticorrelated"
 def reproduce(sizes: Sizes) -> Reproduction:
     cool, warm = _at_16(sizes.cool_pulses), _at_26(sizes.warm_pulses)
     rows, pictures = [_speed(), *cool[0], *warm[0]], [*cool[1], *warm[1]]
-    return Reproduction(CITATION, rows, [Section("The squid axon", pictures)])
+    return Reproduction(rows, [Section("The squid axon", pictures)])
 
 
 def _speed() -> Row:
@@ -35,9 +34,11 @@ def _speed() -> Row:
     return row(
         "hh-cable: speed at 18.5 °C, m/s",
         0.03 / (seen[7][0] - seen[4][0]),
+        Within(
+            "One unit of the last digit is 0.5 %; as much again is for our grid.", relative=0.01
+        ),
         published=18.8,
         independent=18.7,
-        relative=0.01,
         note="Published by Hodgkin and Huxley, 1952.",
     )
 
@@ -50,7 +51,7 @@ def _at_16(pulses: int) -> tuple[list[Row], list[Picture]]:
             return list(1e3 * run.estimate.delay)
 
         rows = [
-            row(f"hh-cable: β at {period} ms, ms/cm", delay, independent=known, absolute=1e-3)
+            row(f"hh-cable: β at {period} ms, ms/cm", delay, last_digit(1e-3), independent=known)
             for (period, known), delay in zip(DELAYS.items(), delays(list(DELAYS)), strict=True)
         ]
         shorter, longer = delays([4.75, 5.25])
@@ -64,6 +65,7 @@ def _at_16(pulses: int) -> tuple[list[Row], list[Picture]]:
     kinematic = row(
         "hh-cable: rms kinematic error at 20 cm, ms",
         error,
+        Within("An error no larger than the published one agrees."),
         published=_KINEMATIC_ERROR,
         note=f"Of the intervals, from the train at 1 cm. The times are out by {in_times:.4f} ms.",
     )
@@ -71,24 +73,25 @@ def _at_16(pulses: int) -> tuple[list[Row], list[Picture]]:
         row(
             "hh-cable: X per 10 cm, from the slope at 5 ms",
             10 * (shorter - longer) / 0.5,
+            Within("Rounding is 1 %; 2 % more is for a slope taken over 0.5 ms.", relative=0.03),
             published=0.45,
             independent=0.456,
-            relative=0.03,
         ),
         row(
             "hh-cable: X per 10 cm, from the train, 5 to 15 cm",
             inner.estimate.x,
+            Within("Half of the last digit, plus our 95 % error.", 0.005 + inner.estimate.x_error),
             published=0.45,
-            absolute=0.005 + inner.estimate.x_error,
         ),
         row(
             f"hh-cable: stimuli that fail, of {_STIMULI:,}",
             round(run.estimate.lost * _STIMULI / pulses),
+            Within(
+                "Twice the s.d. of the difference of two chance counts.", 2 * np.sqrt(2 * _FAILURES)
+            ),
             published=_FAILURES,
-            absolute=2 * np.sqrt(2 * _FAILURES),
-            note="Two counts of chance events; twice the s.d. of their difference is allowed.",
         ),
-        replace(kinematic, tolerance="at most", agrees=error <= _KINEMATIC_ERROR),
+        replace(kinematic, tolerance="at most", agrees=bool(error <= _KINEMATIC_ERROR)),
     ]
     return rows, [
         Picture(curve.plot(), "Dispersion at 16 °C."),
@@ -131,6 +134,7 @@ def _at_26(pulses: int) -> tuple[list[Row], list[Picture]]:
             row(
                 f"hh-cable: {name} ms over 50 cm at 26 °C",
                 outcome,
+                Within("A correlation counts if it is beyond three standard errors."),
                 published=published[name],
                 note=f"The s.d. goes from {sd[0]:.2f} to {sd[-1]:.2f} ms, and the serial "
                 f"correlation to {lag_one:.2f}.",

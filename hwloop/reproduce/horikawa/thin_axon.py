@@ -12,9 +12,8 @@ from circuits.numerics.threads import map_on_cores
 from circuits.parameters.catalog import preset
 from hwloop.lines.dispersion import dispersion
 from hwloop.lines.jitter import jitter
-from hwloop.reproduce.horikawa.lines import CITATION
 from hwloop.reproduce.horikawa.sizes import Sizes
-from hwloop.reproduce.rows import Reproduction, Row, row
+from hwloop.reproduce.rows import Reproduction, Row, Within, rounding, row
 from hwloop.results.page import Picture, Section
 from hwloop.rigs.opening import open_rig
 
@@ -25,11 +24,11 @@ _PUBLISHED_TRIALS = 1000
 # The s.d. of the intervals in µs, by distance in λ.
 _SATURATION = {1: 15, 10: 32, 100: 35}
 _TAPS = tuple(range(1, 11))
+_OUR_SAMPLE = "The 95 % sampling error of our trials."
 _REMARK = (
     "The axon's white noise is 3e-21 A² s/cm², ten times the printed value, so those rows are "
     "marked calibrated. Its distances are multiples of the published λ, which is 2 to 3 % shorter "
-    "than the one computed here. An s.d. is judged within the 95 % sampling error of both "
-    "samples, plus half of the last published digit."
+    "than the one computed here."
 )
 
 
@@ -39,8 +38,8 @@ def reproduce(sizes: Sizes) -> Reproduction:
         row(
             f"hh-axon: λ at {radius} µm, mm",
             10 * preset("hh-axon", radius=radius * 1e-6).length_constant,
+            rounding(0.01),
             published=published,
-            absolute=0.005,
             note="From the resting conductance, 0.677 mS/cm²; the published values suit 0.7.",
         )
         for radius, published in _LENGTH_CONSTANTS.items()
@@ -68,7 +67,7 @@ def reproduce(sizes: Sizes) -> Reproduction:
     more, picture = _saturation(sizes)
     rows += [_printed_noise(sizes.white_trials // 5), _unprovoked(), *more]
     section = Section("The thin, noisy axon", [Picture(figure, caption), picture])
-    return Reproduction(CITATION, rows, [section], [_REMARK])
+    return Reproduction(rows, [section], [_REMARK])
 
 
 def _published_taps(radius: float, multiples: Sequence[float]) -> list[float]:
@@ -85,9 +84,9 @@ def _variances(radius: float, trials: int, seed: int, **changes: object) -> Floa
     return np.asarray(1e12 * np.var(arrivals, axis=0, ddof=1))
 
 
-def _sampling(trials: int, published: int = _PUBLISHED_TRIALS) -> float:
-    """The share by which two sample s.d. differ, at 95 %."""
-    return float(1.96 * np.sqrt(1 / (2 * trials) + 1 / (2 * published)))
+def _sampling(trials: int) -> Within:
+    reason = "The 95 % sampling error of both s.d., plus half of the last published digit."
+    return Within(reason, 0.5, 1.96 * np.sqrt(1 / (2 * trials) + 1 / (2 * _PUBLISHED_TRIALS)))
 
 
 def _jitter_rows(kind: str, variances: Floats, trials: int) -> list[Row]:
@@ -95,9 +94,8 @@ def _jitter_rows(kind: str, variances: Floats, trials: int) -> list[Row]:
         row(
             f"hh-axon: s.d. at 10 λ, {kind} noise, {radius} µm, µs",
             float(np.sqrt(measured[-1])),
+            _sampling(trials),
             published=published,
-            relative=_sampling(trials),
-            absolute=0.5,
             calibrated=kind == "white",
             note=f"{trials:,} trials.",
         )
@@ -110,15 +108,15 @@ def _jitter_rows(kind: str, variances: Floats, trials: int) -> list[Row]:
         row(
             f"hh-axon: variance's power of radius, {kind} noise",
             np.polyfit(np.log(list(_LENGTH_CONSTANTS)), np.log(variances[:, -1]), 1)[0],
+            Within(_OUR_SAMPLE, 1.96 * np.sqrt(4 / trials) / np.log(4)),
             published=-1.5,
-            absolute=1.96 * np.sqrt(4 / trials) / np.log(4),
         ),
         row(
             f"hh-axon: variance at 3 λ / at 10 λ, {kind} noise",
             float(np.mean(variances[:, 2] / variances[:, -1])),
-            published=float(noise.cable_variance(3) / noise.cable_variance(10)),
-            relative=1.96 * np.sqrt(4 / (3 * trials)),
-            note="Published as x/λ + exp(-x/λ) - 1. Growth in proportion to x would give 0.3.",
+            Within(_OUR_SAMPLE, relative=1.96 * np.sqrt(4 / (3 * trials))),
+            derived=float(noise.cable_variance(3) / noise.cable_variance(10)),
+            note="From the law x/λ + exp(-x/λ) - 1. Growth in proportion to x would give 0.3.",
         ),
     ]
 
@@ -127,10 +125,9 @@ def _printed_noise(trials: int) -> Row:
     return row(
         "hh-axon: s.d. with the printed noise, 0.4 µm, µs",
         float(np.sqrt(_variances(0.4, trials, 3, noise_intensity=3e-22)[-1])),
+        _sampling(trials),
         published=26,
         independent=8.8,
-        relative=_sampling(trials),
-        absolute=0.5,
         note="The printed 3e-22 is probably a misprint for 3e-21, which the other rows use.",
     )
 
@@ -176,8 +173,8 @@ def _saturation(sizes: Sizes) -> tuple[list[Row], Picture]:
         row(
             "hh-axon: β0 at 8 ms, per mm",
             beta0 / (10 * quiet.length_constant),
+            rounding(0.1),
             published=1.4,
-            absolute=0.05,
             note=f"It is {beta0:.3f} per λ, which over the published λ of 0.14 mm is "
             f"{beta0 / 0.14:.2f}.",
         )
@@ -186,9 +183,8 @@ def _saturation(sizes: Sizes) -> tuple[list[Row], Picture]:
         row(
             f"hh-axon: s.d. of intervals at {tap} λ, period 8 ms, µs",
             sd[taps.index(tap)],
+            _sampling(used[tap]),
             published=published,
-            relative=_sampling(used[tap]),
-            absolute=0.5,
             calibrated=True,
             note=f"{used[tap]:,} intervals; the published sample is taken to be 1,000."
             + steep * (tap == 1),

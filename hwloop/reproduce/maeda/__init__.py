@@ -12,8 +12,6 @@ CITATION = (
 _REMARKS = (
     "HH is the preset hh, and RM_A, RM_B and RM_AB its Kepler reductions. O8, O7, O4 and O3 are "
     "onchidium and onchidium-7, -4 and -3. Currents are in µA/cm² for HH and in nA for O8 to O3.",
-    "A number agrees within one unit of its last printed digit, or within 1 % where the thesis "
-    "calls it approximate. An independent value is allowed 0.1 % more.",
     "Not computed: the thesis's two-parameter diagrams, which it gives as figures only.",
 )
 
@@ -34,4 +32,4 @@ def reproduce(full: bool) -> Reproduction:
         spice_rows,
     ]
     rows = [row for group in map_on_cores(lambda job: job(), jobs, "Maeda") for row in group]
-    return Reproduction(CITATION, rows, pictures.sections(), _REMARKS)
+    return Reproduction(rows, pictures.sections(), _REMARKS, CITATION)

@@ -38,8 +38,14 @@ def tuning_rows() -> list[Row]:
     ]
     for tuning, (count, period, top) in _TUNINGS.items():
         found, name = fire(_burster(*tuning), -3), f"O3 {tuning} at I = -3"
+        printed = count if tuning == (20, 100, 100) else None
         rows += [
-            row(f"{name}: spikes per burst", found.spikes_per_burst, published=count),
+            row(
+                f"{name}: spikes per burst",
+                found.spikes_per_burst,
+                published=printed,
+                independent=count,
+            ),
             number(f"{name}: period, ms", 1e3 * found.period, independent=period),
             number(f"{name}: top peak, mV", 1e3 * found.top, independent=top),
         ]
@@ -60,10 +66,14 @@ def linear_rows() -> list[Row]:
     ):
         [hopf], each = equilibria.equilibria(neuron).points("Hopf"), Model(neuron)
         potential, value = _unstable_double(each, equilibria.current_sweep(each))
+        entries = (
+            ("Hopf point, x*", hopf.potential, "-11.8"),
+            ("double eigenvalue, 1/ms", value, "0.05"),
+            ("double eigenvalue, x*", potential, "-19.9"),
+        )
         rows += [
-            number(f"{name} Hopf point, x*", hopf.potential, "-11.8", independent[0], note),
-            number(f"{name} double eigenvalue, 1/ms", value, "0.05", independent[1], note),
-            number(f"{name} double eigenvalue, x*", potential, "-19.9", independent[2], note),
+            number(f"{name} {what}", found, printed, other, note, calibrated=note == _NEAREST)
+            for (what, found, printed), other in zip(entries, independent, strict=True)
         ]
     matrix = _jacobian(model.neuron, -70.0)
     values = np.sort(np.linalg.eigvals(matrix).real)
@@ -132,7 +142,8 @@ def sodium_rows() -> list[Row]:
         neuron = _burster().changed({"g_Na": conductance})
         pattern = fire(neuron, current, duration=120).pattern
         name = f"O3, g_Na = {conductance}, at I = {current}"
-        rows.append(row(name, pattern, published="irregular"))
+        note = "The thesis says only that there is a chaotic band; we chose the current."
+        rows.append(row(name, pattern, published="irregular", calibrated=True, note=note))
     currents = np.linspace(-3.6, -2.8, 17)
     for conductance, published in ((37, "yes"), (34, "yes"), (33, "yes"), (32, "no")):
         neuron = _burster().changed({"g_Na": conductance})

@@ -10,29 +10,37 @@ from circuits.neurons.neuron import Neuron
 from circuits.parameters.catalog import preset
 from hwloop.neurons.firing import FiringRun, firing
 from hwloop.reproduce._netlists import netlist_rows
-from hwloop.reproduce.rows import Row, row
+from hwloop.reproduce.rows import Row, Within, last_digit, row
 from hwloop.rigs.opening import open_rig
 from hwloop.rigs.rig import Rig
 
 ONCHIDIUM = {"O8": "onchidium", "O7": "onchidium-7", "O4": "onchidium-4", "O3": "onchidium-3"}
+_APPROXIMATE = Within("The value is given as approximate, which we read as 1 %.", relative=0.01)
+_FIXED_STEP = "One unit of the last digit, plus 0.1 % for the independent run's fixed time step."
 
 
 def number(
-    quantity: str, computed: float, published: str = "", independent: str = "", note: str = ""
+    quantity: str,
+    computed: float,
+    published: str = "",
+    independent: str = "",
+    note: str = "",
+    calibrated: bool = False,
 ) -> Row:
     """Judge against a number as it was printed. A leading ~ marks it as approximate."""
     text = published or independent
     digits = Decimal(text.lstrip("~"))
-    absolute, relative = 10.0 ** int(digits.as_tuple().exponent), 0.0 if published else 1e-3
-    if text.startswith("~") and 0.01 * abs(float(digits)) > absolute:
-        absolute, relative = 0.0, 0.01
+    unit = 10.0 ** int(digits.as_tuple().exponent)
+    within = last_digit(unit) if published else Within(_FIXED_STEP, unit, 1e-3)
+    if text.startswith("~") and 0.01 * abs(float(digits)) > unit:
+        within = _APPROXIMATE
     return row(
         quantity,
         float(computed),
+        within,
         published=float(digits) if published else None,
         independent=float(independent.lstrip("~")) if independent else None,
-        absolute=absolute,
-        relative=relative,
+        calibrated=calibrated,
         note=note,
     )
 

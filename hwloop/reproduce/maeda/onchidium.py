@@ -4,7 +4,7 @@ from circuits.neurons.cycles import lyapunov_exponent
 from circuits.neurons.equilibria import equilibria
 from circuits.parameters.catalog import preset
 from hwloop.reproduce.maeda.judging import ONCHIDIUM, fire, last_stable, number
-from hwloop.reproduce.rows import Row, row
+from hwloop.reproduce.rows import Row, Within, row
 
 # Independent onset, rest and end of firing; the published end.
 _EQUILIBRIA = {
@@ -26,6 +26,9 @@ _PUBLISHED_COUNTS = {"O8": (-3.0, -1.8, -1.2, -1.0), "O3": (-3.0, -2.6, -2.5, -1
 _TANGENCIES = {"O8": "-2.397", "O7": "-2.422", "O4": "-2.579", "O3": "-2.420"}
 _DOUBLINGS = {"O8": ("-1.574", "-2.152"), "O3": ("-1.347", "-1.976")}
 _CHAOS = {"O8": {-2.3: "~0.4", -2.34: "~0.6"}, "O3": dict.fromkeys((-2.3, -2.35, -2.37), "~0.6")}
+
+
+_CHAOTIC = Within("Chaotic means an exponent over 20 / duration; a cycle's is within about 5.")
 
 
 def equilibrium_rows() -> list[Row]:
@@ -77,9 +80,9 @@ def firing_rows() -> list[Row]:
                 row(
                     f"O3 firing rate over O8's {at}",
                     found["O3"].rate / found["O8"].rate,
-                    published=1.0,
-                    relative=0.1,
-                    note="The thesis says 'nearly equal', read here as within 10 %.",
+                    Within("We read 'nearly equal' as within 10 %.", relative=0.1),
+                    published="nearly equal",
+                    derived=1.0,
                 )
             )
     return rows
@@ -108,10 +111,9 @@ def chaos_rows(duration: float) -> list[Row]:
     for label, exponents in _CHAOS.items():
         for current, expected in exponents.items():
             exponent = lyapunov_exponent(preset(ONCHIDIUM[label]), current, duration, 30.0)
-            # A periodic orbit's estimate is within about 5 / duration of zero.
             kind = "chaotic" if exponent > 20 / duration else "regular"
             rows += [
-                row(f"{label} at I = {current}", kind, published="chaotic"),
+                row(f"{label} at I = {current}", kind, _CHAOTIC, published="chaotic"),
                 number(f"{label} Lyapunov exponent at I = {current}, 1/s", exponent, "", expected),
             ]
     return rows

@@ -58,7 +58,7 @@ def response_rows() -> list[Row]:
         number("HH period at I = 10, ms", 1e3 * fire(hh, 10).period, independent="14.64"),
         number("HH impulse threshold, mV", bisect(overshoot, 1, 20, xtol=1e-4), independent="6.50"),
         row("HH sine drive (7, 4): first cycle's spikes", fading[0], independent=3),
-        row("HH sine drive (7, 4): later spikes", sum(fading[1:]), published=0),
+        row("HH sine drive (7, 4): later spikes", sum(fading[1:]), published="none", derived=0),
         row("HH sine drive (9.8, 1): spikes a cycle", _spread(steady[1:]), independent="6 to 7"),
         row("HH sine drive (10, 4): spikes a cycle", _spread(bursts[1:]), independent="3 to 4"),
     ]
