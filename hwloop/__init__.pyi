@@ -3,8 +3,8 @@ from .bvp.bias_sweep import read_bias_sweep as read_bias_sweep
 from .bvp.forced import forced as forced
 from .bvp.forced import read_forced as read_forced
 from .instruments.simulated.bench import SimulatedBench as SimulatedBench
-from .lines.diagnosis.findings import Diagnosis as Diagnosis
-from .lines.diagnosis.findings import diagnose as diagnose
+from .lines.diagnosis.diagnose import Diagnosis as Diagnosis
+from .lines.diagnosis.diagnose import diagnose as diagnose
 from .lines.dispersion import dispersion as dispersion
 from .lines.fitting.search import fit as fit
 from .lines.fitting.twin import Fit as Fit

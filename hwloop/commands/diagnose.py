@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hwloop.commands import Outcome, _capture_options, _options
 from hwloop.commands._present import present
-from hwloop.lines.diagnosis.findings import Diagnosis, Measurement, diagnose
+from hwloop.lines.diagnosis.diagnose import Diagnosis, Measurement, diagnose
 from hwloop.results.run_folder import load_run
 from hwloop.rigs.saved_files import SavedFiles
 

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from circuits.parameters.eseries import SERIES
 from hwloop.commands import Outcome, _options
 from hwloop.commands._present import present
-from hwloop.lines.kit.packing import make_kit
+from hwloop.lines.kit.contents import make_kit
 from hwloop.results.folders import dated_folder
 
 

@@ -1,4 +1,4 @@
-"""Rounding a line to parts that can be bought, trying it, and writing the kit's files."""
+"""What a kit holds: the line rounded to parts that can be bought, its trial, lists and files."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
