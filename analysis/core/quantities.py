@@ -52,6 +52,11 @@ def parse_share(given: object, name: str) -> float:
     return share
 
 
+def rounded(value: float, digits: int = 2) -> float:
+    """`value` to so many significant digits."""
+    return float(f"{value:.{digits}g}")
+
+
 def format_quantity(value: float, unit: str = "", digits: int = 4) -> str:
     """Return text such as '4.7 kΩ'. A number without a unit gets no prefix."""
     unit = "Ω" if unit == "ohm" else unit

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from analysis.core.errors import InputError
+from analysis.core.quantities import rounded
 from analysis.core.records import Units
 from circuits.cables.cable import Cable
-from circuits.cables.settings import inner_taps, rounded
+from circuits.cables.settings import inner_taps
 from circuits.parameters.circuit import Plan
 from circuits.parameters.ranges import Range
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from analysis.core.errors import InputError, check_choice
 from analysis.core.files import check_table
-from analysis.core.quantities import parse_positive
+from analysis.core.quantities import parse_positive, rounded
 from analysis.core.records import Floats, Recording, Tap, Units
 from analysis.lines.dispersion import Dispersion
 from analysis.lines.theory.kinematic import propagate
 from analysis.lines.theory.laws import Curve, SlowDispersion
-from circuits.cables.settings import check_distances, inner_taps, rounded, spread_taps
+from circuits.cables.settings import check_distances, inner_taps, spread_taps
 from circuits.parameters.circuit import Medium, Plan, check_complete
 from circuits.parameters.ranges import Range, parse_within
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from analysis.core.errors import InputError
+from analysis.core.quantities import rounded
 from analysis.core.records import Tap
 
 
@@ -17,10 +18,6 @@ def check_distances(taps: Sequence[Tap], length: float, unit: str) -> tuple[Tap,
 def as_tap(distance: float) -> Tap:
     """Whole distances are integers, so that they are named 5 and not 5.0."""
     return int(distance) if float(distance).is_integer() else float(distance)
-
-
-def rounded(value: float, digits: int = 2) -> float:
-    return float(f"{value:.{digits}g}")
 
 
 def spread_taps(length: float) -> tuple[Tap, ...]:

@@ -11,7 +11,7 @@ import numpy as np
 from analysis.bvp.bias_sweep import BiasSweep, measure_sweep
 from analysis.core.errors import InputError, check_count
 from analysis.core.files import PathLike
-from analysis.core.quantities import format_quantity, parse_positive, parse_quantity
+from analysis.core.quantities import format_quantity, parse_positive, parse_quantity, rounded
 from analysis.core.records import Floats, Recording, Waveform
 from analysis.timing.averages import means_between
 from analysis.timing.edges import Polarity
@@ -81,7 +81,7 @@ class BiasSweepRun(Run):
         return {
             "firing": [name.replace("_", " ") for name in seen],
             f"bias, m{self.settings['unit']}": [1e3 * bias for bias in seen.values()],
-            "±": [float(f"{500 * self.estimate.step:.2g}")] * len(seen),
+            "±": [rounded(500 * self.estimate.step, 2)] * len(seen),
         }
 
     def findings(self) -> list[str]:

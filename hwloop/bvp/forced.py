@@ -18,7 +18,7 @@ from analysis.bvp.forced import (
 )
 from analysis.core.errors import InputError, RigError, check_count
 from analysis.core.files import PathLike
-from analysis.core.quantities import format_quantity, parse_positive, parse_quantity
+from analysis.core.quantities import format_quantity, parse_positive, parse_quantity, rounded
 from analysis.core.records import Recording, Tap, Waveform
 from analysis.timing.edges import Polarity
 from analysis.timing.trains import seeded
@@ -217,10 +217,10 @@ class ForcedRun(Run):
 
     def _rate(self, per_second: float) -> str:
         if self.circuit is None:
-            return f"{float(f'{per_second:.2g}'):+g}/s"
+            return f"{rounded(per_second, 2):+g}/s"
         unit = as_cell(self.circuit).unit_time
         rate = round(per_second * unit, 3)
-        return f"{float(f'{rate / unit:.2g}'):+zg}/s ({rate:+z.3f} per time unit)"
+        return f"{rounded(rate / unit, 2):+zg}/s ({rate:+z.3f} per time unit)"
 
 
 def forced(

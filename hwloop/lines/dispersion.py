@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from analysis.core.errors import InputError, check_count
-from analysis.core.quantities import parse_positive
+from analysis.core.quantities import parse_positive, rounded
 from analysis.core.records import Tap
 from analysis.lines.dispersion import MIN_PULSES, Dispersion, estimate_dispersion
 from analysis.timing import trains
@@ -71,7 +71,7 @@ class DispersionRun(LineRun):
             f"delay, {time}/{units.length}": [
                 delay * scale if math.isfinite(delay) else "not 1:1" for delay in found.delay
             ],
-            "± (95 %)": [float(f"{error * scale:.2g}") for error in found.delay_error],
+            "± (95 %)": [rounded(error * scale, 2) for error in found.delay_error],
             f"speed, {units.length}/{time}": found.speed / scale,
             "lost": found.lost.astype(int),
             "extra": found.extra.astype(int),
@@ -188,7 +188,7 @@ def _find_shortest(rig: Rig, run: DispersionRun) -> DispersionRun:
             widenings += 1
             if widenings > _WIDENINGS or period < 2 * rig.medium.plan.width:
                 return run
-        period = float(f"{period:.4g}")
+        period = rounded(period, 4)
         added = _measure(rig, run.settings, [period])
         periods = [*run.settings["periods"], period]
         recordings = [*run.recordings, *added.recordings]

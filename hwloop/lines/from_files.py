@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.core.errors import InputError, check_choice
 from analysis.core.files import PathLike
-from analysis.core.quantities import format_quantity, parse_positive
+from analysis.core.quantities import format_quantity, parse_positive, rounded
 from analysis.core.records import Recording, Tap, Waveform
 from analysis.lines.captured_trains import is_periodic, join_captures, split_trains, steady_period
 from analysis.lines.dispersion import MIN_PULSES
@@ -191,7 +191,7 @@ def _periodic_trains(
     # A short train from rest has not settled, so its reference must be as short.
     pulses = counts.pop() if len(counts) == 1 and all(rested) else None
     order = np.argsort(found)
-    settings = {"periods": [float(f"{found[at]:.6g}") for at in order], "pulses": pulses}
+    settings = {"periods": [rounded(found[at], 6) for at in order], "pulses": pulses}
     return settings, [trains[at] for at in order]
 
 

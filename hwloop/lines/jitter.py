@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from analysis.core.errors import InputError, check_count
-from analysis.core.quantities import parse_positive
+from analysis.core.quantities import parse_positive, rounded
 from analysis.core.records import Recording, Tap
 from analysis.lines.jitter import (
     EDGE_MISMATCH,
@@ -19,7 +19,6 @@ from analysis.lines.jitter import (
     estimate_from_trials,
 )
 from analysis.timing import trains
-from circuits.cables.settings import rounded
 from hwloop.lines.line_run import LineRun, take_snapshot, taps_along
 from hwloop.results.checks import Check, Tolerance, Unit
 from hwloop.results.result import Figures

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from analysis.core.errors import InputError, check_choice
+from analysis.core.quantities import rounded
 from analysis.core.records import Floats, Tap, Units
 from analysis.lines.statistics import MIN_INTERVALS
 from analysis.lines.theory import linear
@@ -111,7 +112,7 @@ class Prediction(Result):
         found = self.results()
 
         def show(name: str) -> str:
-            return self.units.format_time(float(f"{found[name]:.3g}"))
+            return self.units.format_time(rounded(found[name], 3))
 
         seen = "" if self.measured is None else f", and {found['measured_lost']} in fact"
         sentences = [
@@ -228,7 +229,7 @@ def _from_model(run: Run, law: str, sent: Floats, taps: tuple[Tap, Tap]) -> Run:
         if law == "linear":
             return transfer(rig, mean=intervals.mean(), taps=taps, snapshot=False)
         covering = np.geomspace(0.98 * intervals.min(), intervals.max(), _ADDED_PERIODS)
-        periods = sorted({*rig.medium.plan.periods, *(float(f"{p:.3g}") for p in covering)})
+        periods = sorted({*rig.medium.plan.periods, *(rounded(p, 3) for p in covering)})
         return dispersion(rig, periods, taps=taps, find_shortest=True, snapshot=False)
 
 

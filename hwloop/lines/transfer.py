@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from analysis.core.errors import InputError, NothingCarried, check_count
 from analysis.core.progress import log
-from analysis.core.quantities import parse_positive
+from analysis.core.quantities import parse_positive, rounded
 from analysis.core.records import Floats, Tap, as_times
 from analysis.lines.probing import probing_train
 from analysis.lines.transfer import MIN_PULSES, Transfer, estimate_cascade
@@ -109,8 +109,8 @@ class TransferRun(LineRun):
         errors = [*found.cepstrum_error[:4], found.x_error, found.b_error]
         return {
             "quantity": ["c0", "c1", "c2", "c3", "X", "b"],
-            "value": [float(f"{value:.4g}") for value in values],
-            "± (95 %)": [float(f"{error:.2g}") for error in errors],
+            "value": [rounded(value, 4) for value in values],
+            "± (95 %)": [rounded(error, 2) for error in errors],
         }
 
     def findings(self) -> list[str]:
@@ -119,7 +119,7 @@ class TransferRun(LineRun):
         coherence = math.floor(1e3 * found.coherence.min()) / 1e3
         slow = f"A slow variable is {_SLOW[found.slow_variable]}."
         if found.slow_variable:
-            memory = show(float(f"{-found.mean_interval / math.log(found.b):.2g}"))
+            memory = show(rounded(-found.mean_interval / math.log(found.b), 2))
             sign = "negative" if found.x > 0 else "positive"
             slow = f"A slow variable is present: {sign} feedback, time constant about {memory}."
         return [

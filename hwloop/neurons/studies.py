@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from analysis.core.quantities import rounded
 from circuits.neurons import plots
 from circuits.neurons.cycles import lyapunov_exponent
 from circuits.neurons.equilibria import Bifurcation, equilibria
@@ -53,7 +54,7 @@ def lyapunov(neuron: Neuron, currents: Sequence[float], duration: float, settle:
         {"current_unit": neuron.current_unit, "current": currents, "exponent_per_s": found},
         {
             f"current, {neuron.current_unit}": currents,
-            "exponent, 1/s": [float(f"{exponent:.2g}") for exponent in found],
+            "exponent, 1/s": [rounded(exponent, 2) for exponent in found],
         },
     )
 

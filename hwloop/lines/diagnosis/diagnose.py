@@ -11,7 +11,7 @@ import numpy as np
 
 from analysis.core.errors import InputError
 from analysis.core.files import PathLike
-from analysis.core.quantities import parse_quantity
+from analysis.core.quantities import parse_quantity, rounded
 from analysis.core.records import Recording
 from circuits.lines.line import Line
 from circuits.parameters import catalog
@@ -161,7 +161,7 @@ class Diagnosis(Result):
             "group": [suspect.group for suspect in shown],
             "stage": [suspect.stage or "all" for suspect in shown],
             "part": [suspect.part for suspect in shown],
-            "factor": [suspect.factor and float(f"{suspect.factor:.3g}") for suspect in shown],
+            "factor": [suspect.factor and rounded(suspect.factor, 3) for suspect in shown],
             "chance": [f"{100 * s.probability:.0f} %".replace("100", ">99") for s in shown],
             "finding": [suspect.finding for suspect in shown],
         }

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.core.errors import InputError, check_choice, check_count
-from analysis.core.quantities import format_quantity, parse_quantity
+from analysis.core.quantities import format_quantity, parse_quantity, rounded
 from analysis.core.records import Floats
 from circuits.lines.line import Line
 from circuits.lines.parts import PARTS
@@ -44,7 +44,7 @@ def parse_axis(line: Line, name: str, given: str | Iterable[float | str], points
         listed = given.split(",") if isinstance(given, str) else given
         listed = listed if isinstance(listed, Iterable) else [listed]
         values = np.array([parse_quantity(each, unit, name=name) for each in listed])
-    values = np.unique([float(f"{value:.12g}") for value in values])
+    values = np.unique([rounded(value, 12) for value in values])
     if len(values) < 2:
         raise InputError(f"{name} needs two values or more. Write it like {name}=LOW:HIGH.")
     return Axis(name, unit, values)

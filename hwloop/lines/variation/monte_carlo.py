@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from analysis.core.errors import InputError, check_count
+from analysis.core.quantities import rounded
 from analysis.timing.trains import MAX_SEED
 from circuits.lines import equations
 from circuits.lines.integrator import Integrator
@@ -174,7 +175,7 @@ def _bias_window(everyone: Batch, found: Trial, pool: Executor | None) -> BiasWi
     if not yields.any():
         return BiasWindow((low, high), biases, behaviour, None, None, 0.0)
     window = usable_range(biases, yields, 0.9 * yields.max())
-    best = float(f"{sum(window) / 2:.3g}")
+    best = rounded(sum(window) / 2, 3)
     [at_best] = _trials([replace(everyone, shift=best - present)], "best bias", pool)
     best_yield = float(at_best.works.mean())
     if found.works.mean() > best_yield:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import betaincinv
 
-from analysis.core.quantities import format_quantity
+from analysis.core.quantities import format_quantity, rounded
 from analysis.core.records import Floats
 from circuits.lines.line import Line
 from circuits.lines.parts import PARTS
@@ -171,7 +171,7 @@ class Spread(Result):
             "part": [effect.part for effect in self.parts],
             "fail if only it varies, %": [round(100 * e.fails_alone) for e in self.parts],
             "yield gained if exact, %": [round(100 * e.gain_if_exact) for e in self.parts],
-            "s.d. of delay from it, %": [float(f"{100 * e.delay_sd:.2g}") for e in self.parts],
+            "s.d. of delay from it, %": [rounded(100 * e.delay_sd, 2) for e in self.parts],
         }
         return [dispersion, parts] if self.parts else [dispersion]
 
