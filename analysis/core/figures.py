@@ -11,7 +11,9 @@ from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_DEFAULTS = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
+_DEFAULTS: Any = {
+    key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"
+}
 # The settings are global, so two threads must not swap them at once.
 _SETTINGS_LOCK = threading.RLock()
 

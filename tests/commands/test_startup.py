@@ -8,6 +8,9 @@ from pathlib import Path
 
 import pytest
 
+import circuits
+from hwloop.lines.kit.schematic import draw_schematic
+
 ROOT = Path(__file__).parents[2]
 NOTEBOOK = "module://matplotlib_inline.backend_inline"
 
@@ -140,3 +143,17 @@ def test_damaged_cache_files_are_healed_silently(python, tmp_path):
     )
     done = python("script.py", NUMBA_CACHE_DIR=str(tmp_path / "cache"))
     assert (done.stdout, done.stderr) == ("False True\n" * 4, "")
+
+
+def test_the_schematic_needs_no_backend_and_changes_no_setting(python, tmp_path):
+    (tmp_path / "matplotlibrc").write_text("text.usetex: True\nfont.size: 30\ninteractive: True\n")
+    script = (
+        "import circuits, matplotlib\n"
+        "before = dict(matplotlib.rcParams)\n"
+        "from hwloop.lines.kit.schematic import draw_schematic\n"
+        "svg = draw_schematic(circuits.preset('nagumo'), 1)\n"
+        "assert dict(matplotlib.rcParams) == before\n"
+        "print(ascii(svg))"
+    )
+    done = python("-c", script, MPLBACKEND="module://missing")
+    assert done.stdout == ascii(draw_schematic(circuits.preset("nagumo"), 1)) + "\n", done.stderr
