@@ -29,9 +29,10 @@ PARTS = {
     "Istart": Range("A", -1e3, 1e3),
 }
 PASSIVE_PARTS = ("R0", "C", "L", "R", "Rin")
+USUAL_C = Range("", 0.01, 100.0)
 _NUMBERS = {name: Range("", -100.0, 100.0) for name in ("a", "z0", "x0", "y0")} | {
     "b": Range("", 1e-6, 100.0),
-    "c": Range("", 0.01, 100.0),
+    "c": USUAL_C,
 }
 _SAMPLES_PER_RISE = 6
 

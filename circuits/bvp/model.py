@@ -6,19 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.core.errors import InputError
 from analysis.core.progress import Progress
 from analysis.core.quantities import parse_positive
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from analysis.timing.edges import find_edges
 from analysis.timing.spikes import Spikes
-from circuits.bvp.cell import DRIVE, MEMBRANE, RECOVERY, BvpCell
+from circuits.bvp.cell import DRIVE, MEMBRANE, RECOVERY, USUAL_C, BvpCell
 from circuits.bvp.equations import Bvp
 from circuits.numerics.compiling import compiled
 from circuits.numerics.drives import held_levels
+from circuits.numerics.work import check_samples, check_work
 
 MAX_SAMPLES = 50_000_000
-MAX_STEPS = 2_000_000_000
+MAX_WORK, _WORK_PER_STEP = 5e10, 25
+_SHORTEST_USUAL_STEP = 1e-4
 _STEPS_BETWEEN_REPORTS = 10_000_000
 
 
@@ -65,7 +66,7 @@ def respond(cell: BvpCell, drive: Waveform, taps: Sequence[int], dt: float | Non
 def forced_orbit(bvp: Bvp, z1: float, f: float, settle: int, cycles: int) -> Orbit:
     """Drive with z0 + z1 cos(2π f t), and record `cycles` cycles after the first `settle`."""
     steps = max(math.ceil(1 / (f * bvp.longest_step(abs(bvp.z0) + z1))), 40)
-    _check_steps(steps * (settle + cycles), steps + cycles)
+    _check_size(bvp, steps * (settle + cycles), steps + cycles)
     z = bvp.z0 + z1 * np.cos(np.pi * np.arange(2 * steps + 1) / steps)
     state = np.array([*bvp.start, 1.0, 0.0, np.nan, 0.0])
     strobe, spikes, growth = np.empty((settle + cycles, 2)), [], np.empty(settle + cycles)
@@ -90,7 +91,7 @@ def _follow(
 ) -> Floats:
     step = bvp.longest_step(float(np.abs(z).max()))
     per_sample = math.ceil(dt / step)
-    _check_steps(samples * per_sample, samples)
+    _check_size(bvp, samples * per_sample, samples)
     path = np.empty((samples, 2))
     path[0] = bvp.start
     c = -bvp.c if backward else bvp.c
@@ -101,12 +102,16 @@ def _follow(
     return path
 
 
-def _check_steps(steps: float, samples: float) -> None:
-    if steps > MAX_STEPS or samples > MAX_SAMPLES:
-        raise InputError(
-            f"That run takes {steps:.2g} steps and {samples:.2g} samples; the limits are "
-            f"{MAX_STEPS:.0g} and {MAX_SAMPLES:.0g}. Shorten it, and check the units."
+def _check_size(bvp: Bvp, steps: float, samples: float) -> None:
+    doubt = ""
+    if not USUAL_C.low / 2 <= bvp.c <= 2 * USUAL_C.high:
+        doubt = (
+            f"c = √(L/C)/R0 is {bvp.c:.2g}, far from the usual 3. Check the units of C, L and R0."
         )
+    elif bvp.longest_step(abs(bvp.z0)) < _SHORTEST_USUAL_STEP:
+        doubt = "The equations are very stiff. Check the units of R, E, Ib, Vstart and Istart."
+    check_work("This cell's run", steps, _WORK_PER_STEP, MAX_WORK, doubt)
+    check_samples("This cell's run", samples, MAX_SAMPLES, doubt)
 
 
 @compiled(inline="always")

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analysis.core.errors import InputError, RigError
+from analysis.core.errors import RigError
 from analysis.core.progress import Progress
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from circuits.cables.cable import Cable
 from circuits.cables.steppers import at_rest
 from circuits.numerics.compiling import compiled
+from circuits.numerics.work import MOST_STEPS_PER_RISE, check_samples, check_work
 
 MAX_NODE_STEPS = 1e13
 # Intervals far longer than the cable remembers are likely to be milliseconds read as seconds.
 MAX_IDLE_NODE_STEPS, _IDLE_MEMORIES = 1e10, 50
-MAX_KEPT_SAMPLES = 200_000_000
 _NODE_STEPS_PER_CALL = 2_000_000
 # Shares of the threshold: a tap is ready again below the first, the cable quiet below the second.
 _REARM, _QUIET = 0.5, 0.1
@@ -30,14 +30,11 @@ def simulate(
     start, stop = -math.ceil(cable.settling / dt), math.ceil((ended + plan.transit) / dt)
     every = max(1, int(plan.rise / 10 / dt))
     kept = min(stop, math.ceil(keep / dt))
-    work = (stop - start) * cable.nodes
     idle = ended > _IDLE_MEMORIES * plan.memory * len(stimulus)
     limit = MAX_IDLE_NODE_STEPS if idle else MAX_NODE_STEPS
-    if work > limit or kept / every * len(taps) > MAX_KEPT_SAMPLES:
-        raise InputError(
-            f"A train of {cable.units.format_time(ended)} needs {stop - start:.2g} steps of "
-            f"{cable.nodes:,} nodes, which is past the limit. Shorten it, and check its unit."
-        )
+    run = f"A train of {cable.units.format_time(ended)}"
+    check_work(run, stop - start, cable.nodes, limit, _doubt(cable))
+    check_samples(run, kept / every * len(taps))
     stepper = at_rest(cable, np.random.Generator(np.random.SFC64(seed)))
     threshold = cable.values["threshold"] / stepper.scale
     places = np.array(taps, dtype=np.float64) / cable.values["dx"]
@@ -74,6 +71,16 @@ def simulate(
         {tap: when[(which == k) & (when >= 0)] * dt for k, tap in enumerate(taps)},
         stimulus,
         {tap: Waveform(f"v{tap}", waves[k], dt=every * dt) for k, tap in enumerate(taps) if kept},
+    )
+
+
+def _doubt(cable: Cable) -> str:
+    dt, rise, show = cable.values["dt"], cable.plan.rise, cable.units.format_time
+    if rise <= MOST_STEPS_PER_RISE * dt:
+        return ""
+    return (
+        f"dt is {show(dt)}, and a pulse takes {show(rise)} to rise. Use a longer dt: this dx "
+        f"allows up to {show(cable.longest_step)}, and a larger dx more."
     )
 
 

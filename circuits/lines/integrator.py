@@ -9,14 +9,15 @@ import numpy as np
 
 from analysis.core.errors import InputError, RigError
 from analysis.core.progress import Progress
+from analysis.core.quantities import format_quantity
 from analysis.core.records import Floats, Tap
 from circuits.lines import equations, kernels
 from circuits.lines.equations import Coefficients
 from circuits.lines.line import Line
 from circuits.lines.topologies import Active
 from circuits.numerics.lanes import LANES
+from circuits.numerics.work import MOST_STEPS_PER_RISE, check_work
 
-# Work is counted in explicit steps of one stage, each of which takes about a nanosecond.
 MAX_WORK = 3e11
 _IMPLICIT_WORK = 30
 _WORK_PER_CALL = 5e7
@@ -82,7 +83,8 @@ class Integrator:
             if not 0 < step < math.inf:
                 raise InputError(f"The step must be a time above zero, not {step!r}.")
             self.method = Method(step, self.method.implicit or step > 1.3 * self.method.step)
-        self.builds, self._stages = c.bias.size // line.stages, line.stages
+        self.builds = c.bias.size // line.stages
+        self._doubt = "" if step else _doubt(line, self.method.step)
         cubic = line.design.active is Active.TUNNEL_DIODE
         self._kind = kernels.CUBIC if cubic else kernels.SLOW if c.z_rate.any() else kernels.PLAIN
         # End to end, the builds are one long line with no coupling at the joints.
@@ -127,12 +129,9 @@ class Integrator:
         return np.asarray(moved.reshape(self.builds, -1).any(axis=1))
 
     def check_length(self, duration: float) -> None:
-        if self.method.work(len(self._columns), duration) > MAX_WORK:
-            raise InputError(
-                f"{duration:g} s of this line needs {duration / self.method.step:.2g} steps of "
-                f"{self.method.step:.2g} s, which is past the limit. Shorten the run, and check "
-                "the units of the times and part values."
-            )
+        step = self.method.step
+        cost = self.method.work(len(self._columns), step)
+        check_work(f"{duration:g} s of this line", duration / step, cost, MAX_WORK, self._doubt)
 
     def advance(
         self,
@@ -177,6 +176,16 @@ class Integrator:
             counts[:] = 0
             progress.advance(self._reached - first)
         return [np.concatenate(times) for times in found]
+
+
+def _doubt(line: Line, step: float) -> str:
+    if line.plan.rise < MOST_STEPS_PER_RISE * step:
+        return ""
+    coupling = format_quantity(line.parts["r"] * line.parts["C1"], "s")
+    return (
+        f"r C1 is {coupling}, yet other parts call for steps of {format_quantity(step, 's')}. "
+        "Check the units of r, C1 and any part that you changed."
+    )
 
 
 def _fields(c: Coefficients, rest: Floats, method: Method, cubic: bool) -> Floats:

@@ -6,13 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.core.errors import InputError
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from circuits.lines.integrator import Integrator
 from circuits.lines.line import Line
 from circuits.numerics.drives import held_levels
-
-MAX_KEPT_SAMPLES = 200_000_000
+from circuits.numerics.work import check_samples
 
 
 def simulate(
@@ -66,11 +64,7 @@ def _integrate(
     # Samples much closer than the steps would add nothing.
     dt = max(dt or line.plan.rise / 20, integrator.method.step / 4)
     kept = math.ceil(min(keep, stop) / dt) + 1 if keep > 0 else 0
-    if kept * len(stages) > MAX_KEPT_SAMPLES:
-        raise InputError(
-            f"{kept:.2g} samples at each of {len(stages)} taps are past the limit of "
-            f"{MAX_KEPT_SAMPLES:.0g} in all. Keep less of the waveforms, or watch fewer taps."
-        )
+    check_samples(f"{keep:g} s of this line", kept * len(stages))
     samples = np.empty((len(stages), kept), np.float64 if step else np.float32)
     until = max(stop, (kept - 1) * dt) + 2 * integrator.method.step
     edges = integrator.advance(until, changes, currents, samples, dt)

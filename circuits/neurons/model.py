@@ -6,16 +6,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.core.errors import InputError, RigError, check_choice
+from analysis.core.errors import RigError, check_choice
 from analysis.core.progress import Progress
+from analysis.core.quantities import format_quantity
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from analysis.timing.edges import find_edges
 from circuits.neurons import kernel
 from circuits.neurons.neuron import Neuron
 from circuits.neurons.rates import SHAPES
 from circuits.numerics.drives import held_levels
+from circuits.numerics.work import check_samples, check_work
 
 MAX_KEPT_VALUES = 100_000_000
+_WORK_PER_SAMPLE = 100
+# No membrane needs samples closer than this many ms.
+_SHORTEST_USUAL_STEP = 1e-4
 # A variable that runs from 0 to 1 counts as much as a potential that swings this far.
 _MV_PER_UNIT = 100.0
 _NUDGE = 1e-4
@@ -77,11 +82,10 @@ class Model:
 
     def play(self, state: Floats, ends: Floats, currents: Floats, dt: float) -> Floats:
         """The states `dt` apart, with `currents[k]` injected until `ends[k]`."""
-        if (count := ends[-1] / dt + 1) * len(state) > MAX_KEPT_VALUES:
-            raise InputError(
-                f"{ends[-1] / 1e3:g} s of {self.neuron.name} is {count:.2g} samples, which is past "
-                "the limit. Shorten the run, and check the units of the times and parameters."
-            )
+        count, doubt = ends[-1] / dt + 1, _doubt(self.neuron)
+        run = f"{ends[-1] / 1e3:g} s of {self.neuron.name}"
+        check_samples(run, count * len(state), MAX_KEPT_VALUES, doubt)
+        check_work(run, count, _WORK_PER_SAMPLE, MAX_KEPT_VALUES * _WORK_PER_SAMPLE, doubt)
         count = int(count) - ((int(count) - 1) * dt > ends[-1])
         return self._run(state, ends, currents, count, dt)[1]
 
@@ -140,6 +144,15 @@ def respond(neuron: Neuron, drive: Waveform, taps: Sequence[Tap], dt: float | No
         for tap, wave in waves.items()
     }
     return Recording(edges, waveforms=waves)
+
+
+def _doubt(neuron: Neuron) -> str:
+    if neuron.sample_step >= _SHORTEST_USUAL_STEP:
+        return ""
+    return (
+        f"It moves within {format_quantity(neuron.spice_step, 's')}, far faster than a membrane. "
+        "Check the units of C, the conductances, phi and the gates' rates."
+    )
 
 
 def _pack(neuron: Neuron, held: str | None) -> tuple[Any, Any, Any, Any, float]:

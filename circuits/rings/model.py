@@ -7,17 +7,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.core.errors import InputError
 from analysis.core.quantities import format_quantity, parse_positive
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from circuits.numerics.compiling import compiled
 from circuits.numerics.drives import held_levels
+from circuits.numerics.work import check_samples, check_work
 from circuits.rings.ring import Ring
 
 MAX_SPIKES = 5_000_000
 # Every spike costs a pass over the ring; this many take a minute or two.
 MAX_CELL_PASSES = 2e9
-MAX_SAMPLES = 200_000_000
+_WORK_PER_CELL = 30
+# A cell that needs this many spikes to pass r0 has a wrong part.
+_MOST_SPIKES_TO_R0 = 10_000
 _SAMPLES_PER_LONE_PERIOD = 100
 _REACHED = 1 + 1e-12
 _NEGLIGIBLE = 1e-150
@@ -39,12 +41,9 @@ def solve(ring: Ring, drive: Waveform) -> Solution:
     jump = ring.values("Ip") * ring.values("Tp") / ring.values("C")
     strongest = inputs + max(levels.max(), 0)
     most = np.sum(rate * (drive.end - drive.t0) / np.log1p(jump / strongest) + strongest / jump + 3)
-    if most > min(MAX_SPIKES, MAX_CELL_PASSES / ring.cells):
-        raise InputError(
-            f"{ring.cells} cells may fire {most:.2g} times in "
-            f"{format_quantity(drive.end - drive.t0, 's')}, past the limit of "
-            f"{min(MAX_SPIKES, MAX_CELL_PASSES / ring.cells):.2g}. Shorten the run."
-        )
+    run = f"Firing {ring.cells} cells for {format_quantity(drive.end - drive.t0, 's')}"
+    limit = min(MAX_SPIKES * ring.cells, MAX_CELL_PASSES) * _WORK_PER_CELL
+    check_work(run, most, ring.cells * _WORK_PER_CELL, limit, _doubt(ring))
     weight = ring.values("g") * (0.5 if ring.cells == 2 else 1.0)
     z = ring.values("z")
     first = z.copy()
@@ -70,11 +69,7 @@ def respond(ring: Ring, drive: Waveform, taps: Sequence[int], dt: float | None) 
     finest = ring.theory.lone_period / _SAMPLES_PER_LONE_PERIOD
     dt = finest if dt is None else parse_positive(dt, "s", name="dt")
     samples = math.ceil((drive.end - drive.t0) / dt) + 1
-    if samples * len(taps) > MAX_SAMPLES:
-        raise InputError(
-            f"That run takes {samples * len(taps):.2g} samples, past the limit of "
-            f"{MAX_SAMPLES:.0g}. Shorten it, or watch fewer cells."
-        )
+    check_samples("This ring's run", samples * len(taps))
     solution, rates = solve(ring, drive), _rates(ring)
     times = drive.t0 + dt * np.arange(samples)
     waveforms: dict[Tap, Waveform] = {}
@@ -85,6 +80,13 @@ def respond(ring: Ring, drive: Waveform, taps: Sequence[int], dt: float | None) 
         volts = peaks[last] * np.exp(rates[tap - 1] * (since[last] - times))
         waveforms[tap] = Waveform(f"v{tap}", volts.astype(np.float32), drive.t0, dt)
     return Recording({tap: solution.spikes[tap] for tap in taps}, waveforms=waveforms)
+
+
+def _doubt(ring: Ring) -> str:
+    if ring.parts["r0"] < _MOST_SPIKES_TO_R0 * ring.jump:
+        return ""
+    jump, r0 = (format_quantity(volts, "V") for volts in (ring.jump, ring.parts["r0"]))
+    return f"A spike adds Ip·Tp/C = {jump}, and r0 is {r0}. Check the units of C, Ip, Tp and r0."
 
 
 def _rates(ring: Ring) -> Floats:
