@@ -10,7 +10,7 @@ MAX_SAMPLES = 200_000_000
 MAX_DOUBTFUL_WORK = 1e8
 # No pulse needs this many steps on its leading edge.
 MOST_STEPS_PER_RISE = 10_000
-_SHORTEN = "Shorten the run, and check the units of the times and values."
+_SHORTEN = "Shorten the run, and check its unit and those of the values that you changed."
 
 
 def check_work(run: str, steps: float, cost: float, limit: float, doubt: str = "") -> None:
