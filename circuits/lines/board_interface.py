@@ -1,6 +1,6 @@
 """The parts between an Uno and an op-amp line: dividers, comparators and the stimulus lead.
 
-Each tap is divided down into the range of a comparator on the board's 5 V. A twin divider on the
+Each tap is divided down into the range of a comparator on the board's 5 V. A like divider on the
 line's bias is the reference, so the threshold is Vs whatever Vs and the USB supply are.
 """
 

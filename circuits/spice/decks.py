@@ -32,7 +32,7 @@ def ideal_netlist(circuit: Circuit, level: str, about: str) -> Any:
     """An empty PySpice circuit, for a kind that has no level but the ideal one."""
     if level != "ideal":
         raise InputError(
-            f"{circuit.name} has a netlist of ideal parts only. Use the ideal level (--on spice)."
+            f"{circuit.name} ({about}) has a netlist of ideal parts only. Use that (--on spice)."
         )
     return new_netlist(f"nagumo: {circuit.name}, {about}")
 
