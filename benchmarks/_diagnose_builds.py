@@ -41,7 +41,7 @@ def draw(kind: str, seed: int) -> Case:
     part = str(rng.choice(parts))
     stage = int(rng.integers(1, line.stages + (part != "r")))
     if kind == "dead":
-        part = str(rng.choice(list(_OPAMPS.values())[: 3 if line.topology == "negative" else 2]))
+        part = str(rng.choice(list(_OPAMPS.values())[: len(line.design.outputs)]))
         return Case(kind, seed, line, stage, part)
     if kind in ("open", "short"):
         more = (kind == "open") == (PARTS[part].unit == "ohm")

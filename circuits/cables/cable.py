@@ -12,7 +12,7 @@ from analysis.core.errors import InputError, check_choice
 from analysis.core.files import check_table
 from analysis.core.quantities import rounded
 from analysis.core.records import Floats, Tap
-from circuits.cables.settings import check_distances, spread_taps
+from circuits.cables.distances import check_distances, spread_taps
 from circuits.parameters.circuit import Medium
 from circuits.parameters.ranges import Range, parse_within
 

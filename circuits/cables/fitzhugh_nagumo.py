@@ -7,7 +7,7 @@ from typing import ClassVar
 from analysis.core.quantities import rounded
 from analysis.core.records import Units
 from circuits.cables.cable import Cable
-from circuits.cables.settings import inner_taps
+from circuits.cables.distances import inner_taps
 from circuits.parameters.circuit import Plan
 from circuits.parameters.ranges import Range
 

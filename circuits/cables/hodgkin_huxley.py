@@ -8,7 +8,7 @@ from analysis.core.errors import InputError
 from analysis.core.quantities import rounded
 from analysis.core.records import Units
 from circuits.cables.cable import Cable
-from circuits.cables.settings import inner_taps
+from circuits.cables.distances import inner_taps
 from circuits.parameters.circuit import Plan
 from circuits.parameters.ranges import Range
 

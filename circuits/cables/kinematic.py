@@ -16,7 +16,7 @@ from analysis.core.records import Floats, Recording, Tap, Units
 from analysis.lines.dispersion import Dispersion
 from analysis.lines.theory.kinematic import propagate
 from analysis.lines.theory.laws import Curve, SlowDispersion
-from circuits.cables.settings import check_distances, inner_taps, spread_taps
+from circuits.cables.distances import check_distances, inner_taps, spread_taps
 from circuits.parameters.circuit import Medium, Plan, check_complete
 from circuits.parameters.ranges import Range, parse_within
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from analysis.core.errors import InputError
 from analysis.core.quantities import parse_positive
-from circuits.cables.settings import as_tap
+from circuits.cables.distances import as_tap
 from circuits.parameters.circuit import Medium
 from hwloop.commands import Outcome, _options, _stimulus_options
 from hwloop.commands._present import present
