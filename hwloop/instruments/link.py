@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import time
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
@@ -12,6 +11,7 @@ import pyvisa
 from pyvisa.constants import ResourceAttribute, StatusCode
 
 from analysis.core.errors import InputError, RigError
+from hwloop.instruments.clock import Clock
 
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)([numkKMG]?)(V|[sS]|Sa/s|HZ|)")
 _PREFIXES = {"": 1.0, "n": 1e-9, "u": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
@@ -51,7 +51,16 @@ class TrafficLog:
 class Link:
     """After any exchange that did not finish, the next one starts on a new connection."""
 
-    def __init__(self, role: str, address: str, visa: str, timeout: float, log: TrafficLog) -> None:
+    def __init__(
+        self,
+        role: str,
+        address: str,
+        visa: str,
+        timeout: float,
+        log: TrafficLog,
+        clock: Clock | None = None,
+    ) -> None:
+        self.clock = clock or Clock()
         self.role, self.address, self.timeout, self.identity = role, address, timeout, ""
         self._visa, self._log, self._in_step = visa, log, False
         self._resource: Any = None
@@ -70,9 +79,8 @@ class Link:
         return "SIMULATED" in self.identity
 
     def pause(self, seconds: float) -> None:
-        """Wait for something that a simulated bench does at once."""
-        if not self.simulated:
-            time.sleep(seconds)
+        if seconds > 0:
+            self.clock.sleep(seconds)
 
     def write(self, *commands: str) -> None:
         for command in commands:

@@ -38,6 +38,9 @@ class SimulatedBench:
     1, 2 and so on have 10× probes on `taps`. `seed` draws the parts within `part_tolerance`, and
     the noise. `ports` are the generator's and the scope's; 0 takes a free one. Connect to
     `generator_address` and `scope_address`, or open the file that `write` makes.
+
+    With `used`, the instruments start as the last person left them, in a state drawn from `seed`.
+    With `real_time`, they keep the true time, and a five-minute record takes five minutes.
     """
 
     def __init__(
@@ -50,6 +53,8 @@ class SimulatedBench:
         seed: int = 0,
         part_tolerance: float | str = 0.01,
         ports: tuple[int, int] = (0, 0),
+        used: bool = False,
+        real_time: bool = False,
     ) -> None:
         meant = as_circuit(circuit)
         if not isinstance(meant, Line | BvpCell):
@@ -58,12 +63,17 @@ class SimulatedBench:
         scope_kind, scope_model = _choose("scope", scope, SCOPES)
         self._probes = _probes(meant, taps, scope_kind.models[scope_model])
         build = meant.built(parse_share(part_tolerance, "The part tolerance"), seeded(seed))
-        self._breadboard = Breadboard(build, self._probes, seed)
+        self._breadboard = Breadboard(build, self._probes, seed, real_time=real_time)
         self._limit = 6.0 if isinstance(meant, Line) else 10.0
+        servers: dict[str, Server] = {}
         with contextlib.ExitStack() as stack:
 
             def serve(instrument: SimulatedInstrument, role: str, port: int) -> str:
+                if used:
+                    with self._breadboard.lock:
+                        instrument.leave_used(np.random.default_rng([seed, 2, *role.encode()]))
                 server = Server(instrument, role, check_count("A port", port, 0, 65535))
+                servers[role] = server
                 stack.callback(server.close)
                 return server.address
 
@@ -73,6 +83,8 @@ class SimulatedBench:
                 instrument = source[0](source[1], self._breadboard)
                 self.generator_address = serve(instrument, "generator", ports[0])
             self.scope_address = serve(scope_kind(scope_model, self._breadboard), "scope", ports[1])
+            instruments = list(servers.values())
+            self._breadboard.settled = lambda: all(server.settled for server in instruments)
             self._hands_address = serve(ProbeMover("hands", self._breadboard), "hands", 0)
             self._stack, self._has_board = stack.pop_all(), source is None
 
@@ -114,7 +126,10 @@ class SimulatedBench:
                 "probe": SimulatedScope.true_probe,
                 "channels": {str(channel): place for channel, place in self._probes.items()},
             },
-            "simulation": {"hands": self._hands_address},
+            "simulation": {
+                "hands": self._hands_address,
+                "fast_clock": not self._breadboard.clock.real,
+            },
         }
 
     def write(self, path: PathLike) -> Path:

@@ -4,11 +4,13 @@ import hashlib
 import math
 import threading
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from analysis.core.records import Tap, Waveform
 from circuits.parameters.circuit import Circuit, Medium
+from hwloop.instruments.simulated.clock import BenchClock
 from hwloop.instruments.simulated.faults import Faults
 from hwloop.instruments.simulated.output import Output, Signal
 
@@ -19,13 +21,16 @@ _MOST_SAMPLES = 20_000_000
 
 
 class Breadboard:
-    """Time passes only while something plays, and the build is at rest before each burst.
+    """The build is at rest before each burst.
 
     Every instrument holds `lock` while it carries out a command.
     """
 
-    def __init__(self, build: Circuit, probes: Mapping[int, Tap | str], seed: int) -> None:
+    def __init__(
+        self, build: Circuit, probes: Mapping[int, Tap | str], seed: int, *, real_time: bool = False
+    ) -> None:
         self.probes, self.faults, self.lock = dict(probes), Faults(), threading.RLock()
+        self.clock = BenchClock(self.lock, real=real_time)
         self.rng = np.random.default_rng([seed, 1])
         self.serial = "SIMULATED-" + hashlib.sha256(repr(build).encode()).hexdigest()[:6].upper()
         self.output = Output(math.inf, 0.0, 0.0)
@@ -33,7 +38,12 @@ class Breadboard:
         self.changes = 0
         # The largest voltage that the build has been given.
         self.peak_volts = 0.0
+        # Told of the whole burst as it begins, and again if it is then cut short.
         self.on_burst: Callable[[Signal], None] = lambda _: None
+        self.on_cut: Callable[[Signal], None] = lambda _: None
+        self._burst, self.burst_began = Signal(0.0), 0.0
+        # Whether the instruments have carried out all that they have been sent.
+        self.settled: Callable[[], bool] = lambda: True
         # For a source that cannot call `play` itself.
         self.catch_up: Callable[[], None] = lambda: None
         self._build = build
@@ -48,7 +58,19 @@ class Breadboard:
 
     def play(self, burst: Signal) -> None:
         self.peak_volts = max(self.peak_volts, float(np.abs(burst.volts).max()))
+        self._burst, self.burst_began = burst, self.clock.now()
         self.on_burst(burst)
+
+    @property
+    def burst_ends(self) -> float:
+        """When the last burst is over, on the clock."""
+        return self.burst_began + min(self._burst.duration, self._burst.cut)
+
+    def cut(self) -> None:
+        """The output has gone off."""
+        if not self.clock.reached(self.burst_ends):
+            self._burst = replace(self._burst, cut=self.clock.now() - self.burst_began)
+            self.on_cut(self._burst)
 
     def note_levels(self) -> None:
         if self.output.on:

@@ -20,7 +20,10 @@ class SimulatedGenerator(SimulatedInstrument):
         return numbered(self.outputs, index)
 
     def execute(self, message: str, data: bytes | None) -> bytes | None:
+        was_on = self.breadboard.output.on
         reply = super().execute(message, data)
+        if was_on and not self.breadboard.output.on:
+            self.breadboard.cut()
         self.breadboard.note_levels()
         return reply
 

@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeVar
 
+import numpy as np
+
 from hwloop.instruments.simulated import scpi_values as values
 from hwloop.instruments.simulated.breadboard import Breadboard
 from hwloop.instruments.simulated.scpi_values import Kind, Refusal
@@ -38,9 +40,12 @@ class SimulatedInstrument:
     # Whether a keyword may be cut anywhere between its short and its long form.
     any_abbreviation = False
     reports_clamping = False
+    # How long it takes over each line that it is sent.
+    seconds_per_message = 0.002
 
     def __init__(self, model: str, breadboard: Breadboard) -> None:
         self.model, self.breadboard, self.faults = model, breadboard, breadboard.faults
+        self.clock = breadboard.clock
         self.errors: list[Refusal] = []
         self._commands: list[tuple[re.Pattern[str], Handler]] = []
         self.reset()
@@ -55,6 +60,16 @@ class SimulatedInstrument:
 
     def reset(self) -> None:
         """Go to the state after `*RST`."""
+
+    def leave_used(self, rng: np.random.Generator) -> None:
+        """Go from the state after `*RST` to one in which the last person might have left it."""
+
+    def connected(self, protocol: str) -> float:
+        """The seconds for which a client that has just connected gets no answer. May be `inf`."""
+        return 0.0
+
+    def disconnected(self) -> None:
+        """A client has gone."""
 
     def declare(self) -> None:
         """Name the commands, with `on` and `setting`."""
@@ -104,6 +119,7 @@ class SimulatedInstrument:
 
     def execute(self, message: str, data: bytes | None) -> bytes | None:
         """Carry out one line. A refused query gets no reply, so the client times out."""
+        self.clock.sleep(self.seconds_per_message)
         replies, path = [], ""
         for command in filter(str.strip, _BETWEEN_COMMANDS.split(message)):
             header, text = [*command.split(maxsplit=1), ""][:2]

@@ -16,13 +16,17 @@ _TABLE_POINTS = 8192
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """From time zero, `cycles` times: `volts[k]` from `times[k]` on. Otherwise it is `idle`."""
+    """From time zero, `cycles` times: `volts[k]` from `times[k]` on. Otherwise it is `idle`.
+
+    At `cut`, the output is turned off.
+    """
 
     idle: float
     times: Floats = field(default_factory=lambda: np.zeros(1))
     volts: Floats = field(default_factory=lambda: np.zeros(1))
     period: float = 1.0
     cycles: float = 0
+    cut: float = math.inf
 
     @property
     def duration(self) -> float:
@@ -31,7 +35,7 @@ class Signal:
     def at(self, times: Floats) -> Floats:
         playing = (times >= 0) & (times < self.duration)
         places = np.searchsorted(self.times, times % self.period, side="right") - 1
-        return np.where(playing, self.volts[places], self.idle)
+        return np.where(playing, self.volts[places], self.idle) * (times < self.cut)
 
     def between(self, start: float, stop: float) -> Waveform:
         """Held samples from `start`, which is before time zero, to `stop`."""
@@ -42,6 +46,9 @@ class Signal:
         played = (self.period * np.arange(cycles)[:, None] + self.times).ravel()
         times = np.concatenate([[start], played, [cycles * self.period]])
         volts = np.concatenate([[self.idle], np.tile(self.volts, cycles), [self.idle]])
+        if self.cut < stop:
+            played = times < self.cut
+            times, volts = np.append(times[played], self.cut), np.append(volts[played], 0.0)
         early = times < stop
         volts = np.append(volts[early], volts[early][-1])
         return Waveform("in", volts, times=np.append(times[early], stop))

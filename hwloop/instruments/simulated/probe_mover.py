@@ -1,20 +1,38 @@
-"""The stand-in for the person who moves the probes of a simulated bench."""
+"""The stand-in for the person at a simulated bench, who moves the probes and watches the clock."""
+
+import time
 
 from analysis.core.errors import InputError
 from hwloop.instruments.simulated import scpi_values as values
 from hwloop.instruments.simulated.breadboard import SYNC
 from hwloop.instruments.simulated.instrument import Request, SimulatedInstrument
 
+_SECONDS_TO_SETTLE = 2.0
+
 
 class ProbeMover(SimulatedInstrument):
     """Has a port of its own, so that the instruments know no command that real ones lack."""
 
     identity = "nagumo,hands,{serial},1"
+    seconds_per_message = 0.0
 
     def declare(self) -> None:
         self.on("SYSTem:ERRor?", self.next_error)
         self.on("PROBe#", self._move)
         self.on("PROBe#?", lambda r: str(self.breadboard.probes.get(r.index, "none")))
+        self.setting("CLOCk:HOLD", "held", values.BIT, lambda _: self.clock)
+        self.on("CLOCk:SKIP?", self._skip)
+
+    def disconnected(self) -> None:
+        self.clock.held = False
+
+    def _skip(self, request: Request) -> float:
+        # Commands that were sent before the wait must be carried out before it.
+        deadline = time.monotonic() + _SECONDS_TO_SETTLE
+        while not self.breadboard.settled() and time.monotonic() < deadline:
+            self.clock.let_others_work(1e-4)
+        self.clock.sleep(values.number(request.text))
+        return self.clock.now()
 
     def _move(self, request: Request) -> None:
         try:

@@ -6,8 +6,10 @@ import re
 import selectors
 import socket
 import threading
+from math import inf
 
 from analysis.core.errors import RigError
+from hwloop.instruments.simulated.connection import Connection
 from hwloop.instruments.simulated.instrument import SimulatedInstrument
 
 _LOOPBACK = "127.0.0.1"
@@ -28,17 +30,21 @@ class Server:
                 f"Cannot serve on port {port}: {error.strerror}. Choose another port."
             ) from None
         self.address = f"TCPIP::{_LOOPBACK}::{self._listener.getsockname()[1]}::SOCKET"
-        self._clients: dict[socket.socket, threading.Thread] = {}
+        self._clients: dict[Connection, threading.Thread] = {}
         self._stop, self._order_stop = socket.socketpair()
         self._thread = threading.Thread(target=self._accept, daemon=True)
         self._thread.start()
+
+    @property
+    def settled(self) -> bool:
+        """Whether every command that has been sent to it has been carried out."""
+        return all(client.settled for client in list(self._clients))
 
     def close(self) -> None:
         self._order_stop.close()
         self._thread.join()
         for client, thread in list(self._clients.items()):
-            with contextlib.suppress(OSError):
-                client.shutdown(socket.SHUT_RDWR)
+            client.hang_up()
             thread.join()
 
     def _accept(self) -> None:
@@ -46,23 +52,27 @@ class Server:
             selector.register(self._listener, selectors.EVENT_READ)
             selector.register(self._stop, selectors.EVENT_READ)
             while all(key.fileobj is self._listener for key, _ in selector.select()):
-                client, _ = self._listener.accept()
-                client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                client = Connection(self._listener.accept()[0])
                 thread = threading.Thread(target=self._talk, args=(client,), daemon=True)
                 self._clients[client] = thread
                 thread.start()
 
-    def _talk(self, client: socket.socket) -> None:
-        with client, client.makefile("rb") as stream, contextlib.suppress(OSError, EOFError):
+    def _talk(self, client: Connection) -> None:
+        instrument, breadboard = self._instrument, self._instrument.breadboard
+        with io.BufferedReader(client) as stream, contextlib.suppress(OSError, EOFError):
+            with breadboard.lock:
+                if (silence := instrument.connected("socket")) < inf:
+                    breadboard.clock.sleep(silence)
+            while silence == inf:
+                _read_message(stream)
             while True:
-                # A delayed acknowledgement would hold up a client's next write for 40 ms.
-                if hasattr(socket, "TCP_QUICKACK"):
-                    client.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
                 message, data = _read_message(stream)
-                with self._instrument.breadboard.lock:
-                    reply = self._with_faults(self._instrument.execute(message, data))
+                with breadboard.lock:
+                    reply = self._with_faults(instrument.execute(message, data))
                 if reply:
-                    client.sendall(reply)
+                    client.send(reply)
+        with breadboard.lock:
+            instrument.disconnected()
         del self._clients[client]
 
     def _with_faults(self, reply: bytes | None) -> bytes | None:

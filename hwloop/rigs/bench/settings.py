@@ -43,13 +43,14 @@ class ScopeSettings:
 
 @dataclass(frozen=True)
 class BenchSettings:
-    """With no `generator`, a board plays. `hands` moves a simulated bench's probes."""
+    """With no `generator`, a board plays. `hands` moves a simulated bench's probes and clock."""
 
     generator: GeneratorSettings | None
     scope: ScopeSettings
     timeout: float
     visa: str
     hands: str | None
+    fast_clock: bool
 
 
 def read_settings(path: PathLike, table: Mapping[str, Any]) -> BenchSettings:
@@ -63,13 +64,16 @@ def read_settings(path: PathLike, table: Mapping[str, Any]) -> BenchSettings:
     if timeout > _LONGEST_TIMEOUT:
         raise InputError(f"The timeout in {path} may be {_LONGEST_TIMEOUT:g} s at most.")
     where = f"[simulation] of {path}"
-    simulation = check_table(where, table.get("simulation", {}), ("hands",))
+    simulation = check_table(where, table.get("simulation", {}), ("hands", "fast_clock"))
+    if not isinstance(fast_clock := simulation.get("fast_clock", True), bool):
+        raise InputError(f"fast_clock in {where} must be true or false, not {fast_clock!r}.")
     return BenchSettings(
         _generator(f"[generator] of {path}", table["generator"]) if "generator" in table else None,
         _scope(f"[scope] of {path}", table["scope"]),
         timeout,
         visa,
-        _address(where, simulation["hands"]) if simulation else None,
+        _address(where, simulation.get("hands")) if simulation else None,
+        fast_clock,
     )
 
 

@@ -8,11 +8,13 @@ from pathlib import Path
 from analysis.core.errors import InputError, RigError
 from analysis.core.progress import log
 from analysis.core.records import Waveform
+from hwloop.instruments.clock import Clock
 from hwloop.instruments.families import GENERATORS, SCOPES, driver_for
 from hwloop.instruments.generator import OutputStuckError
 from hwloop.instruments.link import Link, TrafficLog
 from hwloop.instruments.scope import SCREEN_DIVISIONS, Setup, View
 from hwloop.instruments.signals import signals_unwind
+from hwloop.rigs.bench.fast_clock import FastClock
 from hwloop.rigs.bench.pulse_sources import BoardSource, PulseSource
 from hwloop.rigs.bench.settings import BenchSettings
 from hwloop.rigs.board.settings import BoardSettings
@@ -32,10 +34,14 @@ class Station:
             stack.callback(traffic.close)
 
             def connect(role: str, address: str) -> Link:
-                link = Link(role, address, settings.visa, settings.timeout, traffic)
+                link = Link(role, address, settings.visa, settings.timeout, traffic, self.clock)
                 stack.callback(link.close)
                 return link
 
+            self.clock = Clock()
+            self.hands = connect("hands", settings.hands) if settings.hands else None
+            if self.hands and settings.fast_clock:
+                self.clock = FastClock(self.hands)
             self.source: PulseSource
             if (given := settings.generator) is not None:
                 link = connect("generator", given.address)
@@ -52,7 +58,6 @@ class Station:
                 raise InputError(
                     f"The {self.scope.model} has no channel {missing[0]}. Correct the bench file."
                 )
-            self.hands = connect("hands", settings.hands) if settings.hands else None
             self._stack = stack.pop_all()
 
     def close(self) -> None:
@@ -67,7 +72,8 @@ class Station:
         until nothing is clipped.
         """
         for _ in range(_WIDENINGS):
-            views, waves = self._shoot_patiently(setup, load, rest)
+            with self.clock.keeping_time():
+                views, waves = self._shoot_patiently(setup, load, rest)
             clipped = [n for n, wave in waves.items() if not views[n].contains(*extremes(wave))]
             if not clipped:
                 return waves or None
@@ -90,7 +96,6 @@ class Station:
             except RigError as error:
                 log.warning("%s Trying again.", error)
                 self.notes.append(f"A record was taken again, because: {error}")
-                self.scope.link.start_afresh()
         return self._shoot(setup, load, rest)
 
     def _shoot(
@@ -114,7 +119,7 @@ class Station:
             try:
                 load()
                 self.source.turn_on()
-                self.scope.link.pause(rest)
+                self.clock.sleep(rest)
                 if not self.scope.arm(setup):
                     raise RigError(
                         "The scope triggered before the stimulus was played. Look for noise on "

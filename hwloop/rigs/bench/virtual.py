@@ -21,6 +21,7 @@ class VirtualRig(BenchRig):
             taps=sorted(set(circuit.plan.taps)) if isinstance(circuit, Medium) else None,
             seed=options.seed,
             part_tolerance=options.part_tolerance,
+            used=True,
         )
         try:
             super().__init__(circuit, options, read_settings(self.name, self._instruments.table()))

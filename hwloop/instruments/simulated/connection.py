@@ -1,0 +1,62 @@
+"""One client's socket, as a simulated instrument reads it."""
+
+import contextlib
+import io
+import selectors
+import socket
+from typing import Any
+
+# Unlike epoll this needs no descriptor of its own, and unlike select it takes any number.
+_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
+
+
+class Connection(io.RawIOBase):
+    """Knows whether all that the client has sent has been dealt with."""
+
+    def __init__(self, client: socket.socket) -> None:
+        client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._socket, self._waiting, self._ignored = client, False, False
+        self._reads = 0
+
+    @property
+    def settled(self) -> bool:
+        reads = self._reads
+        # A read that began during the look may have taken what there was to see.
+        return self._ignored or (self._waiting and not self._has_data(0) and reads == self._reads)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        # A delayed acknowledgement would hold up many clients' next write for 40 ms.
+        if hasattr(socket, "TCP_QUICKACK"):
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+        self._waiting = True
+        self._has_data(None)
+        self._waiting = False
+        self._reads += 1
+        return self._socket.recv_into(buffer)
+
+    def send(self, data: bytes) -> None:
+        self._socket.sendall(data)
+
+    def ignore(self) -> None:
+        """From now on, nobody need wait for this client's commands to be carried out."""
+        self._ignored = True
+
+    def hang_up(self) -> None:
+        with contextlib.suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)
+
+    def close(self) -> None:
+        self.ignore()
+        self._socket.close()
+        super().close()
+
+    def _has_data(self, timeout: float | None) -> bool:
+        try:
+            with _Selector() as selector:
+                selector.register(self._socket, selectors.EVENT_READ)
+                return bool(selector.select(timeout))
+        except (OSError, ValueError):
+            return False
