@@ -3,11 +3,12 @@
 With u = v - bias, and everything in the first equation already divided by C1:
 
     dv/dt = left (v[i-1] - v) + right (v[i+1] - v) + active (clip(gain u, ±limit) - u)
-            - cubic u³ - leak v - w_load w - z_load z + inject × stimulus
+            - cubic u³ - leak v - w_load w - z_load z + source + inject × stimulus
     dw/dt = w_rate (v - w)
     dz/dt = z_rate (v - z)
 
-Here w and z are voltages: an inductor's current times its series resistance, or the voltage on C4.
+Here w and z are voltages: an inductor's current times its series resistance, the voltage on C4,
+or v smoothed by an integrator. `source` is zero unless the branches return above ground.
 """
 
 from collections.abc import Mapping
@@ -35,6 +36,7 @@ class Coefficients(NamedTuple):
     z_load: Floats
     z_rate: Floats
     inject: Floats
+    source: Floats
 
 
 def coefficients(line: Line) -> Coefficients:
@@ -47,12 +49,11 @@ def from_values(topology: str, p: Mapping[str, Floats]) -> Coefficients:
     right, left = zero.copy(), zero.copy()
     right[:-1] = left[1:] = 1 / p["r"][:-1]
     design = TOPOLOGIES[topology]
-    if design.active is Active.TUNNEL_DIODE:
-        gain, limit, cubic = zero + 2, zero + 1e30, 1 / (3 * p["V0"] ** 2 * p["R1"])
-    else:
-        gain, limit, cubic = 1 + p["R6a"] / p["R6b"], p["Vc"], zero
+    gain, limit, bias, centre = design.converter(p)
+    cubic = 1 / (3 * p["V0"] ** 2 * p["R1"]) if design.active is Active.TUNNEL_DIODE else zero
     w = design.recovery.terms(p)
     z = design.slow.terms(p) if design.slow else Terms(zero, zero, zero)
+    source = (w.leak + w.load + z.leak + z.load) * design.reference(p) + (centre - bias) / p["R1"]
     per_c1 = 1 / p["C1"]
     return Coefficients(
         left=left * per_c1,
@@ -61,13 +62,14 @@ def from_values(topology: str, p: Mapping[str, Floats]) -> Coefficients:
         gain=gain,
         limit=limit,
         cubic=cubic * per_c1,
-        bias=p["Vs"],
+        bias=bias,
         leak=(w.leak + z.leak) * per_c1,
         w_load=w.load * per_c1,
         w_rate=w.rate,
         z_load=z.load * per_c1,
         z_rate=z.rate,
         inject=per_c1,
+        source=source * per_c1,
     )
 
 
@@ -77,7 +79,7 @@ def imbalance(c: Coefficients, v: Floats) -> Floats:
     slope = c.active * (np.clip(c.gain * u, -c.limit, c.limit) - u) - c.cubic * u**3
     slope[1:] -= c.left[1:] * steps
     slope[:-1] += c.right[:-1] * steps
-    return np.asarray(slope - (c.leak + c.w_load + c.z_load) * v)
+    return np.asarray(slope + c.source - (c.leak + c.w_load + c.z_load) * v)
 
 
 def rest_voltages(c: Coefficients) -> Floats:

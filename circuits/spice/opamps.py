@@ -1,7 +1,7 @@
 """Op-amp models: our own macromodels from data-sheet figures, or a vendor's subcircuit."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import pi
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -22,7 +22,7 @@ class Macromodel:
     gain: float
     bandwidth: float
     slew: float
-    # Peak output on ±15 V into 10 kΩ and into 2 kΩ.
+    # Peak output on ±`rated_volts` into 10 kΩ and into 2 kΩ.
     swing_10k: float
     swing_2k: float
     # Positive where it flows out of the inputs.
@@ -30,6 +30,10 @@ class Macromodel:
     # Per amplifier, unloaded.
     supply_current: float
     pins: tuple[str, ...] = PINS
+    # How far the inputs must stay inside the lower rail and the upper one.
+    input_margins: tuple[float, float] = field(default=(0.0, 0.0), repr=False)
+    rated_volts: float = field(default=15.0, repr=False)
+    most_supply_volts: float = field(default=36.0, repr=False)
 
     @property
     def output_resistance(self) -> float:
@@ -37,7 +41,8 @@ class Macromodel:
 
     def headroom(self, current: float) -> float:
         """How far the saturated output stays from its rail while it delivers `current`."""
-        return 15 - self.swing_10k + self.output_resistance * (current - self.swing_10k / 10e3)
+        rated = self.rated_volts - self.swing_10k
+        return rated + self.output_resistance * (current - self.swing_10k / 10e3)
 
     @property
     def text(self) -> str:
@@ -88,9 +93,21 @@ class VendorModel:
 OpAmp: TypeAlias = Macromodel | VendorModel
 
 BUILT_IN = {
-    "RC4558": Macromodel("RC4558", "TI SLOS073G", 300e3, 3e6, 1.7e6, 14.0, 13.0, 150e-9, 1.25e-3),
-    "TL072": Macromodel("TL072", "ST data sheet", 200e3, 4e6, 16e6, 13.5, 12.0, 20e-12, 1.4e-3),
-}
+    "RC4558": Macromodel(
+        "RC4558", "TI SLOS073G", 300e3, 3e6, 1.7e6, 14.0, 13.0, 150e-9, 1.25e-3,
+        input_margins=(1.0, 1.0),
+    ),
+    "TL072": Macromodel(
+        "TL072", "ST data sheet", 200e3, 4e6, 16e6, 13.5, 12.0, 20e-12, 1.4e-3,
+        input_margins=(3.0, 0.0),
+    ),
+    # Its swing is stated as a limit, 25 mV from a rail into 10 kΩ. That is taken for a resistance,
+    # of 87 Ω, which also gives the stated short-circuit current within a half.
+    "MCP6004": Macromodel(
+        "MCP6004", "Microchip DS21733J", 400e3, 1e6, 0.6e6, 2.725, 2.634, 1e-12, 100e-6,
+        input_margins=(-0.3, -0.3), rated_volts=2.75, most_supply_volts=6.0,
+    ),
+}  # fmt: skip
 _MODEL_CARDS = {
     ".subckt",
     ".ends",
