@@ -3,7 +3,7 @@
 from pathlib import Path
 from pkgutil import resolve_name
 
-from analysis.core.errors import InputError, check_choice
+from analysis.core.errors import check_choice
 from analysis.core.files import PathLike
 from analysis.core.quantities import parse_share
 from circuits.parameters.catalog import as_circuit
@@ -37,15 +37,16 @@ def open_rig(
     `seed` fixes a noisy model's noise and a virtual build's part errors. A bench keeps its
     traffic log and finished blocks in `folder`, and with `resume` takes up those it finds there.
     `virtual` holds a build of `circuit`, or of `build` if given, from parts of `part_tolerance`.
+    So does a bench file that names a simulated board.
     """
     name = str(rig)
     if name not in RIG_NAMES and not Path(name).suffix and not Path(name).is_file():
         check_choice("rig", name, (*RIG_NAMES, "BENCH.toml"))
-    if build is not None and name != "virtual":
-        raise InputError("Only a virtual bench can hold a build of your choice. Use --on virtual.")
     tolerance = parse_share(part_tolerance, "The part tolerance")
     described = as_circuit(circuit)
     options = RigOptions(seed, None if folder is None else Path(folder), resume, build, tolerance)
     if name in RIGS:
+        if not name.startswith("virtual"):
+            options.refuse_build()
         return resolve_name(RIGS[name])(described, options)
     return resolve_name(_BENCH_FILE)(Path(name), described, options)

@@ -29,6 +29,14 @@ class RigOptions:
     build: Circuit | None = None
     part_tolerance: float = 0.01
 
+    def refuse_build(self) -> None:
+        """For a rig that cannot choose what was built."""
+        if self.build is not None:
+            raise InputError(
+                "Only a virtual bench or a simulated board can hold a build of your choice. "
+                "Use --on virtual."
+            )
+
 
 @dataclass(frozen=True)
 class Source:

@@ -80,8 +80,33 @@ def test_the_stored_sample_gives_three_taps_each_train_from_rest():
         for recording in rig.play_each([train, train], rig.default_taps):
             for tap, times in expected.items():
                 assert recording.pulses[tap] == pytest.approx(times, abs=5e-6, rel=0)
-        with pytest.raises(InputError, match="No pin of the board is on stage 7"):
-            rig.play(train, [5, 7])
+
+
+def test_a_simulated_board_moves_its_own_wires_on_the_build_that_it_is_given(bench):
+    line, train, taps = circuits.preset("nagumo"), 0.03 * np.arange(3), [2, 5, 9, 10]
+    build = line.changed({"9.C1": "150n"})
+    expected = build.simulate(train, taps).pulses
+    with hwloop.open_rig(bench(), line, build=build) as rig:
+        seen = rig.play(train, taps).pulses
+        assert (rig.default_taps, rig.picture_taps) == ((5, 15), (2, 10))
+    for tap in taps:
+        assert seen[tap] == pytest.approx(expected[tap], abs=5e-6, rel=0)
+
+
+def test_a_person_is_asked_to_move_one_wire(bench, monkeypatch, caplog):
+    line = circuits.preset("nagumo")
+    wired = WiredLine(line, {"D8": 15, "D2": 5})
+    with SimulatedBoard("python", wired).serve() as port:
+        with pytest.raises(InputError, match="Only a virtual bench or a simulated board"):
+            hwloop.open_rig(bench(port), line, build=line)
+        with hwloop.open_rig(bench(port), line) as rig:
+            with pytest.raises(InputError, match=r"Nobody is there .* \[board.taps\]"):
+                rig.play([0.0], [5, 7])
+            monkeypatch.setattr("builtins.input", lambda: wired.move("D8", 7))
+            seen = rig.play([0.0], [5, 7]).pulses
+    assert seen[7] == pytest.approx(line.simulate(np.zeros(1), [7]).pulses[7], abs=5e-6)
+    assert "Move the wire of D8 from stage 15 to stage 7" in caplog.text
+    assert "Put the wire of D8 back on stage 15" in caplog.text
 
 
 def fail_after(monkeypatch, pulses, failure):

@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.core.errors import InputError
 from analysis.core.quantities import format_quantity
-from analysis.core.records import Floats, Recording, Tap, Waveform
+from analysis.core.records import Floats, Recording
 
 # Along a line, a pulse still feels the eighth before it where no slow variable does.
 _FEWEST_LEAD_PULSES = 8
@@ -75,29 +75,6 @@ def join(times: Floats, blocks: Sequence[Block], parts: Sequence[Recording]) -> 
         {tap: np.concatenate(pieces) for tap, pieces in pulses.items()},
         np.concatenate(played),
         {tap: wave.shifted(times[0]) for tap, wave in parts[0].waveforms.items()},
-        tuple(dict.fromkeys(notes)),
-    )
-
-
-def merge(parts: Sequence[Recording], taps: Sequence[Tap]) -> Recording:
-    """One recording from several playings of a train, all with the same first tap."""
-    first, whole = min(taps), parts[0]
-    pulses: dict[Tap, Floats] = {}
-    waves: dict[Tap, Waveform] = {}
-    notes: list[str] = []
-    for part in reversed(parts):
-        shift = 0.0
-        if len(part.pulses[first]) == len(whole.pulses[first]):
-            shift = float(np.mean(whole.pulses[first] - part.pulses[first]))
-        else:
-            notes.append("The train came out differently after a probe was moved.")
-        pulses |= {tap: times + shift for tap, times in part.pulses.items()}
-        waves |= {tap: wave.shifted(shift) for tap, wave in part.waveforms.items()}
-        notes += part.notes
-    return Recording(
-        {tap: pulses[tap] for tap in taps},
-        whole.stimulus,
-        {tap: waves[tap] for tap in taps if tap in waves},
         tuple(dict.fromkeys(notes)),
     )
 

@@ -19,6 +19,7 @@ from hwloop.rigs.bench.settings import FORMAT, KEYS, BenchSettings, read_setting
 from hwloop.rigs.bench.station import Station
 from hwloop.rigs.board import settings as board_settings
 from hwloop.rigs.board.rig import open_board_bench
+from hwloop.rigs.probes import merge
 from hwloop.rigs.rig import Rig, RigOptions, Source
 
 # Short enough that little is lost with a block, long enough that the lead-in costs little.
@@ -29,6 +30,7 @@ def open_bench(path: Path, circuit: Circuit, options: RigOptions) -> Rig:
     table = check_table(str(path), read_toml(path, FORMAT), KEYS)
     if set(table) == {"board"}:
         return open_board_bench(path, table, circuit, options)
+    options.refuse_build()
     board = board_settings.read_settings(path, table["board"]) if "board" in table else None
     return BenchRig(circuit, options, read_settings(path, table), board)
 
@@ -114,7 +116,7 @@ class BenchRig(Rig):
                     parts.append(self._store.recall_or(measure, times, group, kept))
                     progress.advance()
                 so_far.append(blocks.join(train, cut, parts))
-        return [blocks.merge(parts, taps) for parts in playings]
+        return [merge(parts, taps) for parts in playings]
 
     def _cut(self, train: Floats, channels: int) -> list[blocks.Block]:
         plan, station = self.medium.plan, self._station

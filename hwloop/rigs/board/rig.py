@@ -6,13 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from analysis.core.errors import InputError, RigError
-from analysis.core.progress import log
+from analysis.core.progress import Progress, log
 from analysis.core.records import Floats, Recording, Tap
 from circuits.parameters.circuit import Circuit
 from firmware_io.board import Capture, join
+from firmware_io.protocol import PINS
 from firmware_io.simulated.board import CHIPS
 from hwloop.rigs.board.journal import Journal
 from hwloop.rigs.board.settings import BoardSettings, as_line, read_settings
+from hwloop.rigs.probes import MovableProbes, merge
 from hwloop.rigs.rig import Rig, RigOptions, Source
 
 
@@ -29,17 +31,26 @@ def open_board_bench(
     return BoardRig(circuit, options, settings)
 
 
+class _Wires(MovableProbes[str]):
+    one, all, table = "the wire of", "pins", "[board.taps]"
+
+
 class BoardRig(Rig):
+    """It times any stage: a wire that is not needed where it is gets moved there, D8's first."""
+
     def __init__(self, circuit: Circuit, options: RigOptions, settings: BoardSettings) -> None:
         super().__init__(circuit, options)
         line = as_line(circuit)
-        self._pins: dict[Tap, str] = {stage: pin for pin, stage in settings.taps.items()}
-        line.check_taps(list(self._pins))
+        self._wired = line.check_taps(sorted(settings.taps.values()))
         wiring = None
         if settings.port in CHIPS:
             from hwloop.rigs.board.simulated_line import WiredLine  # numba is slow to import
 
-            wiring = WiredLine(line, settings.taps)
+            wiring = WiredLine(as_line(options.build or line), settings.taps)
+        else:
+            options.refuse_build()
+        in_order = {pin: settings.taps[pin] for pin in PINS if pin in settings.taps}
+        self._wires = _Wires(in_order, wiring.move if wiring else None)
         self._stack, self._journal = contextlib.ExitStack(), Journal(options.folder)
         self._stack.callback(self._journal.close)
         self._board = self._stack.enter_context(settings.connect(wiring))
@@ -64,17 +75,38 @@ class BoardRig(Rig):
 
     @property
     def default_taps(self) -> tuple[Tap, ...]:
-        return tuple(sorted(self._pins))
+        return self._wired
 
     @property
     def picture_taps(self) -> tuple[Tap, ...]:
-        return self.default_taps
+        return self._wires.taps
+
+    def tap_groups(self, taps: Sequence[Tap]) -> list[tuple[Tap, ...]]:
+        return self._wires.groups(taps)
 
     def close(self) -> None:
-        self._stack.close()
+        with self._stack:
+            self._wires.put_back()
 
     def _play(self, stimulus: Floats, taps: tuple[Tap, ...], keep: float) -> Recording:
-        plan, pins = self.medium.plan, self._pins_on(taps)
+        return self._play_each([stimulus], taps)[0]
+
+    def _play_each(self, trains: list[Floats], taps: tuple[Tap, ...]) -> list[Recording]:
+        if not taps:
+            return [self._time(train, {}) for train in trains]
+        groups = self._wires.groups(taps)
+        progress = Progress("board", len(groups) * len(trains))
+        playings: list[list[Recording]] = [[] for _ in trains]
+        # Every train is played before a wire is moved.
+        for group in groups:
+            pins = self._wires.place(group)
+            for train, so_far in zip(trains, playings, strict=True):
+                so_far.append(self._time(train, pins))
+                progress.advance()
+        return [merge(parts, taps) for parts in playings]
+
+    def _time(self, stimulus: Floats, pins: Mapping[Tap, str]) -> Recording:
+        plan = self.medium.plan
         run = self._board.stream(
             stimulus, plan.width, pins=list(pins.values()), lead=plan.memory, tail=plan.transit
         )
@@ -93,14 +125,6 @@ class BoardRig(Rig):
             raise
         capture = join(parts, list(pins.values()))
         return Recording(_pulses(capture, pins), stimulus, notes=self._notes + capture.notes)
-
-    def _pins_on(self, taps: Sequence[Tap]) -> dict[Tap, str]:
-        if missing := [tap for tap in taps if tap not in self._pins]:
-            raise InputError(
-                f"No pin of the board is on stage {missing[0]}: it has {list(self.default_taps)}. "
-                "Choose from those, or move a comparator and change [board.taps]."
-            )
-        return {tap: self._pins[tap] for tap in taps}
 
 
 def _pulses(capture: Capture, pins: Mapping[Tap, str]) -> dict[Tap, Floats]:

@@ -18,15 +18,26 @@ class WiredLine:
     """
 
     def __init__(self, line: Line, taps: Mapping[str, Tap]) -> None:
-        self._line, self._pins = line, list(taps)
-        self._integrator = Integrator(line, list(taps.values()))
-        self._recent = np.empty(0)
+        self._line, self._taps = line, dict(taps)
+        self._origin = self._latest = 0.0
+        self._start()
         # Compile now, and not while a driver waits for an answer.
         self._integrator.copy().advance(line.plan.transit, *pulse_currents(line, np.zeros(1)))
 
+    def move(self, pin: str, stage: Tap) -> None:
+        """Put a pin's wire on another stage. Meanwhile, the line comes to rest."""
+        self._taps[pin] = stage
+        self._start()
+        self._origin = self._latest
+
+    def _start(self) -> None:
+        self._integrator = Integrator(self._line, list(self._taps.values()))
+        self._recent = np.empty(0)
+
     def __call__(self, time: float) -> dict[str, Floats]:
+        self._latest, time = time, time - self._origin
         self._recent = np.append(self._recent[-1:], time)
         stimulus = pulse_currents(self._line, self._recent)
         self._integrator.advance(time, *stimulus)
         edges = self._integrator.copy().advance(time + self._line.plan.transit, *stimulus)
-        return dict(zip(self._pins, edges, strict=True))
+        return {pin: self._origin + times for pin, times in zip(self._taps, edges, strict=True)}
