@@ -1,33 +1,30 @@
 """An active line: the one statement of part values that model, netlist and parts list share."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
-import numpy as np
-
-from analysis.core.errors import check_choice, check_count
+from analysis.core.errors import check_choice
 from analysis.core.files import check_table
-from analysis.core.quantities import parse_positive
 from analysis.core.records import Floats, Tap
+from circuits.lines.layout import CHAIN, Layout
 from circuits.lines.parts import PARTS
+from circuits.lines.staged import MAX_STAGES, Injection, StagedLine
 from circuits.lines.topologies import TOPOLOGIES, Topology
 from circuits.parameters import repeated
-from circuits.parameters.circuit import PULSE_VOLTS, Medium, Plan, check_complete, check_numbered
-from circuits.parameters.ranges import parse_count, parse_within
+from circuits.parameters.circuit import Plan, check_complete
+from circuits.parameters.ranges import Range, parse_count, parse_within
 from circuits.spice.opamps import BUILT_IN, OpAmp, opamp_from_setting
 
-MAX_STAGES = 2000
 # The stimulus coupling passes no current until the generator is this far above ground.
 COUPLING_ONSET_VOLTS = 2.0
-_COMMON_UNITS = {"Istim": "A", "Tstim": "s", "Vf": "V"}
 
 
 @dataclass(frozen=True)
-class Line(Medium):
+class Line(StagedLine):
     """A chain of excitable stages. Start from `circuits.preset` and use `changed`.
 
     `parts` holds the value of each part in every stage, in SI units; `overrides` holds the
@@ -37,6 +34,7 @@ class Line(Medium):
     """
 
     kind = "line"
+    common_units: ClassVar = {"Istim": "A", "Tstim": "s", "Vf": "V"}
 
     name: str
     topology: str
@@ -45,23 +43,22 @@ class Line(Medium):
     overrides: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
     common: Mapping[str, float] = field(default_factory=dict)
     opamp: OpAmp = BUILT_IN["RC4558"]
+    # A simulated bench takes its serial number from the repr, so that must stay as released.
+    layout: Layout = field(default=CHAIN, repr=False)
 
     def __post_init__(self) -> None:
         check_choice("topology", self.topology, TOPOLOGIES)
-        check_count("The number of stages", self.stages, 1, MAX_STAGES)
+        super().__post_init__()
         check_complete(f"A {self.topology} line", self.design.parts, self.parts)
-        for stage in self.overrides:
-            check_count("A changed stage's number", stage, 1, self.stages)
 
     @property
     def design(self) -> Topology:
         """How each stage is made."""
         return TOPOLOGIES[self.topology]
 
-    def values(self, part: str) -> Floats:
-        """The value of one part in each stage."""
-        check_choice("part", part, self.parts)
-        return repeated.overridden(np.full(self.stages, self.parts[part]), self.overrides, part)
+    @property
+    def ranges(self) -> dict[str, Range]:
+        return {name: PARTS[name].allowed for name in (*self.design.parts, *self.parts)}
 
     def changed(self, changes: Mapping[str, object]) -> Self:
         """A copy with changes such as `{"Vs": 4.1, "7.C1": "130n", "stages": 40}`.
@@ -69,40 +66,10 @@ class Line(Medium):
         A bare part name sets every stage; a stage's own value in the same call wins over it.
         `opamp`, `Istim`, `Tstim` and `Vf` may be set too.
         """
-        stages = parse_count(changes.get("stages", self.stages), "stages", MAX_STAGES)
-        parts, overrides = repeated.changed_parts(
-            self.parts,
-            self.overrides,
-            changes,
-            {name: PARTS[name].allowed for name in self.parts},
-            settings=("stages", "opamp", *_COMMON_UNITS),
-            whole=f"a {self.topology} line",
-            member="stage",
-            count=stages,
-        )
-        common = dict(self.common) | {
-            name: parse_positive(given, _COMMON_UNITS[name], name=name)
-            for name, given in changes.items()
-            if name in _COMMON_UNITS
-        }
-        opamp = opamp_from_setting(changes["opamp"], Path()) if "opamp" in changes else self.opamp
-        return replace(
-            self, stages=stages, parts=parts, overrides=overrides, common=common, opamp=opamp
-        )
-
-    def with_values(self, values: Mapping[str, Floats]) -> Self:
-        """A copy in which each given part takes one value per stage."""
-        return self.changed(repeated.as_changes(values))
-
-    def built(self, tolerance: float, rng: np.random.Generator) -> Self:
-        """One build: every resistor, capacitor and inductor drawn evenly within `tolerance`."""
-        return self.with_values(
-            {
-                name: self.values(name) * (1 + tolerance * rng.uniform(-1, 1, self.stages))
-                for name in self.design.parts
-                if PARTS[name].unit != "V"
-            }
-        )
+        line = self._changed(changes, f"a {self.topology} line", ["opamp"])
+        if "opamp" in changes:
+            return replace(line, opamp=opamp_from_setting(changes["opamp"], Path()))
+        return line
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any], folder: Path) -> Self:
@@ -111,7 +78,7 @@ class Line(Medium):
         topology = table.get("topology", "")
         check_choice("topology", topology, TOPOLOGIES)
         parts = check_table("[parts]", table.get("parts", {}), TOPOLOGIES[topology].parts)
-        common = check_table("[common]", table.get("common", {}), _COMMON_UNITS)
+        common = check_table("[common]", table.get("common", {}), cls.common_units)
         return cls(
             name=table["name"],
             topology=topology,
@@ -121,23 +88,7 @@ class Line(Medium):
         ).changed(common | repeated.read_overrides(table, "stage"))
 
     def to_table(self) -> dict[str, Any]:
-        table = {
-            "name": self.name,
-            "topology": self.topology,
-            "stages": self.stages,
-            "opamp": self.opamp.to_setting(),
-            "parts": dict(self.parts),
-            "common": dict(self.common),
-            "stage": {str(stage): dict(values) for stage, values in self.overrides.items()},
-        }
-        return {key: value for key, value in table.items() if value != {}}
-
-    def check_taps(self, taps: Sequence[Tap]) -> tuple[int, ...]:
-        return check_numbered(taps, self.stages, "a stage")
-
-    @property
-    def all_taps(self) -> tuple[int, ...]:
-        return tuple(range(1, self.stages + 1, math.ceil(self.stages / 100)))
+        return self._table({"topology": self.topology, "opamp": self.opamp.to_setting()})
 
     def threshold(self, tap: Tap) -> float:
         return self.overrides.get(int(tap), {}).get("Vs", self.parts["Vs"])
@@ -147,15 +98,15 @@ class Line(Medium):
         coupling_time = self.parts["r"] * self.parts["C1"]
         scales = self.design.scales
         unit = 1e-3 * _decade(coupling_time / scales.coupling_time)
-        first = max(1, self.stages // 4)
+        stage_delay = max(scales.stage_delay * unit, 1.5 * coupling_time)
         return Plan(
-            taps=(first, max(3 * self.stages // 4, min(first + 1, self.stages))),
+            taps=self.network.usual_taps,
             periods=tuple(float(f"{period * unit:.6g}") for period in scales.periods),
             mean=scales.mean * unit,
             sd=scales.sd * unit,
             width=self.common.get("Tstim", scales.width * unit),
             rise=scales.rise * unit,
-            transit=(self.stages + 4) * max(scales.stage_delay * unit, 1.5 * coupling_time),
+            transit=(self.network.longest_way + 4) * stage_delay,
             memory=scales.memory * unit,
         )
 
@@ -171,10 +122,13 @@ class Line(Medium):
         upper = self.common.get("Vf", 18.0)
         return upper, -2 * upper / 3
 
+    @property
+    def injection(self) -> Injection:
+        return Injection(self.pulse_current, onset=COUPLING_ONSET_VOLTS)
+
     def coupled_current(self, volts: Floats) -> Floats:
         """The current that the stimulus coupling passes at each generator voltage."""
-        above_onset = np.maximum(volts - COUPLING_ONSET_VOLTS, 0.0)
-        return self.pulse_current * above_onset / (PULSE_VOLTS - COUPLING_ONSET_VOLTS)
+        return self.injection.levels(volts)
 
 
 def _decade(ratio: float) -> float:

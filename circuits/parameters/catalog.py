@@ -66,6 +66,8 @@ def _build(table: dict[str, Any], folder: Path) -> Circuit:
     if not isinstance(table["name"], str):
         raise InputError(f"name must be text in quotes, not {table['name']!r}.")
     kind = table.pop("kind")
+    if kind == "line" and "subcircuit" in table:
+        kind = "subcircuit-line"
     check_choice("kind of circuit", kind, kinds.KINDS)
     circuit: Circuit = kinds.description(kind).from_table(table, folder)
     return circuit

@@ -49,6 +49,10 @@ class Circuit(ABC):
         """The level whose rising crossing times a pulse; None finds it from the waveform."""
         return None
 
+    def tap_node(self, tap: Tap) -> str:
+        """The tap's node in the netlist."""
+        return f"v{tap}"
+
     def respond(self, drive: Waveform, taps: Sequence[Tap], dt: float | None = None) -> Recording:
         """Integrate the equations from rest while the generator plays `drive`, in volts.
 
@@ -59,7 +63,7 @@ class Circuit(ABC):
         return cast(Recording, respond(self, drive, self.check_taps(taps), dt))
 
     def netlist(self, level: str = "ideal") -> Any:
-        """A PySpice `Circuit` with no stimulus: input at node `in`, tap n at node `v<n>`."""
+        """A PySpice `Circuit` with no stimulus: input at node `in`, taps at `tap_node`."""
         return self._job("netlist.build", _NO_NETLIST)(self, level)
 
     @property

@@ -24,6 +24,7 @@ class Kind(NamedTuple):
 
 KINDS = {
     "line": Kind("lines.line.Line", "lines.model", "lines.netlist"),
+    "subcircuit-line": Kind("lines.subcircuit_line.SubcircuitLine"),
     "kinematic": Kind("cables.kinematic.KinematicMedium"),
     "fhn-cable": Kind("cables.fitzhugh_nagumo.FitzHughNagumoCable", "cables.model"),
     "hh-cable": Kind("cables.hodgkin_huxley.HodgkinHuxleyCable", "cables.model"),

@@ -1,5 +1,6 @@
 """Values that must lie within a range."""
 
+import re
 from typing import NamedTuple
 
 from analysis.core.errors import InputError, check_count
@@ -15,6 +16,8 @@ class Range(NamedTuple):
     usual: float | None = None
 
 
+# Of a SPICE parameter, which does not say what it measures.
+ANY_UNIT = "any"
 # Wide enough to stand for an open or a short.
 OHMS = Range("ohm", 1e-3, 1e12)
 FARADS = Range("F", 1e-15, 1.0)
@@ -26,6 +29,9 @@ POSITIVE_VOLTS = Range("V", 1e-6, 1e3)
 def parse_within(given: object, allowed: Range, name: str) -> float:
     """Read the value that the user called `name`."""
     unit, low, high, usual = allowed
+    if unit == ANY_UNIT:
+        written = re.search(r"(ohm|Ω|Hz|[FHVAsS])$", str(given).strip())
+        unit = written[0].replace("Ω", "ohm") if written else ""
     value = parse_quantity(given, unit, name=name)
     if not low <= value <= high:
         span = f"from {format_quantity(low, unit)} to {format_quantity(high, unit)}"

@@ -41,8 +41,9 @@ def changed_parts(
     A bare name sets every member; a member's own value in the same call wins over it.
     """
     parts, own = dict(parts), {number: dict(each) for number, each in overrides.items()}
-    for key in sorted(changes, key=lambda key: "." in key):
-        place, dot, name = key.rpartition(".")
+    places = {key: split_key(key, allowed) for key in changes}
+    for key in sorted(changes, key=lambda key: places[key][1]):
+        place, dot, name = places[key]
         check_choice(f"part of {whole}:", name, allowed if dot else (*parts, *settings))
         if dot:
             number = parse_count(place, f"The {member} in {key!r}", count)
@@ -51,6 +52,12 @@ def changed_parts(
             parts[name] = parse_within(changes[key], allowed[name], key)
             own = without(own, name)
     return parts, {number: each for number, each in sorted(own.items()) if each}
+
+
+def split_key(key: str, parts: Collection[str]) -> tuple[str, str, str]:
+    """The member, the dot and the part in `7.C1`. A part's own name may hold a dot."""
+    bare = "." not in key or any(part.startswith(key.partition(".")[0] + ".") for part in parts)
+    return ("", "", key) if bare else key.partition(".")
 
 
 def as_changes(values: Mapping[str, Floats]) -> dict[str, float]:
@@ -63,5 +70,14 @@ def read_overrides(table: Mapping[str, Any], member: str) -> dict[str, object]:
     return {
         f"{number}.{name}": given
         for number, own in check_table(f"[{member}]", table.get(member, {})).items()
-        for name, given in check_table(f"[{member}.{number}]", own).items()
+        for name, given in dotted(check_table(f"[{member}.{number}]", own)).items()
     }
+
+
+def dotted(table: Mapping[str, Any]) -> dict[str, object]:
+    """TOML reads `X1.gain = 2` as a table within a table. This gives the name its dot back."""
+    flat: dict[str, object] = {}
+    for name, given in table.items():
+        nested = given and isinstance(given, Mapping)
+        flat |= {f"{name}.{key}": given[key] for key in given} if nested else {name: given}
+    return flat

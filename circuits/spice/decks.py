@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,12 @@ def ideal_netlist(circuit: Circuit, level: str, about: str) -> Any:
             f"{circuit.name} ({about}) has a netlist of ideal parts only. Use that (--on spice)."
         )
     return new_netlist(f"nagumo: {circuit.name}, {about}")
+
+
+def add_guesses(netlist: Any, volts: Mapping[str, float]) -> None:
+    """Without first guesses, ngspice finds the operating point slowly, or finds another one."""
+    netlist.raw_spice += ".nodeset\n"
+    netlist.raw_spice += "".join(f"+ v({node})={guess:.9g}\n" for node, guess in volts.items())
 
 
 def render(

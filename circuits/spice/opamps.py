@@ -46,21 +46,26 @@ class Macromodel:
 
     @property
     def text(self) -> str:
-        farads, drop = 1e-9, self.headroom(0)
+        """Each amplifier may have its own `offset`, `bias`, unloaded `headroom` and `Ro`."""
+        farads = 1e-9
         siemens, most = 2 * pi * self.bandwidth * farads, self.slew * farads
+        own = (
+            f"offset=0 bias={self.bias_current:g} headroom={self.headroom(0):g} "
+            f"Ro={self.output_resistance:g}"
+        )
         return "\n".join(
             [
                 f"* {self.name}: a macromodel of typical figures ({self.source})",
-                f".subckt {self.name} inp inn vp vn out",
-                f"Ibp vp inp {self.bias_current:g}",
-                f"Ibn vp inn {self.bias_current:g}",
+                f".subckt {self.name} inp inn vp vn out {own}",
+                "Ibp vp inp {bias}",
+                "Ibn vp inn {bias}",
                 f"Iq vp vn {self.supply_current:g}",
-                f"Bgain 0 x I={most:g}*tanh({siemens / most:g}*v(inp,inn))",
-                f"Bclamp x 0 I=10*(uramp(v(x,vp)+{drop:g})-uramp(v(vn,x)+{drop:g}))",
+                f"Bgain 0 x I={most:g}*tanh({siemens / most:g}*(v(inp,inn)+offset))",
+                "Bclamp x 0 I=10*(uramp(v(x,vp)+headroom)-uramp(v(vn,x)+headroom))",
                 f"Rp x vp {2 * self.gain / siemens:g}",
                 f"Rn x vn {2 * self.gain / siemens:g}",
                 f"Cx x 0 {farads:g}",
-                f"Gout 0 out x out {1 / self.output_resistance:g}",
+                "Gout 0 out x out {1/Ro}",
                 ".ends",
             ]
         )

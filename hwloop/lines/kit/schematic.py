@@ -7,8 +7,8 @@ import schemdraw
 from schemdraw import elements
 
 from analysis.core.quantities import format_quantity
+from circuits.lines.converter_stage import coupling, rail_volts
 from circuits.lines.line import Line
-from circuits.lines.netlist import coupling, rail_volts
 from circuits.lines.parts import PARTS
 from circuits.lines.topologies import Gyrator
 
