@@ -15,6 +15,16 @@ from analysis.core.errors import InputError, check_choice
 PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_TEXT_BYTES = 16 * 2**20
+FALLBACK_ENCODING = "cp1252"
+# A code page leaves no mark, but the heading of a time column gives it away.
+_WORD_FOR_TIME = {
+    "gbk": "时间",
+    "cp950": "時間",
+    "cp949": "시간",
+    "cp1251": "\u0440\u0435\u043c\u044f",
+}
+# Kana, Greek letters, full-width signs, and the unit of seconds.
+_JAPANESE = re.compile("[\u0391-\u03c9\u2103\u3000-\u30ff\uff01-\uff5e]|[(\\[]秒")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -36,8 +46,24 @@ def detect_encoding(head: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        return "cp1252"
+        return _code_page(head)
     return "utf-8"
+
+
+def _code_page(head: bytes) -> str:
+    for encoding, word in _WORD_FOR_TIME.items():
+        if word.encode(encoding) in head:
+            return encoding
+    try:
+        text = codecs.getincrementaldecoder("cp932")().decode(head)
+    except UnicodeDecodeError:
+        return FALLBACK_ENCODING
+    # Western text can pass for Shift-JIS too, but gives only stray or rare characters.
+    common = "".join(
+        "J" if b"\x81" <= letter.encode("cp932", "replace") < b"\xa0" else " "
+        for letter in re.sub(r"[\0-\x7f]+", " ", text)
+    )
+    return "cp932" if "JJ" in common or _JAPANESE.search(text) else FALLBACK_ENCODING
 
 
 @contextlib.contextmanager

@@ -1,4 +1,4 @@
-"""What every reader returns, and the checks that the binary ones share."""
+"""What every reader returns, and the checks that they share."""
 
 import os
 import struct
@@ -13,6 +13,7 @@ from analysis.core.records import Floats, Waveform
 from analysis.timing.edges import survey
 
 MAX_CHANNELS = 4096
+MAX_SEGMENTS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +93,45 @@ def sampled(
     if not (np.abs([t0, dt, gain, offset]) < 1e30).all() or dt <= 0 or gain == 0:
         raise cut_short(f"its scales are impossible (t0 {t0:g}, dt {dt:g}, gain {gain:g})")
     return Waveform(name, samples, t0, dt, gain=gain, offset=offset)
+
+
+def held(name: str, times: Floats, levels: NDArray[Any], end: float) -> Waveform:
+    """A signal that keeps each of `levels` from its time until the next, and the last to `end`."""
+    settled = np.append(times[1:] > times[:-1], True)
+    times, levels = times[settled], levels[settled]
+    changed = np.append(True, levels[1:] != levels[:-1])
+    times, levels = times[changed], levels[changed]
+    if levels.dtype != bool:
+        # Only logic levels are taken as steps, so a number needs both corners of each.
+        times, levels = np.repeat(times, 2)[1:], np.repeat(levels, 2)[:-1]
+    if end > times[-1]:
+        times, levels = np.append(times, end), np.append(levels, levels[-1])
+    return Waveform(name, levels, times=times)
+
+
+def check_channel_count(count: int) -> None:
+    if count < 1:
+        raise cut_short("it names no channel")
+    if count > MAX_CHANNELS:
+        raise Unreadable(f"has {count:,} channels, over the limit of {MAX_CHANNELS:,}. Save fewer.")
+
+
+def check_segment_count(count: int) -> None:
+    if count > MAX_SEGMENTS:
+        raise Unreadable(f"has over the limit of {MAX_SEGMENTS:,} sweeps or segments. Save fewer.")
+
+
+def states_no_interval() -> Unreadable:
+    return Unreadable(
+        "has no column of rising times, and states no sample interval. "
+        "Save it with the time column, or give --dt."
+    )
+
+
+def unknown_binary() -> Unreadable:
+    return Unreadable(
+        "is binary, in a format that is not read (such as a Siglent or Owon .bin file). Export CSV."
+    )
 
 
 def not_against_time(what: str) -> Unreadable:

@@ -9,7 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.core.records import Floats, Waveform
-from analysis.readers.capture import Channel, Unreadable, not_against_time, sampled
+from analysis.readers.capture import (
+    Channel,
+    Unreadable,
+    not_against_time,
+    sampled,
+    states_no_interval,
+)
 from analysis.readers.headings import Heading
 from analysis.readers.timebase import even_step
 
@@ -51,7 +57,7 @@ class Clock:
 
 def to_channels(columns: list[Column], clock: Clock, notes: list[str]) -> list[Channel]:
     """Make channels of a table's columns, and add to `notes` what had to be repaired."""
-    columns = [each for each in columns if not np.isnan(each.values).all()]
+    columns = without_empty(columns, notes)
     if not columns:
         raise Unreadable("holds no numbers. Save the waveform data, not the settings.")
     if columns[0].heading.unit == "Hz":
@@ -72,15 +78,42 @@ def to_channels(columns: list[Column], clock: Clock, notes: list[str]) -> list[C
             groups.append((each, []))
         elif each not in clocks:
             groups[-1][1].append(each)
+    used = [time for time, signals in groups if signals]
+    for each in clocks:
+        if each not in used:
+            notes.append(f"{each.heading.name or 'A column'} is a second clock, and is left out.")
+    if index:
+        notes.append(f"{index.heading.name or 'Column 1'} only counts the rows, and is left out.")
     numbers = itertools.count(1)
     channels = [
         channel
         for time, signals in groups
-        for channel in _timed(time, [_named(each, next(numbers)) for each in signals], clock, notes)
+        for channel in timed_channels(
+            time, [_named(each, next(numbers)) for each in signals], clock, notes
+        )
     ]
     if not channels:
         raise Unreadable("has times but no signal. Pulse times must each be later than the last.")
     return channels
+
+
+def without_empty(columns: list[Column], notes: list[str]) -> list[Column]:
+    empty = [each for each in columns if np.isnan(each.values).all()]
+    notes += [f"{each.heading.name or 'A column'} is empty, and is left out." for each in empty]
+    return [each for each in columns if each not in empty]
+
+
+def even_channel(column: Column, t0: float, dt: float, notes: list[str]) -> Channel:
+    """A channel sampled every `dt`, with its gaps and over-range samples noted."""
+    return _channel(column, t0, dt, None, notes)
+
+
+def repaired(channel: Channel, notes: list[str]) -> Channel:
+    """The channel without the gaps and over-range marks among its floating-point samples."""
+    wave = channel.data
+    assert isinstance(wave, Waveform)
+    column = Column(Heading(channel.name, channel.unit), wave.values())
+    return replace(channel, data=_channel(column, wave.t0, wave.dt, wave.times, notes).data)
 
 
 def pulse_channel(column: Column, number: int) -> Channel:
@@ -141,22 +174,20 @@ def _counted(
     signals: list[Column], index: Column | None, clock: Clock, notes: list[str]
 ) -> list[Channel]:
     if clock.dt is None:
-        raise Unreadable(
-            "has no column of rising times, and states no sample interval. "
-            "Save it with the time column, or give --dt."
-        )
+        raise states_no_interval()
     signals = [_named(each, number) for number, each in enumerate(signals, 1)]
     if index is None:
-        return [_channel(each, clock.t0, clock.dt, None, notes) for each in signals]
+        return [even_channel(each, clock.t0, clock.dt, notes) for each in signals]
     times = np.asarray(index.values, np.float64)
     times *= clock.dt
     times += clock.t0
-    return list(_timed(Column(Heading("time"), times), signals, clock, notes))
+    return list(timed_channels(Column(Heading("time"), times), signals, clock, notes))
 
 
-def _timed(
+def timed_channels(
     time: Column, signals: list[Column], clock: Clock, notes: list[str]
 ) -> Iterator[Channel]:
+    """The channels of `signals`, in a new segment wherever `time` starts again."""
     times = _seconds(time)
     length = len(times) - int(np.argmax(~np.isnan(times[::-1])))
     for each in signals:

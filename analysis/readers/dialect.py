@@ -17,6 +17,9 @@ _PLAIN = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(rf"({_PLAIN})\s*([^\W\d]*)|[+-]?inf(?:inity)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[,' \xa0\u202f]\d{3})+\.\d*")
 _STAMP = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:[.,](\d+))?(Z|[+-]\d\d:?\d\d)?")
+# A spreadsheet's accounting formats write -0.25 as (0.25) or 0.25-.
+_UNSIGNED = r"([.,]?\d[\d.,' ]*(?:[eE][+-]?\d+)?)"
+ACCOUNTING = re.compile(rf"\( *{_UNSIGNED}\)|{_UNSIGNED}-")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
 
@@ -44,6 +47,8 @@ class Dialect:
             return math.nan
         text = cell.translate(_SWAP_MARKS) if self.decimal_comma else cell
         text = text.replace("−", "-").replace("∞", "inf").lstrip("'")
+        if negative := ACCOUNTING.fullmatch(text):
+            text = "-" + (negative[1] or negative[2]).strip()
         if _GROUPED.fullmatch(text):
             text = re.sub(r"[^\d.+-]", "", text)
         if not (match := _NUMBER.fullmatch(text)):
@@ -89,6 +94,19 @@ def detect_dialect(lines: Sequence[str]) -> Dialect:
     lines = list(itertools.dropwhile(lambda line: line[0].isalpha(), lines)) or lines
     dialects = [Dialect(each, comma) for comma in (False, True) for each in _SEPARATORS]
     return max(dialects, key=lambda dialect: _score(dialect, lines))
+
+
+def dialect_after(keyword: str, lines: Sequence[str]) -> Dialect:
+    """The dialect of a format whose separator follows `keyword` at the start of a line."""
+    found = re.search(rf'(?im)^\W*{keyword}[" ]*([\t;,|])', "\n".join(lines))
+    separator = found[1] if found else None
+    dialects = [Dialect(separator, decimal_comma) for decimal_comma in (False, True)]
+    cells = [cell for line in lines[:100] for cell in dialects[0].split(line)]
+    commas, points = (
+        sum(bool(re.fullmatch(rf"[+-]?\d+{mark}\d+(?:[eE][+-]?\d+)?", cell)) for cell in cells)
+        for mark in (",", r"\.")
+    )
+    return dialects[commas > points]
 
 
 def _score(dialect: Dialect, lines: Sequence[str]) -> tuple[int, int]:

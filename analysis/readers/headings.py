@@ -25,8 +25,16 @@ _UNITS |= {
     for letter, unit in (("\u0441", "s"), ("\u0432", "V"))
     for prefix, scale in (("", 1.0), ("\u043c", 1e-3), ("\u043c\u043a", 1e-6), ("\u043d", 1e-9))
 }
+# Seconds in Japanese and Chinese.
+_UNITS |= {
+    prefix + "秒": ("s", scale)
+    for prefixes, scale in (("", 1.0), ("ミリ 毫", 1e-3), ("マイクロ 微", 1e-6))
+    for prefix in prefixes.split(" ")
+}
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _TIME = re.compile(
-    r"t|x|x-axis|times?|time ?stamps?|zeit|temps|tiempo|tempo|tijd|tid|czas|aika|время|时间|時間"
+    r"t|x|x-axis|times?|time ?stamps?|zeit|temps|tiempo|tempo|tijd|tid|czas|aika|время"
+    r"|时间|時間|時刻|시간"
 )
 _INDEX = re.compile(r"|#|n|nr|no\.?|index|sample( ?(number|no\.?|index))?|pulse|row|unnamed: 0")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
@@ -56,12 +64,19 @@ class Heading:
 
 def parse_unit(text: str) -> tuple[str, float] | None:
     """The SI unit and scale of text such as `(ms)` or `Volt`."""
-    return _UNITS.get(unicodedata.normalize("NFKC", text).strip("()[] ").lower())
+    text = unicodedata.normalize("NFKC", text).strip("()[] ")
+    return None if text == "Pa" else _UNITS.get(text.lower())
+
+
+def signal_unit(text: str) -> tuple[str, float]:
+    """As `parse_unit`, for volts and amperes. Any other is kept as written: nS is not a time."""
+    unit = parse_unit(text)
+    return unit if unit and unit[0] in ("V", "A") else (text.strip(), 1.0)
 
 
 def parse_heading(text: str, unit_text: str = "") -> Heading:
     """Read `Time (ms)`, `v5_mV` or `t/s`; or a name and the cell under it in a row of units."""
-    name, unit = text.strip(), None
+    name, unit = text.strip().translate(_WIDE_BRACKETS), None
     if (match := _BRACKETED.fullmatch(name)) and match[1].lower() not in ("v", "i"):
         unit = parse_unit(match[2])
         if unit or Heading(match[1]).named_time:

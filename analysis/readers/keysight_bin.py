@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.readers.capture import (
+    MAX_SEGMENTS,
     Capture,
     Channel,
+    Unreadable,
     check_room,
     cut_short,
     not_against_time,
@@ -20,10 +22,11 @@ from analysis.readers.capture import (
 
 _WAVEFORM_HEADER = "<5I12x2d2I56x16s"
 _HEADER_SIZES = range(128, 1025)
-_MOST_WAVEFORMS = 100_000
 _UNITS = {1: "V", 4: "A"}
 _HISTOGRAMS, _HERTZ = (4, 5), 6
 _SAMPLE_TYPES = {1: "u1", 4: "<f4"}
+# What an unfilled header says. No Rigol scope samples nearly so fast.
+_UNFILLED_INTERVAL = 1e-12
 
 
 def is_keysight_bin(head: bytes) -> bool:
@@ -35,7 +38,7 @@ def read_keysight_bin(file: BinaryIO, _dt: float | None) -> Capture:
     # Newer models widen the file size to 64 bits, which moves all that follows.
     at = 12 if unpack(file, "<I", 12)[0] in _HEADER_SIZES else 16
     [count] = unpack(file, "<I", at - 4)
-    if not 1 <= count <= _MOST_WAVEFORMS:
+    if not 1 <= count <= MAX_SEGMENTS:
         raise cut_short(f"its header gives {count:,} waveforms")
     # Each mapping holds a file descriptor, so all the waveforms share one.
     whole = np.asarray(np.memmap(file, np.uint8, "r"))
@@ -46,6 +49,13 @@ def read_keysight_bin(file: BinaryIO, _dt: float | None) -> Capture:
         )
         if size not in _HEADER_SIZES or not 1 <= buffers <= 16:
             raise cut_short(f"the header of waveform {number} makes no sense")
+        if rigol and dt == _UNFILLED_INTERVAL:
+            raise Unreadable(
+                f"has a header that its scope never filled in: it claims {points:,} values at "
+                f"1 ps, in a file of {len(whole):,} bytes. Some MSO5000 firmware saves "
+                "one-byte codes this way, with no scale, so volts and times cannot be known. "
+                "Export CSV."
+            )
         at += size
         parts = []
         for _ in range(buffers):
@@ -60,8 +70,14 @@ def read_keysight_bin(file: BinaryIO, _dt: float | None) -> Capture:
             wave = sampled(name, np.column_stack(parts).ravel(), t0, dt / 2)
         else:
             wave = sampled(name, parts[0], t0, dt)
+            if buffers > 1:
+                notes.append(f"Of the {buffers} blocks of {name}, only the first is read.")
         channels.append(Channel(name, wave, _UNITS.get(y_unit, ""), seen[name], envelope))
         seen[name] += 1
+    if (spare := len(whole) - at) > at / 2:
+        raise cut_short(f"its headers account for only {at:,} of its {len(whole):,} bytes")
+    if whole[at:].any():
+        notes.append(f"Its last {spare:,} bytes belong to no waveform, and are left out.")
     if not channels:
         raise not_against_time("a spectrum or a histogram")
     return Capture("Rigol binary" if rigol else "Keysight binary", channels, tuple(notes))

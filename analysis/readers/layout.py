@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from analysis.core.errors import InputError
 from analysis.core.quantities import parse_quantity
@@ -17,6 +17,10 @@ TAP_HEADINGS = ("tap", "channel", "stage", "node")
 _ROWS_JUDGED = 40
 _SETTING = re.compile(
     r"(scale|offset|version|interval|rate|length|number|units?|position|model|label|:)$", re.I
+)
+_INTERVAL_KEYS = (
+    *("increment", "tinc", "xinc", "dt", "time interval"),
+    *("sample interval", "sampling interval", "sample period", "sampling period"),
 )
 _MAKES = {
     "WaveForms": r"digilent waveforms",
@@ -32,15 +36,19 @@ _MAKES = {
 
 @dataclass(frozen=True)
 class Layout:
-    """`start` is the first line of data, from 0. `headings` are by column, of those with data."""
+    """`start` is the first line of data, from 0. `headings` are by column, of those with data.
 
-    make: str
+    `labels` name the other columns, except for those that hold `settings`.
+    """
+
     dialect: Dialect
     start: int
     headings: dict[int, Heading]
-    labels: dict[int, str]
-    clock: Clock
-    rows_promised: float
+    labels: dict[int, str] = field(default_factory=dict)
+    settings: frozenset[int] = frozenset()
+    make: str = ""
+    clock: Clock = field(default_factory=Clock)
+    rows_promised: float = 0
 
 
 def is_blank(line: str) -> bool:
@@ -64,8 +72,10 @@ def find_layout(lines: Sequence[str]) -> Layout:
         for place, cell in enumerate(row[:-4])
         if cell.lower() == "record length" and all(map(dialect.is_number, row[place + 3 :][:2]))
     ]
-    worded = {place + step for place in beside for step in range(3)}
-    worded |= _text_columns([rows[number] for number in filled[-_ROWS_JUDGED:]], dialect)
+    aside = frozenset(place + step for place in beside for step in range(3))
+    worded = set(aside) | _text_columns(
+        [rows[number] for number in filled[-_ROWS_JUDGED:]], dialect
+    )
     worded |= _label_columns(rows[:20])
     start = _first_data_row(rows, filled, worded, dialect)
     body = [rows[number] for number in filled if number >= start]
@@ -99,7 +109,8 @@ def find_layout(lines: Sequence[str]) -> Layout:
                 )
     header = "\n".join(lines[: start + 1])
     makes = (make for make, mark in _MAKES.items() if re.search(mark, header, re.I | re.M))
-    return Layout(next(makes, ""), dialect, start, headings, labels, *_promises(settings, dialect))
+    make = next(makes, "")
+    return Layout(dialect, start, headings, labels, aside, make, *_promises(settings, dialect))
 
 
 def _cell(row: Sequence[str], place: int) -> str:
@@ -253,11 +264,17 @@ def _settings(rows: list[list[str]], dialect: Dialect) -> dict[str, str]:
             row = re.split(r"\s+(?=\S*\d)", " ".join(row))
         for place, cell in enumerate(row):
             key, _, value = re.sub("=", ":", cell).partition(":")
-            key = key.strip("#%; ").lower()
+            key = key.strip("#%; \t").lower()
             if key in ("start", "increment") and place:
                 value = _cell(below, place)
-            settings.setdefault(key, value.strip() or _cell(row, place + 1))
+            settings.setdefault(key, value.strip() or _value_after(row, place))
     return settings
+
+
+def _value_after(row: list[str], place: int) -> str:
+    # Owon pads its keys with tabs and a colon, which become cells where tabs separate.
+    padding = row[place + 1 : place + 6]
+    return _cell(row, place + (padding.index(":") + 2 if ":" in padding else 1))
 
 
 def _promises(settings: dict[str, str], dialect: Dialect) -> tuple[Clock, float]:
@@ -276,7 +293,7 @@ def _promises(settings: dict[str, str], dialect: Dialect) -> tuple[Clock, float]
         return None
 
     rate = stated("sample rate", "samplerate", "sampling rate", unit="Hz")
-    dt = stated("increment", "tinc", "sample interval", "xinc", "dt", unit="s")
+    dt = stated(*_INTERVAL_KEYS, unit="s")
     dt = dt or (1 / rate if rate else None)
     t0 = stated("t0", "xorg", "start", unit="s")
     segments = max(int(stated("segments") or 1), 1)

@@ -1,24 +1,21 @@
 """NumPy's `.npz` and `.npy` files. Nothing is ever unpickled."""
 
 import math
-import zipfile
-import zlib
-from tokenize import TokenError
 from typing import IO, Any, BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from analysis.readers.capture import MAX_CHANNELS, Capture, Unreadable, cut_short
+from analysis.readers.capture import MAX_CHANNELS, Capture, Channel, Unreadable, cut_short
 from analysis.readers.columns import Clock, Column, to_channels
+from analysis.readers.containers import open_zip
 from analysis.readers.headings import Heading, parse_heading
+from analysis.readers.libraries import library_faults
 
-MAX_UNPACKED_BYTES = 4 * 2**30
 _CHUNK = 1 << 20
 _FLOAT64_POINTS = 4_000_000
 _NAME_KEYS = ("names", "channels", "labels", "columns")
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, TokenError)
 
 
 def is_numpy_file(head: bytes) -> bool:
@@ -26,12 +23,16 @@ def is_numpy_file(head: bytes) -> bool:
 
 
 def read_arrays(file: BinaryIO, dt: float | None) -> Capture:
-    try:
+    with library_faults("a NumPy file"):
         arrays = _load(file)
-    except Unreadable:
-        raise
-    except _DAMAGE as error:
-        raise cut_short(str(error)[:80].rstrip(".")) from None
+    notes: list[str] = []
+    return Capture("NumPy arrays", arrays_to_channels(arrays, dt, notes), tuple(notes))
+
+
+def arrays_to_channels(
+    arrays: dict[str, NDArray[Any]], dt: float | None, notes: list[str]
+) -> list[Channel]:
+    """Make channels of named arrays, among which may be times, an interval or a rate."""
     names = next(
         (arrays[key].astype(str).ravel().tolist() for key in _NAME_KEYS if _is_text(arrays, key)),
         [],
@@ -49,9 +50,13 @@ def read_arrays(file: BinaryIO, dt: float | None) -> Capture:
         for column in _split(key, each, names)
     ]
     columns.sort(key=lambda column: not column.heading.named_time)
-    notes: list[str] = []
+    notes += [
+        f"{key or 'The array'} does not hold real numbers, and is left out."
+        for key, each in arrays.items()
+        if key not in numeric and key not in _NAME_KEYS and each.size > 1
+    ]
     clock = Clock(dt, scalars.get("t0", scalars.get("t0_s", 0.0)))
-    return Capture("NumPy arrays", to_channels(columns, clock, notes), tuple(notes))
+    return to_channels(columns, clock, notes)
 
 
 def _is_text(arrays: dict[str, NDArray[Any]], key: str) -> bool:
@@ -63,15 +68,13 @@ def _load(file: BinaryIO) -> dict[str, NDArray[Any]]:
     file.seek(0)
     if not packed:
         return {"": _array(file, size)}
-    with zipfile.ZipFile(file) as archive:
+    with open_zip(file) as archive:
         members = [each for each in archive.infolist() if each.filename.endswith(".npy")]
         if not members:
             raise Unreadable(
-                "is a zip archive with no NumPy arrays: a spreadsheet, or a Saleae or sigrok "
-                "session. Export CSV."
+                "is a zip archive with no NumPy arrays: a spreadsheet, a Saleae session or "
+                "packed files. Unpack it, or export CSV."
             )
-        if sum(each.file_size for each in members) > MAX_UNPACKED_BYTES:
-            raise Unreadable(f"unpacks to over {MAX_UNPACKED_BYTES >> 30} GiB. Save fewer arrays.")
         arrays = {}
         for member in members:
             with archive.open(member) as stream:

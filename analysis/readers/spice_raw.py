@@ -58,11 +58,15 @@ def is_spice_raw(head: bytes) -> bool:
 
 def read_spice_capture(file: BinaryIO, _dt: float | None) -> Capture:
     channels = [
-        Channel(wave.name, wave, "A" if re.match(r"i\w?\(|.*#branch", wave.name, re.I) else "V", at)
+        Channel(wave.name, wave, vector_unit(wave.name), at)
         for at, step in enumerate(read_spice_steps(file.name))
         for wave in step
     ]
     return Capture("SPICE raw", channels, simulated=True)
+
+
+def vector_unit(name: str) -> str:
+    return "A" if re.match(r"i\w?\(|.*#branch", name, re.I) else "V"
 
 
 def read_spice_raw(path: PathLike) -> list[Waveform]:

@@ -215,7 +215,7 @@ def test_samples_with_no_times_need_an_interval(read):
         ("Time,Channel A\njiffies,(V)\n0,1\n1,2\n2,1\n", "'jiffies', which is not a known unit"),
         ("Time,Channel A\n(ticks),(raw)\n0,1\n1,2\n2,1\n", "not a known unit"),
         ("in (ms),out (ms)\nabout 1,3.5\n2.5,4.5\n3.5,5.5\n", "its first row"),
-        ("#Sample rate: 1Hz\nTime (s),v\n(3),1\n(2),2\n(1),1\n", "times as plain numbers"),
+        ("#Sample rate: 1Hz\nTime (s),v\n0:01,1\n0:02,2\n0:03,1\n", "times as plain numbers"),
         ("time (fortnights),v\n0,1\n1,2\n2,1\n", "not a known unit of time"),
         ("Frequency (Hz),Trace 1 (dB)\n0,1\n1,2\n2,1\n", "a spectrum"),
         (export("bare") + export("bare"), "runs backwards"),
