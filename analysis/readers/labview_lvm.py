@@ -122,7 +122,8 @@ def _rows_in_a_write(header: _Header) -> int:
 
 
 def _channels(record: _Record, dt: float | None, notes: list[str]) -> list[Channel]:
-    header, channels = record.header, []
+    header = record.header
+    channels: list[Channel] = []
     for place, parts in enumerate(zip(*record.parts, strict=True)):
         values = np.concatenate([part.values for part in parts]) if parts[1:] else parts[0].values
         column = Column(parts[0].heading, values)

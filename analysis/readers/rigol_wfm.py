@@ -3,7 +3,7 @@
 import contextlib
 import gc
 import io
-import traceback
+import warnings
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -31,15 +31,17 @@ def read_rigol_wfm(file: BinaryIO, _dt: float | None) -> Capture:
     if file.read(4) == _DHO and not file.name.lower().endswith(".wfm"):
         raise unknown_binary()
     rigol = import_extra("RigolWFM", _WHAT)
-    with library_faults(_WHAT), contextlib.redirect_stderr(io.StringIO()):
+    # RigolWFM leaves the file open, in objects that refer to each other and that a traceback
+    # would keep alive. So only the words of a refusal are kept, and the rest is collected.
+    with warnings.catch_warnings(action="ignore"), contextlib.redirect_stderr(io.StringIO()):
         try:
-            return _capture(rigol.Wfm.from_file(file.name))
-        except Exception as error:
-            traceback.clear_frames(error.__traceback__)
-            raise
+            with library_faults(_WHAT):
+                return _capture(rigol.Wfm.from_file(file.name))
+        except Unreadable as fault:
+            refusal = str(fault)
         finally:
-            # RigolWFM leaves the file open, in objects that refer to each other.
             gc.collect()
+    raise Unreadable(refusal)
 
 
 def _capture(saved: Any) -> Capture:
