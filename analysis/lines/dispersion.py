@@ -57,15 +57,22 @@ class Dispersion:
 
 
 def estimate_dispersion(
-    periods: Sequence[float], recordings: Sequence[Recording], first: Tap, last: Tap
+    periods: Sequence[float],
+    recordings: Sequence[Recording],
+    first: Tap,
+    last: Tap,
+    distance: float | None = None,
 ) -> Dispersion:
-    """Estimate from one recording of a periodic train for each period."""
+    """Estimate from one recording of a periodic train for each period.
+
+    `distance` is that between the taps, where it is not their difference.
+    """
     points = [
         _steady_delay(period, recording, first, last)
         for period, recording in zip(periods, recordings, strict=True)
     ]
     delay, error, lost, extra = np.array(points, dtype=np.float64).reshape(-1, 4).T
-    distance = last - first
+    distance = distance or last - first
     return Dispersion(np.array(periods, float), delay / distance, error / distance, lost, extra)
 
 

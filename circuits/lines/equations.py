@@ -40,7 +40,11 @@ class Coefficients(NamedTuple):
 
 
 def coefficients(line: Line) -> Coefficients:
-    return from_values(line.topology, {name: line.values(name) for name in line.parts})
+    """Those of a chain. For any other layout they leave the links out."""
+    values = {name: line.values(name) for name in line.parts}
+    if not line.layout.is_chain:
+        values["r"] *= np.inf
+    return from_values(line.topology, values)
 
 
 def from_values(topology: str, p: Mapping[str, Floats]) -> Coefficients:
@@ -82,15 +86,21 @@ def imbalance(c: Coefficients, v: Floats) -> Floats:
     return np.asarray(slope + c.source - (c.leak + c.w_load + c.z_load) * v)
 
 
+def falling_slope(c: Coefficients, v: Floats) -> Floats:
+    """The slope of a lone stage's `imbalance`, for Newton's method.
+
+    It is never allowed to rise, which keeps the method heading for the lowest root.
+    """
+    u, load = v - c.bias, c.leak + c.w_load + c.z_load
+    slope = c.active * (c.gain * (np.abs(c.gain * u) < c.limit) - 1) - 3 * c.cubic * u**2
+    return np.asarray(np.minimum(slope - load, -0.1 * load))
+
+
 def rest_voltages(c: Coefficients) -> Floats:
     """The lowest equilibrium of each stage's voltage. At rest, w and z equal v."""
-    load = c.leak + c.w_load + c.z_load
     v = c.bias - np.minimum(c.limit, 10 * _knee(c)) - np.abs(c.bias)
     for _ in range(200):
-        u = v - c.bias
-        slope = c.active * (c.gain * (np.abs(c.gain * u) < c.limit) - 1) - 3 * c.cubic * u**2
-        # Never dividing by a rising slope keeps Newton's method heading for the lowest root.
-        diagonal = np.minimum(slope - load, -0.1 * load) - c.left - c.right
+        diagonal = falling_slope(c, v) - c.left - c.right
         bands = np.array([np.roll(c.right, 1), diagonal, np.roll(c.left, -1)])
         step = solve_banded((1, 1), bands, imbalance(c, v))
         v = v - step

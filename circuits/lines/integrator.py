@@ -40,7 +40,7 @@ class Method(NamedTuple):
         return padded * duration / self.step
 
 
-def choose_method(line: Line, c: Coefficients, current: float) -> Method:
+def explicit_step(line: Line, c: Coefficients, current: float) -> float:
     """The step that suits the part values and a stimulus of up to `current` amperes."""
     rates = [equations.fastest_rate(c), 3 * equations.ringing_rate(c).max()]
     if line.design.active is Active.TUNNEL_DIODE:
@@ -49,9 +49,18 @@ def choose_method(line: Line, c: Coefficients, current: float) -> Method:
         drive = np.abs(c.bias) * c.w_load + unlike * (c.left + c.right)
         drive[0] += current * c.inject[0]
         rates.append((3 * np.cbrt(c.cubic * drive**2) + 2 * (c.left + c.right)).max())
-        step = _CUBIC[0] / max(*rates, 17 * c.active.max(), 5 * rates[1])
-    else:
-        step = _CLIPPED[0] / max(*rates, 1.5 * (c.active * (c.gain - 1)).max())
+        return float(_CUBIC[0] / max(*rates, 17 * c.active.max(), 5 * rates[1]))
+    return float(_CLIPPED[0] / max(*rates, 1.5 * (c.active * (c.gain - 1)).max()))
+
+
+def check_step(step: float | None) -> float | None:
+    if step is not None and not 0 < step < math.inf:
+        raise InputError(f"The step must be a time above zero, not {step!r}.")
+    return step
+
+
+def choose_method(line: Line, c: Coefficients, current: float) -> Method:
+    step = explicit_step(line, c, current)
     # The time scale of a healthy stage, which a few faulty ones do not move.
     usual = 1 / np.median(np.append(c.active, 2 * [1 / (line.parts["R1"] * line.parts["C1"])]))
     implicit = bool(step < _SHORTEST_STEP * usual)
@@ -77,11 +86,10 @@ class Integrator:
         current: float | None = None,
         step: float | None = None,
     ) -> None:
+        line.check_chain("This solver")
         c = equations.from_values(line.topology, values) if values else equations.coefficients(line)
         self.method = choose_method(line, c, line.pulse_current if current is None else current)
-        if step is not None:
-            if not 0 < step < math.inf:
-                raise InputError(f"The step must be a time above zero, not {step!r}.")
+        if step := check_step(step):
             self.method = Method(step, self.method.implicit or step > 1.3 * self.method.step)
         self.builds = c.bias.size // line.stages
         self._doubt = "" if step else _doubt(line, self.method.step)
@@ -128,9 +136,13 @@ class Integrator:
         moved = np.abs(self._trace[1] - earlier._trace[1])[self._columns] > 1e-3 * self._hysteresis
         return np.asarray(moved.reshape(self.builds, -1).any(axis=1))
 
+    def work(self, duration: float) -> float:
+        """The updates that `duration` seconds take."""
+        return self.method.work(len(self._columns), duration)
+
     def check_length(self, duration: float) -> None:
         step = self.method.step
-        cost = self.method.work(len(self._columns), step)
+        cost = self.work(step)
         check_work(f"{duration:g} s of this line", duration / step, cost, MAX_WORK, self._doubt)
 
     def advance(
@@ -157,9 +169,7 @@ class Integrator:
         vectors, stiff = (None, self._cells) if implicit else (self._cells, None)
         weight = (_CUBIC if self._kind == kernels.CUBIC else _CLIPPED)[1]
         settings = self._linear, weight, self._kind, 4 * float(np.median(self._hysteresis))
-        stride = _BLOCK * math.ceil(
-            _WORK_PER_CALL / self.method.work(len(self._columns), _BLOCK * step)
-        )
+        stride = _BLOCK * math.ceil(_WORK_PER_CALL / self.work(_BLOCK * step))
         found = [[np.empty(0)] for _ in range(taps)]
         progress = Progress("model", last - self._reached)
         while (first := self._reached) < last:

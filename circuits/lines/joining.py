@@ -3,21 +3,47 @@
 `inlet` and `outlet` are the names of a stage's nodes, less its number.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from circuits.lines.staged import StagedLine
 from circuits.parameters.circuit import PULSE_VOLTS
 from circuits.spice import decks
 
 _DECK_PULSES = 5
+_EDGE_SHARE = 0.01
+
+
+class Feed(NamedTuple):
+    """A stage that hears the generator at node `source`. Its parts' names end in `suffix`."""
+
+    stage: int
+    source: str
+    suffix: str
 
 
 def add_links(netlist: Any, line: StagedLine, outlet: str, inlet: str) -> None:
     """The link from stage 7 to stage 8 is Rc_7, and one to stage 12 is Rc_7_12."""
     ohms = line.network.ohms(line.values("r")).tolist()
-    for (a, b), resistance in zip(line.network.links.tolist(), ohms, strict=True):
-        name = f"c_{a}" if b == a + 1 else f"c_{a}_{b}"
-        netlist.R(name, f"{outlet}{a}", f"{inlet}{b}", resistance)
+    for count, (a, b) in enumerate(line.network.links.tolist(), start=1):
+        name, ends = f"c_{a}" if b == a + 1 else f"c_{a}_{b}", (f"{outlet}{a}", f"{inlet}{b}")
+        if count == len(ohms) and (time := line.layout.closes_at):
+            share = f"pwl(time, 0,0, {time!r},0, {1.0001 * time!r},1, {2 * time!r},1)"
+            current = f"{share}*(v({ends[0]})-v({ends[1]}))/{ohms[-1]!r}"
+            netlist.B(name, *ends, current_expression=current)
+        else:
+            netlist.R(name, *ends, ohms[count - 1])
+
+
+def add_feeds(netlist: Any, line: StagedLine) -> list[Feed]:
+    """Where stimulus couplings belong. A second stimulus gets a generator of its own."""
+    feeds = [Feed(n, "in", "" if n == 1 else f"_{n}") for n in line.layout.inputs]
+    if shock := line.layout.shock:
+        start, end = shock.time, shock.time + line.plan.width
+        edge = _EDGE_SHARE * line.plan.width
+        top = f"{start + edge!r} {PULSE_VOLTS:g} {end!r} {PULSE_VOLTS:g}"
+        netlist.V("shock", "shock", 0, f"PWL(0 0 {start!r} 0 {top} {end + edge!r} 0)")
+        feeds += [Feed(n, "shock", f"_shock_{n}") for n in shock.stages]
+    return feeds
 
 
 def add_stimulus(netlist: Any, line: StagedLine, inlet: str) -> None:
@@ -25,12 +51,12 @@ def add_stimulus(netlist: Any, line: StagedLine, inlet: str) -> None:
     level, ohms, diode, _ = line.injection
     if diode:
         netlist.model("stim_diode", "D", IS=diode[0], N=diode[1])
-    for n in line.layout.inputs:
-        name, node = "stim" if n == 1 else f"stim_{n}", f"{inlet}{n}"
+    for n, source, suffix in add_feeds(netlist, line):
+        name, node = f"stim{suffix}", f"{inlet}{n}"
         if ohms is None:
-            netlist.VCCS(name, 0, node, "in", 0, level / PULSE_VOLTS)
+            netlist.VCCS(name, 0, node, source, 0, level / PULSE_VOLTS)
             continue
-        netlist.VCVS(name, name, 0, "in", 0, level / PULSE_VOLTS)
+        netlist.VCVS(name, name, 0, source, 0, level / PULSE_VOLTS)
         netlist.R(name, name, f"{name}_anode" if diode else node, ohms)
         if diode:
             netlist.D(name, f"{name}_anode", node, model="stim_diode")

@@ -140,14 +140,14 @@ def is_layout_key(key: str) -> bool:
     return key in SETTINGS or _LINK_PART.fullmatch(key) is not None
 
 
-def read_layout(table: Mapping[str, Any]) -> Layout:
-    """The layout in a circuit file's keys."""
+def read_layout(table: Mapping[str, Any]) -> dict[str, object]:
+    """The changes that a circuit file's layout stands for."""
     changes = {key: table[key] for key in SETTINGS if key in table}
     for name, own in check_table("[link]", table.get("link", {})).items():
         a, b = _parse_link(name)[0]
         for part, given in check_table(f"[link.{name}]", own, ["r"]).items():
             changes[f"{a}-{b}.{part}"] = given
-    return CHAIN.changed(changes)
+    return changes
 
 
 def parse_stages(given: object, name: str) -> tuple[int, ...]:

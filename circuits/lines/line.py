@@ -10,9 +10,9 @@ from typing import Any, ClassVar, Self
 from analysis.core.errors import check_choice
 from analysis.core.files import check_table
 from analysis.core.records import Floats, Tap
-from circuits.lines.layout import CHAIN, Layout
+from circuits.lines.layout import CHAIN, FILE_KEYS, MAX_STAGES, Layout, read_layout
 from circuits.lines.parts import PARTS
-from circuits.lines.staged import MAX_STAGES, Injection, StagedLine
+from circuits.lines.staged import Injection, StagedLine
 from circuits.lines.topologies import TOPOLOGIES, Topology
 from circuits.parameters import repeated
 from circuits.parameters.circuit import Plan, check_complete
@@ -25,7 +25,7 @@ COUPLING_ONSET_VOLTS = 2.0
 
 @dataclass(frozen=True)
 class Line(StagedLine):
-    """A chain of excitable stages. Start from `circuits.preset` and use `changed`.
+    """Excitable stages, in a chain or a network. Start from `circuits.preset` and use `changed`.
 
     `parts` holds the value of each part in every stage, in SI units; `overrides` holds the
     exceptions, by stage number. `common` may hold `Istim` and `Tstim`, the current and width
@@ -64,7 +64,7 @@ class Line(StagedLine):
         """A copy with changes such as `{"Vs": 4.1, "7.C1": "130n", "stages": 40}`.
 
         A bare part name sets every stage; a stage's own value in the same call wins over it.
-        `opamp`, `Istim`, `Tstim` and `Vf` may be set too.
+        `opamp`, `Istim`, `Tstim` and `Vf` may be set too, and so may the layout.
         """
         line = self._changed(changes, f"a {self.topology} line", ["opamp"])
         if "opamp" in changes:
@@ -73,7 +73,7 @@ class Line(StagedLine):
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any], folder: Path) -> Self:
-        keys = ("name", "topology", "stages", "parts", "stage", "common", "opamp")
+        keys = ("name", "topology", "stages", "parts", "stage", "common", "opamp", *FILE_KEYS)
         check_table("a line's file", table, keys)
         topology = table.get("topology", "")
         check_choice("topology", topology, TOPOLOGIES)
@@ -85,7 +85,7 @@ class Line(StagedLine):
             stages=parse_count(table.get("stages", 20), "stages", MAX_STAGES),
             parts={name: parse_within(parts[name], PARTS[name].allowed, name) for name in parts},
             opamp=opamp_from_setting(table.get("opamp", "RC4558"), folder),
-        ).changed(common | repeated.read_overrides(table, "stage"))
+        ).changed(common | read_layout(table) | repeated.read_overrides(table, "stage"))
 
     def to_table(self) -> dict[str, Any]:
         return self._table({"topology": self.topology, "opamp": self.opamp.to_setting()})

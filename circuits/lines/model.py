@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.core.records import Floats, Recording, Tap, Waveform
-from circuits.lines.integrator import Integrator
 from circuits.lines.line import Line
+from circuits.lines.network_integrator import integrator_for
 from circuits.numerics.drives import held_levels
 from circuits.numerics.work import check_samples
 
@@ -59,7 +59,7 @@ def _integrate(
 ) -> Recording:
     """Run from rest to `stop`, with the stimulus at `currents[k]` from `changes[k]` on."""
     stages = line.check_taps(taps)
-    integrator = Integrator(line, stages, current=float(currents.max(initial=0)), step=step)
+    integrator = integrator_for(line, stages, current=float(currents.max(initial=0)), step=step)
     integrator.check_length(stop)
     # Samples much closer than the steps would add nothing.
     dt = max(dt or line.plan.rise / 20, integrator.method.step / 4)

@@ -1,6 +1,7 @@
 """A layout spelled out as links: what netlists, solvers and pictures read, and the ways through."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +9,11 @@ import numpy as np
 
 from analysis.core.errors import InputError
 from analysis.core.records import Floats
-from circuits.lines.layout import Layout, Link, Tree
+from circuits.lines.layout import Layout, Tree
+
+# The name of the links' resistances, where they stand among the values of the stages' parts.
+LINKS = "links"
+_PICTURE_TAPS = 100
 
 
 class Network:
@@ -36,16 +41,25 @@ class Network:
             ohms[row] = own
         return ohms
 
-    def drawn_ohms(self, r: Floats, share: float, rng: np.random.Generator) -> dict[Link, float]:
-        """Resistances within `share` for the links that need their own in a build.
+    def built_ohms(
+        self, r: Floats, built_r: Floats, share: float, rng: np.random.Generator
+    ) -> Floats:
+        """Each link's resistance in a build, every one with an error of its own within `share`.
 
-        The first link from each stage needs none, as it is that stage's `r`.
+        The first link from each stage is that stage's resistor, already drawn as `built_r`.
         """
         alone = np.ones(len(self.links), bool)
         alone[np.unique(self.links[:, 0], return_index=True)[1]] = False
         alone[list(self._own_ohms)] = True
-        drawn = self.ohms(r)[alone] * (1 + share * rng.uniform(-1, 1, alone.sum()))
-        return dict(zip(map(tuple, self.links[alone].tolist()), drawn.tolist(), strict=True))
+        ohms = self.ohms(built_r)
+        ohms[alone] = self.ohms(r)[alone] * (1 + share * rng.uniform(-1, 1, alone.sum()))
+        return ohms
+
+    def with_ohms(self, ohms: Floats, r: Floats) -> Layout:
+        """The layout whose links have these resistances, among stages that have `r`."""
+        own = ohms != r[self.links[:, 0] - 1]
+        links = map(tuple, self.links[own].tolist())
+        return replace(self.layout, ohms=dict(zip(links, ohms[own].tolist(), strict=True)))
 
     @cached_property
     def depths(self) -> Floats:
@@ -56,6 +70,15 @@ class Network:
     def degrees(self) -> np.ndarray:
         """The number of links at each stage."""
         return np.bincount(self.links.ravel() - 1, minlength=self.stages)
+
+    @cached_property
+    def ends(self) -> list[int]:
+        """The stages where a pulse's way ends, as no link leads further from the stimulus."""
+        a, b = self.links.T - 1
+        leads_on = np.zeros(self.stages, bool)
+        leads_on[a[self.depths[b] > self.depths[a]]] = True
+        leads_on[b[self.depths[a] > self.depths[b]]] |= not self.one_way
+        return [int(index) + 1 for index in np.flatnonzero(~leads_on)]
 
     @property
     def longest_way(self) -> int:
@@ -85,24 +108,41 @@ class Network:
             )
         return int(links)
 
-    def path_to(self, last: int) -> list[int]:
-        """A shortest path from the stimulus to `last`, through the middle of all such paths."""
-        on_the_way = self.depths + self.links_from([last], backwards=True) == self.depths[last - 1]
-        stages = np.flatnonzero(on_the_way)
-        stages = stages[np.argsort(self.depths[stages], kind="stable")]
-        layers = np.split(stages, np.flatnonzero(np.diff(self.depths[stages])) + 1)
-        return [int(layer[(len(layer) - 1) // 2]) + 1 for layer in layers]
+    def path(self, first: int, last: int) -> list[int]:
+        """The stages on a shortest path. Where there are many, it keeps to the middle of them."""
+        gone, to_go = self.links_from([first]), self.links_from([last], backwards=True)
+        stages = np.flatnonzero(gone + to_go == self.distance(first, last))
+        stages = stages[np.argsort(gone[stages], kind="stable")]
+        layers = np.split(stages, np.flatnonzero(np.diff(gone[stages])) + 1)
+        path, graph = [first - 1], self._graph if self.one_way else self._graph + self._graph.T
+        for layer in layers[1:]:
+            linked = graph.indices[graph.indptr[path[-1]] : graph.indptr[path[-1] + 1]]
+            choices = np.intersect1d(layer, linked)
+            path.append(choices[np.abs(choices - _middle(layer)).argmin()])
+        return [int(index) + 1 for index in path]
 
     @cached_property
-    def usual_taps(self) -> tuple[int, int]:
-        """A quarter and three quarters of the way from the stimulus to the furthest stage."""
+    def main_path(self) -> Sequence[int]:
+        """The stages from the stimulus to the furthest one."""
         if self.layout.in_a_row and self.layout.inputs == (1,):
-            path = list(range(1, int(self.depths.max()) + 2))
-        else:
-            furthest = np.flatnonzero(self.depths == self.depths.max())
-            path = self.path_to(int(furthest[(len(furthest) - 1) // 2]) + 1)
+            return range(1, int(self.depths.max()) + 2)
+        last = _middle(np.flatnonzero(self.depths == self.depths.max())) + 1
+        inputs, to_go = np.array(self.layout.inputs), self.links_from([last], backwards=True)
+        return self.path(_middle(inputs[to_go[inputs - 1] == self.depths.max()]), last)
+
+    @property
+    def usual_taps(self) -> tuple[int, int]:
+        """A quarter and three quarters of the way along the main path."""
+        path = self.main_path
         first = max(1, len(path) // 4)
         return path[first - 1], path[max(3 * len(path) // 4, min(first + 1, len(path))) - 1]
+
+    @property
+    def picture_taps(self) -> tuple[int, ...]:
+        """Evenly spread over the stages; in a large sheet or tree, along the main path."""
+        whole = self.layout.in_a_row or self.stages <= _PICTURE_TAPS
+        stages = range(1, self.stages + 1) if whole else self.main_path
+        return tuple(sorted(stages[:: -(-len(stages) // _PICTURE_TAPS)]))
 
     def places(self) -> Floats:
         """Where to draw each stage: a row of x and y."""
@@ -177,6 +217,10 @@ class Network:
             f"Stage {cut_off[0]} is cut off from the stimulus{others}: no links lead to it from "
             f"stage {self.layout.inputs[0]}. Add a link{fix}."
         )
+
+
+def _middle(numbers: np.ndarray) -> int:
+    return int(numbers[(len(numbers) - 1) // 2])
 
 
 def _spelled_out(layout: Layout, stages: int) -> np.ndarray:

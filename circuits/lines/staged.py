@@ -1,6 +1,5 @@
 """What every line has, whether its stage is one of ours or a user's subcircuit."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,16 +8,15 @@ from typing import Any, ClassVar, NamedTuple, Self, cast
 
 import numpy as np
 
-from analysis.core.errors import check_choice, check_count
+from analysis.core.errors import InputError, check_choice, check_count
 from analysis.core.quantities import parse_positive
 from analysis.core.records import Floats, Tap
-from circuits.lines.layout import Layout
-from circuits.lines.network import Network
+from circuits.lines.layout import MAX_STAGES, SETTINGS, Layout, is_layout_key
+from circuits.lines.network import LINKS, Network
 from circuits.parameters import repeated
 from circuits.parameters.circuit import PULSE_VOLTS, Medium, check_numbered
 from circuits.parameters.ranges import Range, parse_count
 
-MAX_STAGES = 2000
 _PASSIVE_UNITS = ("ohm", "F", "H")
 
 
@@ -59,6 +57,7 @@ class StagedLine(Medium):
         check_count("The number of stages", self.stages, 1, MAX_STAGES)
         for stage in self.overrides:
             check_count("A changed stage's number", stage, 1, self.stages)
+        self.network  # noqa: B018 (refuses links that cannot be built)
 
     @property
     @abstractmethod
@@ -77,6 +76,28 @@ class StagedLine(Medium):
     def network(self) -> Network:
         return Network(self.layout, self.stages, one_way=self.one_way)
 
+    def check_chain(self, job: str) -> None:
+        """Refuse a network, for a `job` such as "A kit" that holds for a plain chain alone."""
+        if not self.layout.is_chain:
+            raise InputError(
+                f"{job} is for an open chain driven at stage 1, and {self.name} is a "
+                f"{self.layout.noun}. Describe one path through it as a chain, and use that."
+            )
+
+    def depth(self, tap: Tap) -> float:
+        return float(self.network.depths[int(tap) - 1]) + 1
+
+    def distance(self, first: Tap, last: Tap) -> float:
+        return self.network.distance(int(first), int(last))
+
+    def between(self, first: Tap, last: Tap, taps: Sequence[Tap]) -> list[Tap]:
+        inside = set(self.network.path(int(first), int(last))[1:-1])
+        return [tap for tap in taps if tap in inside]
+
+    def with_layout(self, layout: Layout) -> Self:
+        """The same stages, joined or driven in another way."""
+        return cast(Self, replace(cast(Any, self), layout=layout))
+
     @property
     def passive_parts(self) -> tuple[str, ...]:
         """The resistors, capacitors and inductors, which have a tolerance."""
@@ -88,36 +109,41 @@ class StagedLine(Medium):
         return repeated.overridden(np.full(self.stages, self.parts[part]), self.overrides, part)
 
     def with_values(self, values: Mapping[str, Floats]) -> Self:
-        """A copy in which each given part takes one value per stage."""
-        return self.changed(repeated.as_changes(values))
+        """A copy in which each given part takes one value per stage, and `LINKS` one per link."""
+        line = self.changed(repeated.as_changes({k: v for k, v in values.items() if k != LINKS}))
+        if LINKS not in values or self.layout.is_chain:
+            return line
+        return line.with_layout(self.network.with_ohms(values[LINKS], line.values("r")))
 
     def built(self, tolerance: float, rng: np.random.Generator) -> Self:
         """One build: every resistor, capacitor and inductor drawn evenly within `tolerance`."""
-        return self.with_values(
-            {
-                name: self.values(name) * (1 + tolerance * rng.uniform(-1, 1, self.stages))
-                for name in self.passive_parts
-            }
-        )
+        values = {
+            name: self.values(name) * (1 + tolerance * rng.uniform(-1, 1, self.stages))
+            for name in self.passive_parts
+        }
+        links = self.network.built_ohms(self.values("r"), values["r"], tolerance, rng)
+        return self.with_values(values | {LINKS: links})
 
     def check_taps(self, taps: Sequence[Tap]) -> tuple[int, ...]:
         return check_numbered(taps, self.stages, "a stage")
 
     @property
     def all_taps(self) -> tuple[int, ...]:
-        return tuple(range(1, self.stages + 1, math.ceil(self.stages / 100)))
+        return self.network.picture_taps
 
     def _changed(
         self, changes: Mapping[str, object], whole: str, own_settings: Sequence[str] = ()
     ) -> Self:
         """A copy with `changes`, but for `own_settings`. `whole` names the line in messages."""
-        stages = parse_count(changes.get("stages", self.stages), "stages", MAX_STAGES)
+        layout = self.layout.changed(changes)
+        count = changes.get("stages", layout.stages or self.stages)
+        stages = parse_count(count, "stages", MAX_STAGES)
         parts, overrides = repeated.changed_parts(
             self.parts,
             self.overrides,
-            changes,
+            {key: given for key, given in changes.items() if not is_layout_key(key)},
             self.ranges,
-            settings=("stages", *own_settings, *self.common_units),
+            settings=("stages", *own_settings, *self.common_units, *SETTINGS),
             whole=whole,
             member="stage",
             count=stages,
@@ -128,13 +154,14 @@ class StagedLine(Medium):
             if name in self.common_units
         }
         new = {"stages": stages, "parts": parts, "overrides": overrides, "common": common}
-        return cast(Self, replace(cast(Any, self), **new))
+        return cast(Self, replace(cast(Any, self), layout=layout, **new))
 
     def _table(self, stage_keys: Mapping[str, Any]) -> dict[str, Any]:
         """The circuit file, given the keys that say what a stage is."""
         table = {
             "name": self.name,
             "stages": self.stages,
+            **self.layout.to_table(),
             **stage_keys,
             "parts": dict(self.parts),
             "common": dict(self.common),

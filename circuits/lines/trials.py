@@ -11,9 +11,9 @@ from analysis.core.errors import InputError
 from analysis.core.quantities import format_quantity, parse_positive
 from analysis.core.records import Floats
 from analysis.timing.trains import periodic
-from circuits.lines.integrator import Integrator
 from circuits.lines.line import Line
 from circuits.lines.model import pulse_currents
+from circuits.lines.network_integrator import integrator_for
 from circuits.parameters.circuit import Plan
 
 _FEWEST_PULSES, _MOST_PULSES = 8, 40
@@ -69,8 +69,10 @@ def try_train(
     transit = max(plan.transit, line.plan.transit)
     stimulus = transit + train_for(plan, period)
     currents = pulse_currents(line, stimulus)
-    taps = min(_LAUNCH_STAGE, line.stages), first, last, line.stages
-    integrator = Integrator(line, taps, values=values)
+    depths = line.network.depths
+    launched = int(np.argmax(depths >= min(_LAUNCH_STAGE - 1, depths.max()))) + 1
+    taps = launched, first, last, *line.network.ends
+    integrator = integrator_for(line, taps, values=values)
     at_rest = integrator.copy()
     integrator.advance(stimulus[0], *currents)
     unstable = integrator.moved_since(at_rest)
@@ -85,10 +87,10 @@ def try_train(
         [
             unstable | ((counts > len(stimulus)) | (latest > over)).any(axis=1),
             (counts == len(stimulus)).all(axis=1),
-            (counts[:, 0] > 0) | (counts[:, -1] > 0),
+            (counts[:, 0] > 0) | (counts[:, 3:] > 0).any(axis=1),
         ],
         [Behaviour.OSCILLATION, Behaviour.PROPAGATION, Behaviour.BLOCK],
         Behaviour.REST,
     )
-    delay = (latest[:, 2] - latest[:, 1]) / (last - first or np.nan)
+    delay = (latest[:, 2] - latest[:, 1]) / (line.distance(first, last) or np.nan)
     return Trial(behaviour, np.where(behaviour == Behaviour.PROPAGATION, delay, np.nan))

@@ -115,6 +115,18 @@ class Medium(Circuit):
     def all_taps(self) -> tuple[Tap, ...]:
         """Evenly spread taps from end to end, for a space-time picture."""
 
+    def depth(self, tap: Tap) -> float:
+        """How far a tap is along a pulse's way. In a chain or a cable, the tap itself says so."""
+        return tap
+
+    def distance(self, first: Tap, last: Tap) -> float:
+        """The length of the shortest path from one tap to another: in a line, its links."""
+        return last - first
+
+    def between(self, first: Tap, last: Tap, taps: Sequence[Tap]) -> list[Tap]:
+        """Those of `taps` that a pulse passes between two others."""
+        return [tap for tap in taps if first < tap < last]
+
     def simulate(
         self, stimulus: Floats, taps: Sequence[Tap], *, keep: float = 0.0, seed: int = 0
     ) -> Recording:

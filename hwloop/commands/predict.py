@@ -10,6 +10,7 @@ from circuits.parameters.circuit import Medium
 from hwloop.commands import Outcome, _options, _stimulus_options
 from hwloop.commands._present import present
 from hwloop.lines.dispersion import DispersionRun
+from hwloop.lines.line_run import span
 from hwloop.lines.prediction import LAWS, Prediction, kinematic_model, predict, predict_train
 from hwloop.results.run_folder import load_run
 
@@ -62,8 +63,7 @@ def _predicted(args: Namespace) -> Prediction:
 def _of_stimulus(args: Namespace, curve: DispersionRun) -> Prediction:
     if args.using:
         raise InputError("RUN is itself a dispersion run. Drop --using.")
-    taps = curve.settings["taps"]
-    length = as_tap(parse_positive(args.length or taps[-1] - taps[0], name="--length"))
+    length = as_tap(parse_positive(args.length or span(curve), name="--length"))
     medium = curve.circuit if isinstance(curve.circuit, Medium) else kinematic_model(curve, length)
     train, _ = _stimulus_options.train_from(args, medium)
     ends = (length, 0) if args.restore else (0, length)

@@ -13,7 +13,7 @@ from analysis.core.quantities import parse_positive, rounded
 from analysis.core.records import Tap
 from analysis.lines.dispersion import MIN_PULSES, Dispersion, estimate_dispersion
 from analysis.timing import trains
-from hwloop.lines.line_run import LineRun, chosen_taps, take_snapshot
+from hwloop.lines.line_run import LineRun, chosen_taps, span, take_snapshot
 from hwloop.results.checks import Check, Tolerance, check_same
 from hwloop.results.result import Figures
 from hwloop.results.run import labelled
@@ -41,8 +41,8 @@ class DispersionRun(LineRun):
 
     @cached_property
     def estimate(self) -> Dispersion:
-        taps = self.settings["taps"]
-        return estimate_dispersion(self.settings["periods"], self.recordings, taps[0], taps[-1])
+        taps, periods = self.settings["taps"], self.settings["periods"]
+        return estimate_dispersion(periods, self.recordings, taps[0], taps[-1], span(self))
 
     def results(self) -> dict[str, Any]:
         edge = {

@@ -19,7 +19,7 @@ from analysis.lines.jitter import (
     estimate_from_trials,
 )
 from analysis.timing import trains
-from hwloop.lines.line_run import LineRun, take_snapshot, taps_along
+from hwloop.lines.line_run import LineRun, places, take_snapshot, taps_along
 from hwloop.results.checks import Check, Tolerance, Unit
 from hwloop.results.result import Figures
 from hwloop.results.run import labelled
@@ -46,8 +46,10 @@ class JitterRun(LineRun):
     @cached_property
     def estimate(self) -> Jitter:
         groups: dict[tuple[Tap, ...], list[Recording]] = {}
+        placed = dict(zip(self.settings["taps"], places(self), strict=True))
         for recording in self.recordings:
-            groups.setdefault(tuple(sorted(recording.pulses)), []).append(recording)
+            pulses = {placed[tap]: times for tap, times in recording.pulses.items()}
+            groups.setdefault(tuple(sorted(pulses)), []).append(replace(recording, pulses=pulses))
         if self.settings["period"] is None:
             return estimate_from_trials(groups)
         return estimate_from_train(groups, self.settings["memory"])

@@ -1,6 +1,7 @@
 """What the experiments on a line share: the choice of taps, the snapshot, and tolerance bands."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from analysis.core.errors import InputError, check_count
 from analysis.core.records import Floats, Recording, Tap
 from analysis.timing.trains import periodic
-from circuits.parameters.circuit import Circuit
+from circuits.parameters.circuit import Circuit, Medium
 from hwloop.results.run import Run
 from hwloop.rigs.rig import Rig
 
@@ -18,6 +19,10 @@ _SNAPSHOT_PULSES = 3
 
 class LineRun(Run):
     """A run that times pulses at `settings["taps"]`."""
+
+    @property
+    def notes(self) -> list[str]:
+        return [*super().notes, *_off_the_way(self.circuit, self.settings["taps"])]
 
     def bands(self, circuit: Circuit, spread: float | str) -> tuple[dict[str, float], str]:
         from hwloop.lines.variation.bands import bands_from_spread  # numba is slow to import
@@ -35,22 +40,59 @@ class LineRun(Run):
         return start.stimulus if len(start.stimulus) else start.pulses[self.settings["taps"][0]]
 
 
+def places(run: Run) -> list[Tap]:
+    """Where a run's taps would be on a chain: as many links apart as their shortest paths."""
+    taps, medium = run.settings["taps"], run.circuit
+    if not isinstance(medium, Medium) or all(medium.depth(tap) == tap for tap in taps):
+        return list(taps)
+    steps = [medium.depth(taps[0]), *(medium.distance(*pair) for pair in pairwise(taps))]
+    return [int(place) for place in np.cumsum(steps)]
+
+
+def span(run: Run) -> float:
+    """The length of the shortest path from a run's first tap to its last."""
+    first, last = run.settings["taps"][0], run.settings["taps"][-1]
+    return run.circuit.distance(first, last) if isinstance(run.circuit, Medium) else last - first
+
+
 def chosen_taps(rig: Rig, taps: Sequence[Tap] | None) -> tuple[Tap, ...]:
-    chosen = rig.circuit.check_taps(rig.default_taps if taps is None else taps)
-    if len(chosen) < 2 or list(chosen) != sorted(set(chosen)):
+    """`taps`, or the rig's usual ones, in the order in which a pulse reaches them."""
+    given = list(rig.circuit.check_taps(rig.default_taps if taps is None else taps))
+    medium = rig.medium
+    chosen = sorted(set(given), key=medium.depth)
+    if len(given) < 2 or given not in (chosen, sorted(chosen)):
         raise InputError(
-            f"Timing pulses takes two or more different taps in rising order, not {list(chosen)}."
+            f"Timing pulses takes two or more different taps in rising order, not {given}."
         )
-    return chosen
+    for near, far in pairwise(chosen):
+        if medium.depth(near) == medium.depth(far):
+            raise InputError(
+                f"Taps {near} and {far} are equally far from the stimulus, so no pulse travels "
+                "from one to the other. Choose taps along one path, such as "
+                "{} and {}.".format(*medium.plan.taps)
+            )
+        medium.distance(near, far)  # refuses taps that no links join
+    return tuple(chosen)
+
+
+def _off_the_way(medium: Circuit | None, taps: Sequence[Tap]) -> list[str]:
+    return [
+        f"A pulse from the stimulus does not pass tap {near} on its shortest way to tap {far}. "
+        f"The delay between them is divided by {medium.distance(near, far)} links all the same, "
+        "so it is not a stage's. Choose taps along one path."
+        for near, far in pairwise(taps)
+        if isinstance(medium, Medium)
+        and medium.distance(near, far) != medium.depth(far) - medium.depth(near)
+    ]
 
 
 def taps_along(rig: Rig, taps: Sequence[Tap] | None, count: int) -> list[Tap]:
     """`taps`; or else `count` of those that the rig can watch at once, across its usual span."""
     if taps is None:
-        usual = rig.default_taps
-        span = sorted({*usual, *(tap for tap in rig.picture_taps if usual[0] < tap < usual[-1])})
-        places = np.unique(np.linspace(0, len(span) - 1, count).round().astype(int))
-        taps = [span[place] for place in places]
+        usual = chosen_taps(rig, None)
+        between = set(rig.medium.between(usual[0], usual[-1], rig.picture_taps))
+        way = sorted(between.union(usual), key=rig.medium.depth)
+        taps = [way[k] for k in np.unique(np.linspace(0, len(way) - 1, count).round().astype(int))]
     check_count("The number of taps", len(taps), 1, MAX_TAPS)
     return list(chosen_taps(rig, taps))
 

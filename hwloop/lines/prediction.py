@@ -20,6 +20,7 @@ from circuits.cables.kinematic import KinematicMedium
 from circuits.parameters.circuit import Circuit
 from hwloop.lines.dispersion import DispersionRun, dispersion
 from hwloop.lines.jitter import JitterRun
+from hwloop.lines.line_run import places
 from hwloop.lines.transfer import TransferRun, transfer
 from hwloop.results.result import Figures, Result
 from hwloop.results.run import Run
@@ -183,8 +184,10 @@ def predict(
     given, measured = (arrived, sent[pairing.first]) if restore else (sent, arrived[pairing.last])
     aligned = np.full(len(given), np.nan)
     aligned[pairing.last if restore else pairing.first] = measured
+    along, order = places(run), slice(None, None, -1 if restore else 1)
     return replace(
-        predict_train(given, using, ends[::-1] if restore else ends, law=law),
+        predict_train(given, using, (along[0], along[-1])[order], law=law),
+        taps=ends[order],
         measured=aligned,
         source=run,
         lead_in=0 if from_rest and law != "linear" else min(_LEAD_IN, len(given) // 4),

@@ -16,7 +16,7 @@ from analysis.core.records import Floats, Tap, as_times
 from analysis.lines.probing import probing_train
 from analysis.lines.transfer import MIN_PULSES, Transfer, estimate_cascade
 from analysis.timing.trains import MAX_PULSES
-from hwloop.lines.line_run import LineRun, chosen_taps, take_snapshot
+from hwloop.lines.line_run import LineRun, chosen_taps, span, take_snapshot
 from hwloop.results.checks import Check, Tolerance, Unit, check_same, check_value
 from hwloop.results.result import Figures
 from hwloop.results.run import labelled
@@ -60,8 +60,7 @@ class TransferRun(LineRun):
     @property
     def distance(self) -> float:
         """The stages, or length, that the estimate spans, over all passes."""
-        taps = self.settings["taps"]
-        return float((taps[-1] - taps[0]) * len(self.recordings))
+        return float(span(self) * len(self.recordings))
 
     @property
     def notes(self) -> list[str]:

@@ -49,7 +49,7 @@ def examine(bench: Path, circuit: Circuit | None) -> Iterator[Finding]:
 
 
 def _pulse(rig: Rig, circuit: Circuit | None) -> Iterator[Finding]:
-    plan, taps = rig.medium.plan, rig.default_taps
+    plan, taps = rig.medium.plan, sorted(rig.default_taps, key=rig.medium.depth)
     start = np.array([10 * plan.rise])
     seen = rig.play(start, taps, keep=start[0] + plan.transit)
     expected = rig.medium.simulate(start, taps, keep=start[0] + plan.transit)
@@ -58,10 +58,11 @@ def _pulse(rig: Rig, circuit: Circuit | None) -> Iterator[Finding]:
         yield Finding("wiring", False, " ".join([count, *seen.notes]))
         return
     for near, far in itertools.pairwise(taps):
-        delay = (seen.pulses[far][0] - seen.pulses[near][0]) / (far - near)
+        distance = rig.medium.distance(near, far)
+        delay = (seen.pulses[far][0] - seen.pulses[near][0]) / distance
         ok, detail = delay > 0, f"Stage {near} to {far}: {format_quantity(delay, 's')} a stage"
         if circuit and len(expected.pulses[far]):
-            right = (expected.pulses[far][0] - expected.pulses[near][0]) / (far - near)
+            right = (expected.pulses[far][0] - expected.pulses[near][0]) / distance
             ok = abs(delay / right - 1) < _DELAY_SLACK
             detail += f"; the equations give {format_quantity(right, 's')}"
         advice = "" if ok else " Count the stages up to each probe, and check the bias."

@@ -24,7 +24,7 @@ def test_a_stage_value_wins_over_the_common_one_in_any_order():
         ({"0.C1": "1n"}, "from 1 to 20"),
         ({"C1": "-1n"}, "C1 must be from"),
         ({"C1": "1kohm"}, "in F"),
-        ({"stages": "1000000"}, "2,000"),
+        ({"stages": "1000000"}, "100,000"),
         ({"stages": 2.5}, "whole number"),
         ({"opamp": "741"}, "RC4558, TL072"),
     ],

@@ -235,6 +235,7 @@ def diagnose(
     line = catalog.as_circuit(circuit)
     if not isinstance(line, Line):
         raise InputError(f"{line.name} is not a line of stages, so it has no parts to suspect.")
+    line.check_chain("A diagnosis")
     share = parse_quantity(tolerance, name="The tolerance")
     if not 0 <= share <= 0.2:
         raise InputError(f"The tolerance must be from 0 to 20%, such as 5%, not {tolerance!r}.")

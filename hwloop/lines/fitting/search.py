@@ -95,6 +95,7 @@ def _starting_line(runs: Sequence[Run], circuit: Line | PathLike | None) -> Line
     line = catalog.as_circuit(named[0] if circuit is None else circuit)
     if not isinstance(line, Line):
         raise InputError(f"{line.name} is not a line of stages, so it has no parts to fit.")
+    line.check_chain("A fit")
     if line.stages > MAX_STAGES:
         raise InputError(f"A line of up to {MAX_STAGES} stages can be fitted, not {line.stages}.")
     return line

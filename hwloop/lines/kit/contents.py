@@ -150,6 +150,7 @@ class Kit(Result):
 def make_kit(line: Circuit, resistors: str, capacitors: str, stage: int | None = None) -> Kit:
     if not isinstance(line, Line) or not line.design.has_opamps:
         raise InputError(f"A kit is for an op-amp line, which {line.name} is not. Try nagumo.")
+    line.check_chain("A kit")
     check_count("The number of stages in a kit", line.stages, 1, MAX_STAGES)
     stage = check_count(
         "The stage", -(-line.stages // 2) if stage is None else stage, 1, line.stages

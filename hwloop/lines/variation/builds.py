@@ -12,9 +12,10 @@ from analysis.core.quantities import parse_quantity
 from analysis.core.records import Floats
 from analysis.lines.probing import probing_train
 from analysis.lines.transfer import estimate_transfer
-from circuits.lines.integrator import Integrator
 from circuits.lines.line import Line
 from circuits.lines.model import pulse_currents
+from circuits.lines.network import LINKS
+from circuits.lines.network_integrator import integrator_for
 from circuits.lines.parts import PARTS
 from circuits.lines.trials import Trial, try_train
 from circuits.parameters.catalog import as_circuit
@@ -69,7 +70,7 @@ class Batch:
     shift: Any = 0.0
 
     def values(self) -> dict[str, Floats]:
-        """Each part's values, by stage and build."""
+        """Each part's values, by stage and build; and a network's `LINKS`."""
         names = self.line.design.parts
         errors = np.stack(
             [
@@ -82,12 +83,21 @@ class Batch:
             name: self.line.values(name)[:, None] * (1 + self.shares.get(name, 0) * error)
             for name, error in zip(names, errors, strict=True)
         }
+        if not self.line.layout.is_chain:
+            network, r, share = self.line.network, self.line.values("r"), self.shares.get("r", 0)
+            values[LINKS] = np.column_stack(
+                [
+                    network.built_ohms(r, built, share, np.random.default_rng([self.seed, n, 1]))
+                    for n, built in zip(self.numbers, values["r"].T, strict=True)
+                ]
+            )
         return values | {"Vs": values["Vs"] + self.shift}
 
     def lines(self) -> list[Line]:
         values = self.values()
+        varied = values.keys() & {*self.shares, "Vs", LINKS}
         return [
-            self.line.with_values({name: values[name][:, k] for name in {*self.shares, "Vs"}})
+            self.line.with_values({name: values[name][:, k] for name in varied})
             for k in range(len(self.numbers))
         ]
 
@@ -110,7 +120,7 @@ def first_cepstral_terms(batch: Batch) -> Floats:
     """c0 of each build about the batch's period; NaN where too few pulses arrive."""
     line, plan = batch.line, batch.line.plan
     train = probing_train(batch.period, batch.period * plan.sd / plan.mean, TRANSFER_PULSES, 0)
-    edges = Integrator(line, plan.taps, values=batch.values()).advance(
+    edges = integrator_for(line, plan.taps, values=batch.values()).advance(
         train[-1] + plan.transit, *pulse_currents(line, train)
     )
     terms = np.full(len(batch.numbers), np.nan)

@@ -11,7 +11,7 @@ from analysis.core.errors import InputError, check_count
 from analysis.core.quantities import rounded
 from analysis.timing.trains import MAX_SEED
 from circuits.lines import equations
-from circuits.lines.integrator import Integrator
+from circuits.lines.network_integrator import integrator_for
 from circuits.lines.trials import Behaviour, Trial, parse_period, train_for
 from circuits.numerics.threads import map_on_cores
 from hwloop.lines.variation.builds import (
@@ -104,7 +104,7 @@ def _check_work(everyone: Batch, curve: Sequence[float]) -> None:
     seconds = trials * (train_for(line.plan, everyone.period)[-1] + 3 * line.plan.transit)
     seconds += studied * sum(train_for(line.plan, period)[-1] for period in curve)
     seconds += studied * TRANSFER_PULSES * everyone.period
-    if Integrator(line, ()).method.work(line.stages, seconds) > MAX_WORK:
+    if integrator_for(line, ()).work(seconds) > MAX_WORK:
         raise InputError(
             f"This study would simulate {seconds:.2g} s of {line.stages} stages, which is past the "
             "limit. Use fewer builds or stages, and check the unit of the periods."

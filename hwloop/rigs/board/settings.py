@@ -8,8 +8,8 @@ from pathlib import Path
 from analysis.core.errors import InputError, check_count
 from analysis.core.files import check_table
 from analysis.core.quantities import parse_positive
+from circuits.lines.layout import MAX_STAGES
 from circuits.lines.line import Line
-from circuits.lines.staged import MAX_STAGES
 from circuits.parameters.circuit import Circuit
 from firmware_io.board import Board, check_clock_ppm
 from firmware_io.protocol import PINS

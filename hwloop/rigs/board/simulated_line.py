@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from analysis.core.records import Floats, Tap
-from circuits.lines.integrator import Integrator
 from circuits.lines.line import Line
 from circuits.lines.model import pulse_currents
+from circuits.lines.network_integrator import integrator_for
 
 
 class WiredLine:
@@ -31,7 +31,7 @@ class WiredLine:
         self._origin = self._latest
 
     def _start(self) -> None:
-        self._integrator = Integrator(self._line, list(self._taps.values()))
+        self._integrator = integrator_for(self._line, list(self._taps.values()))
         self._recent = np.empty(0)
 
     def __call__(self, time: float) -> dict[str, Floats]:
