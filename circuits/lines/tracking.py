@@ -15,7 +15,7 @@ import numpy as np
 
 from analysis.core.records import Floats
 from circuits.lines import equations
-from circuits.lines.topologies import TOPOLOGIES, Branch, Gyrator
+from circuits.lines.topologies import TOPOLOGIES, Branch, Gyrator, Topology
 from circuits.numerics.compiling import compiled
 
 # Op-amp outputs, by the name of the stage variable that each drives.
@@ -25,10 +25,10 @@ _SETTLING_STEPS = 60
 _UNLIMITED = 1e9
 # A stage's numbers lie in one flat block, a row of lanes for each. The compiler vectorises the
 # loops over lanes only if it can see that the rows do not overlap, so their places are constants.
-_ROWS = [row * _LANES for row in range(37)]
+_ROWS = [row * _LANES for row in range(38)]
 _LEFT, _RIGHT, _LEAK, _CUBIC, _INJECT, _BIAS, _ACTIVE, _GAIN, _SHARE, _LOW, _HIGH = _ROWS[:11]
 _W, _Z = _ROWS[11], _ROWS[22]
-_V, _V_OLD, _UPPER, _KNOWN = _ROWS[33:]
+_V, _V_OLD, _UPPER, _KNOWN, _SOURCE = _ROWS[33:]
 # The rows of a slow variable, from _W or _Z on.
 _LOAD, _RATE, _LIFT, _SERIES, _PASSED, _FLOOR, _CEILING, _NOW, _OLD, _FOLLOWS, _FREE = _ROWS[:11]
 
@@ -53,9 +53,10 @@ def track(
     the last end; a conductance that pulls the probed stage towards its measurement; and 1 where
     the measurement drives its converter, or else 0.
     """
+    design = TOPOLOGIES[topology]
+    p, held_current = _hold_stuck_integrators(design, p)
     c = equations.from_values(topology, p)
     zero = np.zeros_like(c.leak)
-    design = TOPOLOGIES[topology]
     converter = [zero + 1, zero - _UNLIMITED, zero + _UNLIMITED]
     if design.has_opamps:
         converter = [p["R1"] / (p["R1"] + p["Ro"]), p["g_low"], p["g_high"]]
@@ -64,6 +65,7 @@ def track(
         *(c.active, c.gain, *converter),
         *(c.w_load, c.w_rate, *_follower(p, "w", design.recovery), *[zero] * 4),
         *(c.z_load, c.z_rate, *_follower(p, "z", design.slow), *[zero] * 8),
+        c.source + held_current * c.inject,
     ]
     stages, sets = zero.shape
     # The kernel always does a whole batch, and the last set fills any room that is left.
@@ -78,6 +80,18 @@ def track(
         flat = block.reshape(stages, -1)
         _integrate(flat, past, probes, signals, rests, probed, step, every, out)
     return means.transpose(0, 2, 1).reshape(batches.size, -1)[:sets]
+
+
+def _hold_stuck_integrators(
+    design: Topology, p: Mapping[str, Floats]
+) -> tuple[Mapping[str, Floats], Floats]:
+    """An integrator is taken to be linear, or else stuck: with no gain, and a steady current."""
+    p, current = dict(p), np.zeros_like(p["C1"])
+    for name, each in design.integrators.items():
+        stuck = p[f"{name}_low"] == p[f"{name}_high"]
+        p[each.feedback] = np.where(stuck, 1.0, p[each.feedback])
+        current += stuck * (p[f"{name}_low"] - design.reference(p)) / p[each.series]
+    return p, current
 
 
 def _follower(p: Mapping[str, Floats], name: str, branch: Branch | None) -> list[Floats]:
@@ -179,6 +193,7 @@ def _eliminate(
             pace * (4 * v - old) / 3
             + active * (s[_BIAS + k] + (min(max(needed, low), high) if saturated else out))
             + pulled * measured
+            + s[_SOURCE + k]
             - s[_CUBIC + k] * u * u * u
         )
         w_drain, w_source = _branch(s, _W + k, guess, memory)

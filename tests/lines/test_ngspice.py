@@ -58,8 +58,9 @@ def test_model_and_netlist_agree_when_every_part_differs(name):
 def test_a_macromodel_meets_its_data_sheet(model):
     netlist = decks.new_netlist("op-amp figures")
     netlist.raw_spice = model.text + "\n"
+    rail = model.rated_volts
     cards = [
-        "Vp p 0 15\nVn n 0 -15\nVbig big 0 PWL(0 0 1u 0 1.001u 10)",
+        f"Vp p 0 {rail}\nVn n 0 -{rail}\nVbig big 0 PWL(0 0 1u 0 1.001u {0.9 * rail})",
         "Vsmall small 0 PWL(0 0 1u 0 1.001u 1m)",
         f"X1 big slew p n slew {model.name}",
         f"X2 small fb p n wide {model.name}\nR1 wide fb 99k\nR2 fb 0 1k",
@@ -67,7 +68,7 @@ def test_a_macromodel_meets_its_data_sheet(model):
         f"X4 big 0 p n light {model.name}\nR4 light 0 10k",
         f"X5 bias f p n f {model.name}\nR5 bias 0 1Meg",
     ]
-    with ngspice.transient(decks.render(netlist, cards, 60e-6, 10e-9), 60e-6) as saved:
+    with ngspice.transient(decks.render(netlist, cards, 160e-6, 20e-9), 160e-6) as saved:
         t = saved["slew"].time_at()
         v = {node: saved[node].values() for node in ("slew", "wide", "heavy", "light", "bias")}
 
@@ -75,7 +76,8 @@ def test_a_macromodel_meets_its_data_sheet(model):
         after = np.argmax(v[node] > level)
         return np.interp(level, v[node][after - 1 : after + 1], t[after - 1 : after + 1])
 
-    assert 4 / (crossing("slew", 6) - crossing("slew", 2)) == pytest.approx(model.slew, rel=0.02)
+    slewing = crossing("slew", 0.4 * rail) - crossing("slew", 0.1 * rail)
+    assert 0.3 * rail / slewing == pytest.approx(model.slew, rel=0.02)
     tau = crossing("wide", v["wide"][0] + 0.1 * (1 - np.exp(-1))) - 1e-6
     assert 100 / (2 * np.pi * tau) == pytest.approx(model.bandwidth, rel=0.02)
     assert (v["heavy"][-1], v["light"][-1]) == pytest.approx(

@@ -165,7 +165,8 @@ class Cell:
         places = (self.stages - 1).clip(0, line.stages - 1)
         nominal = {part: values[places, None] for part, values in model.values.items()}
         p = {part: nominal[part] * np.exp(amounts[part].clip(-20, 20)) for part in model.parts}
-        p["Vs"] = nominal["Vs"] + model.bias_unit * amounts["Vs"]
+        if "Vs" in p:
+            p["Vs"] = nominal["Vs"] + model.bias_unit * amounts["Vs"]
         p["r"][self._open] = _OPEN_OHMS
         p["shunt"] = np.exp(amounts["shunt"]) / nominal["R1"]
         p["scale"] = np.exp(-amounts["probe"].clip(-20, 20))
@@ -183,15 +184,18 @@ class Cell:
     ) -> None:
         line = self.knobs.line
         ohms, swing, current = self.knobs.amplifier(knob)
-        zero = np.zeros_like(p["Vc"])
+        limit = line.design.converter(p).limit
+        zero = np.zeros_like(limit)
         p["Ro"], p["Ib"] = zero + ohms, zero + current
         # Vc is the converter's output under the load that it has at the knee.
-        load = np.maximum(p["Vc"] - p["Vc"] / (1 + line.parts["R6a"] / line.parts["R6b"]), 0)
-        reach = p["Vc"] + ohms * load / line.parts["R1"]
+        load = np.maximum(limit - limit / line.design.converter(self.knobs.values).gain[0], 0)
+        reach = limit if line.design.on_usb else limit + ohms * load / line.parts["R1"]
         (upper, lower), drop = line.follower_rails, line.opamp.headroom(0)
         for output, level in stuck.items():
             if output == "g":
                 low, high, held = -reach, reach, level * reach
+            elif line.design.on_usb:
+                low, high, held = zero, p["Vdd"], p["Vdd"] * (1 + level) / 2
             else:
                 low, high = (
                     zero + np.maximum(swing, 1) * (lower + drop),

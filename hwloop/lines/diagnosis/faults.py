@@ -62,7 +62,8 @@ class Fault(NamedTuple):
 
 def candidates(line: Line, stage: int | None, probed: bool) -> Iterator[Fault]:
     for part in line.design.parts:
-        if part != "r" or stage != line.stages:
+        absent = part == "r" and stage == line.stages
+        if not absent and (stage is None or part not in line.design.shared):
             yield Fault("value", stage, part)
     if probed:
         yield Fault("probe", stage, "probe")

@@ -117,7 +117,7 @@ def _cells(knobs: Knobs, traces: Traces) -> list[Cell]:
 
 def _reference(knobs: Knobs, cells: Sequence[Cell]) -> float:
     """Whether the probes are referred to the stages' return or to the bias, in knees."""
-    offsets, costs = np.array([0.0, knobs.line.parts["Vs"] / knobs.knee]), np.zeros(2)
+    offsets, costs = np.array([0.0, knobs.line.parts.get("Vs", 0.0) / knobs.knee]), np.zeros(2)
     for cell in cells:
         settings = np.outer(offsets, np.array(cell.names) == "offset")
         costs += softened((cell.misfits(settings, ()) ** 2).sum(axis=1), cell.count)

@@ -122,7 +122,7 @@ def _described(rival: Weighed, knobs: Knobs) -> list[Suspect]:
     amounts = np.array([rival.low, rival.middle, rival.high])
     if kind == "stuck":
         level = "high" if rival.middle > 0.5 else "low" if rival.middle < -0.5 else "midway"
-        return [_dead(stage, part, f"stuck {level}")]
+        return [_dead(knobs, stage, part, f"stuck {level}")]
     if kind == "shunt":
         ohms = format_quantity(knobs.line.parts["R1"] / math.exp(rival.middle), "ohm", 2)
         finding = "shorted" if rival.high == np.inf else f"leaking, through about {ohms}"
@@ -151,7 +151,7 @@ def _described(rival: Weighed, knobs: Knobs) -> list[Suspect]:
         # An op-amp whose output floats acts as if the resistor that it drives were open.
         for output, driven in design.outputs.items():
             if part == driven:
-                suspects.append(_dead(stage, output, "floating"))
+                suspects.append(_dead(knobs, stage, output, "floating"))
         # A gyrator stands still alike if its capacitor is shorted, or cannot charge.
         for each in design.gyrators.values():
             if part == each.shunt:
@@ -159,9 +159,12 @@ def _described(rival: Weighed, knobs: Knobs) -> list[Suspect]:
     return suspects
 
 
-def _dead(stage: int | None, output: str, how: str) -> Suspect:
+def _dead(knobs: Knobs, stage: int | None, output: str, how: str) -> Suspect:
     finding = f"dead op-amp, output {how}"
-    return Suspect(stage, tracking.OUTPUTS[output], "dead", None, (None, None), finding)
+    name = tracking.OUTPUTS[output]
+    if output in knobs.line.design.integrators:
+        name = name.replace("follower", "integrator")
+    return Suspect(stage, name, "dead", None, (None, None), finding)
 
 
 def _valued(stage: int | None, part: str, kind: str, factors: np.ndarray, finding: str) -> Suspect:

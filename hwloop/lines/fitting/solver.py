@@ -128,9 +128,9 @@ class Candidate:
 
     def at_best_bias(self) -> "Candidate":
         """Pulses travel only in a narrow range of bias, and outside it there is no slope."""
-        if "Vs" not in self.free:
+        unit = np.array(self.free) == self.drawn.design.bias_part
+        if not unit.any():
             return self
-        unit = np.array(self.free) == "Vs"
         quick = replace(self, trains=[self.trains[len(self.trains) // 2]], shapes=())
         best = min(_BIASES_TRIED, key=lambda by: (quick.at(by * unit).squares, abs(by)))
         return self.at(best * unit)
