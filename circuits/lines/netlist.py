@@ -6,7 +6,7 @@ Ground is the stages' return, so node `v7` is the v of stage 7 in the equations 
 from typing import Any
 
 from analysis.core.errors import check_choice
-from circuits.lines import equations, joining, subcircuit_netlist
+from circuits.lines import equations, joining, placing
 from circuits.lines.converter_stage import Coupling, coupling
 from circuits.lines.line import Line
 from circuits.lines.opamp_level import opamp_level
@@ -50,7 +50,7 @@ def _ideal_line(netlist: Any, line: Line) -> None:
 
 
 def _opamp_line(netlist: Any, line: Line) -> None:
-    subcircuit_netlist.add_stages(netlist, opamp_level(line))
+    placing.add_stages(netlist, opamp_level(line))
     _stimulus_coupling(netlist, coupling(line), "vp")
 
 

@@ -71,7 +71,7 @@ class OpampLine(SubcircuitLine):
     def to_table(self) -> dict[str, Any]:
         """As a user's line, whose stimulus is a plain current or voltage."""
         level = {"Vstim" if self.drive.ohms else "Istim": self.drive.level}
-        common = level | {"Tstim": self.plan.width, "threshold": self.threshold(1)}
+        common = level | {"Tstim": self.width, "threshold": self.threshold(1)}
         return super().to_table() | {"common": common}
 
     @property
@@ -86,6 +86,15 @@ class OpampLine(SubcircuitLine):
 
     def threshold(self, tap: Tap) -> float:
         return self.common.get("threshold", self.ideal.threshold(tap))
+
+    @property
+    def width(self) -> float:
+        return self.plan.width
+
+    @property
+    def levels(self) -> tuple[float, float]:
+        rest = float(self.guesses.get(self.stage.tap, self.guesses["v"])[0])
+        return rest, 2 * self.threshold(1) - rest
 
     @cached_property
     def plan(self) -> Plan:

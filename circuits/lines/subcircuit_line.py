@@ -17,6 +17,9 @@ from circuits.parameters.circuit import Plan, check_complete
 from circuits.parameters.ranges import OHMS, VOLTS, Range, parse_count, parse_within
 
 
+SPECIMEN_STAGES = 8
+
+
 class Character(NamedTuple):
     """What a short line of the stage does: its tap's levels, and its times in seconds."""
 
@@ -26,11 +29,8 @@ class Character(NamedTuple):
     rise: float
     stage_delay: float
     shortest_period: float
+    usual_period: float
     memory: float
-
-    @property
-    def swing(self) -> float:
-        return self.peak - self.rest
 
 
 @dataclass(frozen=True)
@@ -126,9 +126,29 @@ class SubcircuitLine(StagedLine):
         given = self.common.get("threshold")
         return self.character.threshold if given is None else given
 
+    @property
+    def width(self) -> float:
+        """Of a stimulus pulse."""
+        return self.common["Tstim"]
+
+    @property
+    def levels(self) -> tuple[float, float]:
+        """The tap's voltage at rest, and about that at the top of a pulse."""
+        return self.character.rest, self.character.peak
+
+    @property
+    def specimen(self) -> Self:
+        """A short chain of the stage, with no stage's own values."""
+        return replace(self, stages=SPECIMEN_STAGES, overrides={}, layout=CHAIN)
+
+    @property
+    def content(self) -> object:
+        """All that a stage's behaviour depends on."""
+        return self.stage, sorted(self.parts.items()), self.injection, self.width
+
     @cached_property
     def character(self) -> Character:
-        """Found by simulating a few stages that have no overrides, once for each content."""
+        """Found by simulating `specimen`, once for each `content`."""
         return cast(Character, self._job("survey.character")(self))
 
     @cached_property

@@ -1,71 +1,97 @@
-"""A line of subcircuits as a PySpice netlist. Stage 7 has the node `v7`, or `in7` and `out7`."""
+"""A line of subcircuits as a PySpice netlist that starts from rest."""
 
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
-from circuits.lines import joining
+import numpy as np
+
+from analysis.core.errors import RigError, check_choice
+from analysis.core.records import Waveform
+from circuits.lines import joining, placing
 from circuits.lines.opamp_line import OpampLine
 from circuits.lines.subcircuit_line import SubcircuitLine
-from circuits.spice import decks
-from circuits.spice.library import words
+from circuits.spice import decks, ngspice
+from circuits.spice.memo import remembered
+
+# ngspice's own floors on charge and voltage are too coarse for picofarads and millivolts.
+_OPTIONS = ".options reltol=1e-4 chgtol=1e-17 vntol=1e-7 itl4=40\n"
+_STEPS_PER_RISE = 8
+# In stimulus widths: how long the supplies take to rise, at each try.
+_RAMPS = (300, 10_000, 300_000)
+_AT_REST = 1e-4
 
 
-def add_stages(netlist: Any, line: SubcircuitLine) -> dict[str, float]:
-    """Add the stages, their links and their supplies. Returns each supply node's voltage."""
-    stage, rails = line.stage, _supply_nodes(line)
-    for n in range(1, line.stages + 1):
-        values = {**line.parts, **line.overrides.get(n, {})}
-        shared = {"gnd": "0"} | {name: rails[name, values[name]] for name in stage.supplies}
-        nodes = [
-            shared.get(role, f"open{place}_{n}" if role == "open" else f"{role}{n}")
-            for place, role in enumerate(stage.roles, start=1)
-        ]
-        if isinstance(line, OpampLine):
-            _write_out(netlist, line, n, nodes, values)
-        else:
-            differing = [part for part in stage.values if values[part] != line.parts[part]]
-            own = {stage.values[part].parameter: values[part] for part in differing}
-            netlist.X(f"s{n}", stage.subcircuit.name, *nodes, **own)
-    joining.add_links(netlist, line, stage.outlet, stage.inlet)
-    volts = {node: round(level, 9) for (_, level), node in rails.items()}
-    for node, level in volts.items():
-        netlist.V(node, node, 0, level)
-    if isinstance(line, OpampLine):
-        netlist.raw_spice += line.ideal.opamp.text + "\n"
-        guesses = {
-            f"{node}{n}": guess
-            for node, each in line.guesses.items()
-            for n, guess in enumerate(each.tolist(), start=1)
-        }
-        decks.add_guesses(netlist, guesses | volts)
-    else:
-        defaults = {name: line.parts[part] for part, name in stage.inner_names.items()}
-        netlist.raw_spice += stage.subcircuit.adjustable(defaults) + "\n"
-    return volts
+def build(line: SubcircuitLine, level: str = "opamp") -> Any:
+    """A user's stage has one level, which goes by either name."""
+    check_choice("level", level, ("ideal", "opamp"))
+    netlist = _unstarted(line)[0]
+    if not isinstance(line, OpampLine):
+        decks.add_guesses(netlist, rest(line))
+    return netlist
 
 
-def _supply_nodes(line: SubcircuitLine) -> dict[tuple[str, float], str]:
-    """Stages share a supply's node unless they have a voltage of their own."""
-    nodes: dict[tuple[str, float], str] = {}
-    for name in line.stage.supplies:
-        for n, level in enumerate(line.values(name).tolist(), start=1):
-            nodes.setdefault((name, level), name if n == 1 else f"{name}_{n}")
-    return nodes
+def standalone_deck(line: SubcircuitLine, level: str) -> str:
+    return joining.delay_deck(line, build(line, level))
 
 
-def _write_out(
-    netlist: Any, line: OpampLine, n: int, pins: list[str], values: dict[str, float]
-) -> None:
-    """Our own stage part by part, for the kit to read: R2 of stage 7 becomes R2_7."""
-    subcircuit = line.stage.subcircuit
-    outer = dict(zip(subcircuit.pins, pins, strict=True)) | {"0": "0"}
-    for card in subcircuit.definition.body:
-        name, *inner, last = words(card)
-        nodes = [outer.get(node, f"{node}{n}") for node in inner]
-        add = getattr(netlist, card.kind.upper())
-        if card.kind != "x":
-            add(f"{name[1:]}_{n}", *nodes, values[name])
-            continue
-        usual = subcircuit.library.subcircuits[last.lower()].numeric_defaults
-        own = {key: values[f"{name}.{key}"] for key in usual}
-        own = {key: value for key, value in own.items() if value != usual[key]}
-        add(f"{name[1:]}_{n}", last, *nodes, **own)
+def longest_step(line: SubcircuitLine) -> float:
+    return line.plan.rise / _STEPS_PER_RISE
+
+
+def rest(line: SubcircuitLine) -> dict[str, float]:
+    """Each node's voltage long after the supplies have risen slowly.
+
+    A circuit may have several operating points, and ngspice's own choice is a matter of luck.
+    """
+    netlist, supplies = _unstarted(line)
+
+    def settle() -> dict[str, float]:
+        for widths in _RAMPS:
+            ramp = widths * line.width
+            for node, volts in supplies.items():
+                netlist[f"V{node}"].dc_value = f"PWL(0 0 {ramp:.6g} {volts!r})"
+            cards = ["Vin in 0 0", ".options method=gear"]
+            with transient(line, netlist, cards, 4 * ramp, ramp / 50) as vectors:
+                nodes = {name: wave for name, wave in vectors.items() if is_node(name)}
+                late = [wave.window(3 * ramp, np.inf).values() for wave in nodes.values()]
+            size = max(np.abs(volts).max() for volts in late)
+            moving = [volts for volts in late if np.ptp(volts) > _AT_REST * size]
+            # Waiting longer is of no use to a line that fires by itself.
+            if not moving or any(np.abs(np.diff(v)).sum() > 3 * np.ptp(v) for v in moving):
+                break
+        return {name: float(volts[-1]) for name, volts in zip(nodes, late, strict=True)}
+
+    return dict(remembered("rest", [str(netlist), line.width], settle))
+
+
+def is_node(vector: str) -> bool:
+    """Currents, and the nodes that ngspice makes inside devices, are not."""
+    return not re.search(r"^i\(|#|_int\d+$|^in$", vector)
+
+
+@contextmanager
+def transient(
+    line: SubcircuitLine,
+    netlist: Any,
+    cards: Sequence[str],
+    stop: float,
+    step: float,
+    save: Sequence[str] = (),
+) -> Iterator[dict[str, Waveform]]:
+    """A short run. If ngspice fails, the error points to the line of the user's file."""
+    try:
+        with ngspice.transient(decks.render(netlist, cards, stop, step, save), stop) as vectors:
+            yield vectors
+    except RigError as error:
+        raise line.stage.subcircuit.blamed(error) from None
+
+
+def _unstarted(line: SubcircuitLine) -> tuple[Any, dict[str, float]]:
+    name = line.stage.subcircuit.name
+    netlist = decks.new_netlist(f"Active line {line.name}: {line.stages} stages of {name}")
+    supplies = placing.add_stages(netlist, line)
+    joining.add_stimulus(netlist, line, line.stage.inlet)
+    netlist.raw_spice += _OPTIONS
+    return netlist, supplies

@@ -13,18 +13,24 @@ class Kind(NamedTuple):
     """Names under `circuits`: a class, then modules whose functions take the circuit first.
 
     `model` has `simulate`, `respond` or both. `netlist` has `build`, `standalone_deck` and, unless
-    the circuit states its own `spice_step`, `longest_step`. `reduction` has `reduce`.
+    the circuit states its own `spice_step`, `longest_step`. `reduction` has `reduce`. `survey` has
+    `character` and `plan`, for a circuit whose scales only a simulation can tell.
     """
 
     description: str
     model: str | None = None
     netlist: str | None = None
     reduction: str | None = None
+    survey: str | None = None
 
 
 KINDS = {
     "line": Kind("lines.line.Line", "lines.model", "lines.netlist"),
-    "subcircuit-line": Kind("lines.subcircuit_line.SubcircuitLine"),
+    "subcircuit-line": Kind(
+        "lines.subcircuit_line.SubcircuitLine",
+        netlist="lines.subcircuit_netlist",
+        survey="lines.survey",
+    ),
     "kinematic": Kind("cables.kinematic.KinematicMedium"),
     "fhn-cable": Kind("cables.fitzhugh_nagumo.FitzHughNagumoCable", "cables.model"),
     "hh-cable": Kind("cables.hodgkin_huxley.HodgkinHuxleyCable", "cables.model"),

@@ -53,12 +53,16 @@ def render(
 
 
 def periodic_source(period: float, width: float, pulses: int) -> str:
+    return pulse_source(period * np.arange(pulses) + 5 * width, width)
+
+
+def pulse_source(times: Floats, width: float) -> str:
     """A short train that needs no file beside the deck."""
     edge = _EDGE_SHARE * width
     rows = [
         f"+ {t:.9g} 0 {t + edge:.9g} {PULSE_VOLTS:g} "
         f"{t + width:.9g} {PULSE_VOLTS:g} {t + width + edge:.9g} 0"
-        for t in period * np.arange(pulses) + 5 * width
+        for t in times
     ]
     return "\n".join(["Vin in 0 PWL(0 0", *rows, "+ )"])
 

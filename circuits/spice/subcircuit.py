@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from analysis.core.errors import InputError, check_choice
+from analysis.core.errors import InputError, NagumoError, RigError, check_choice
 from circuits.spice import formulas
 from circuits.spice.cards import Card, read_cards, split_cards
 from circuits.spice.dialects import DIALECTS, detect, translate
@@ -93,6 +93,15 @@ class Subcircuit:
                 found[name] = known[each.parameter.lower()] = value
                 moved.add(each.parameter.lower())
         return found
+
+    def blamed(self, error: RigError) -> NagumoError:
+        """ngspice's complaint, with the place in the user's file of the card that it names."""
+        said = str(error).lower()
+        for card in self.library.cards():
+            name = model_name(card) if card.kind == ".model" else card.name.lower()
+            if name[0] != "." and re.search(rf"\bxs?\w*[.:]{re.escape(name)}(?![\w.])", said):
+                return card.error(f"ngspice cannot run {card.text[:80]!r}. {error}")
+        return error
 
     @cached_property
     def _made(self) -> "_Adjustable":

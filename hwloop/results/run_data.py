@@ -66,6 +66,7 @@ class RunData(Result):
             "circuit": self.circuit.name if self.circuit else None,
             "rig": self.source.name,
             "simulated": self.source.simulated,
+            "solver": self.source.details.get("solver"),
             "notes": self.notes,
         }
 
