@@ -9,13 +9,12 @@ from typing import Any, ClassVar, NamedTuple, Self, cast
 from analysis.core.errors import InputError
 from analysis.core.files import check_table
 from analysis.core.records import Tap
-from circuits.lines.layout import CHAIN, Layout
+from circuits.lines.layout import CHAIN, FILE_KEYS, MAX_STAGES, Layout, is_layout_key, read_layout
 from circuits.lines.stage import Stage
-from circuits.lines.staged import MAX_STAGES, Injection, StagedLine
+from circuits.lines.staged import Injection, StagedLine
 from circuits.parameters import repeated
 from circuits.parameters.circuit import Plan, check_complete
 from circuits.parameters.ranges import OHMS, VOLTS, Range, parse_count, parse_within
-
 
 SPECIMEN_STAGES = 8
 
@@ -42,6 +41,7 @@ class SubcircuitLine(StagedLine):
     """
 
     kind = "subcircuit-line"
+    takes_event_source: ClassVar = False
     common_units: ClassVar = {"Istim": "A", "Vstim": "V", "Tstim": "s"}
 
     name: str
@@ -89,7 +89,7 @@ class SubcircuitLine(StagedLine):
     @classmethod
     def from_table(cls, table: Mapping[str, Any], folder: Path) -> Self:
         keys = ("name", "stages", "subcircuit", "supplies", "parts", "stage", "common")
-        check_table("the file of a line with a [subcircuit]", table, keys)
+        check_table("the file of a line with a [subcircuit]", table, (*keys, *FILE_KEYS))
         supplies = check_table("[supplies]", table.get("supplies", {}))
         stage = Stage.from_table(table.get("subcircuit", {}), supplies, folder)
         parts = repeated.dotted(check_table("[parts]", table.get("parts", {})))
@@ -102,12 +102,14 @@ class SubcircuitLine(StagedLine):
                 "nagumo init finds one that fires the stage."
             )
         nominal = {part: value.nominal for part, value in stage.values.items()}
-        return cls(
+        line = cls(
             name=table["name"],
             stage=stage,
             stages=parse_count(table.get("stages", 10), "stages", MAX_STAGES),
             parts={"r": parse_within(parts["r"], OHMS, "r")} | nominal | dict.fromkeys(supplies, 0),
-        ).changed(parts | supplies | common | repeated.read_overrides(table, "stage"))
+        )
+        overrides = repeated.read_overrides(table, "stage")
+        return line.changed(parts | supplies | common | read_layout(table) | overrides)
 
     def to_table(self) -> dict[str, Any]:
         supplies = {name: self.parts[name] for name in self.stage.supplies}
@@ -164,8 +166,10 @@ class SubcircuitLine(StagedLine):
     def _with_dependents(self, changes: Mapping[str, object]) -> Self:
         named: dict[int, set[str]] = {0: set()}
         for key in changes:
-            place, _, name = repeated.split_key(key, self.parts)
-            named.setdefault(parse_count(place, key, self.stages) if place else 0, set()).add(name)
+            if not is_layout_key(key):
+                place, _, name = repeated.split_key(key, self.parts)
+                stage = parse_count(place, key, self.stages) if place else 0
+                named.setdefault(stage, set()).add(name)
         parts = {**self.parts, **self.stage.dependents(self.parts, named[0])}
         overrides = {}
         for n, own in self.overrides.items():

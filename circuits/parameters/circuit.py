@@ -106,6 +106,10 @@ class Plan:
 class Medium(Circuit):
     """A circuit or model along which pulses travel."""
 
+    # ngspice's quick source for long trains glitches if steps are often taken back, as they are
+    # with transistors.
+    takes_event_source: ClassVar = True
+
     @property
     @abstractmethod
     def plan(self) -> Plan: ...

@@ -57,11 +57,11 @@ def periodic_source(period: float, width: float, pulses: int) -> str:
 
 
 def pulse_source(times: Floats, width: float) -> str:
-    """A short train that needs no file beside the deck."""
+    """A train that needs no file beside the deck."""
     edge = _EDGE_SHARE * width
     rows = [
-        f"+ {t:.9g} 0 {t + edge:.9g} {PULSE_VOLTS:g} "
-        f"{t + width:.9g} {PULSE_VOLTS:g} {t + width + edge:.9g} 0"
+        f"+ {t:.12g} 0 {t + edge:.12g} {PULSE_VOLTS:g} "
+        f"{t + width:.12g} {PULSE_VOLTS:g} {t + width + edge:.12g} 0"
         for t in times
     ]
     return "\n".join(["Vin in 0 PWL(0 0", *rows, "+ )"])

@@ -34,7 +34,10 @@ def play(
     plan = medium.plan
     # The operating point is found at time zero, when the stimulus must still be off.
     lead = plan.width
-    cards, files = decks.train_source(stimulus + lead, plan.width)
+    if medium.takes_event_source:
+        cards, files = decks.train_source(stimulus + lead, plan.width)
+    else:
+        cards, files = [decks.pulse_source(stimulus + lead, plan.width)], {}
     with _run(medium, netlist, cards, files, lead + stimulus[-1] + plan.transit, taps) as vectors:
         played = find_edges(
             vectors["in"], threshold=PULSE_VOLTS / 2, hysteresis=1.0, polarity="positive"
