@@ -14,3 +14,10 @@ class RigolDHO(RigolDS1000Z):
     def _depths(self, channels: Collection[int]) -> Sequence[int]:
         depths = [1_000, 10_000, 100_000, 1_000_000, 10_000_000]
         return depths if len(channels) <= 2 else depths[:-1]
+
+    def _tidying(self) -> list[str]:
+        return [*super()._tidying(), ":TIM:HREF:MODE CENT"]
+
+    def _sweep(self, timebase: float, depth: int) -> list[str]:
+        # Left to itself it rolls from 50 ms a division, and then takes no trigger.
+        return [":TIM:ROLL 0", *super()._sweep(timebase, depth)]

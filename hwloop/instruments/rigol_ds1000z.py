@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from analysis.core.records import Waveform
-from hwloop.instruments.scope import Setup, State, polls
+from hwloop.instruments.scope import Held, Setup, State
 from hwloop.instruments.scpi_scope import ScpiScope
 
 
@@ -21,17 +21,26 @@ class RigolDS1000Z(ScpiScope):
         shared = {1: 1, 2: 2}.get(len(channels), 4)
         return [12_000 * 10**power // shared for power in range(4)]
 
+    def _tidying(self) -> list[str]:
+        return [":TIM:DEL:ENAB 0", ":TRIG:HOLD 1E-7", ":TRIG:NREJ 0"]
+
     def _send(self, setup: Setup, timebase: float, depth: int, delay: float) -> None:
         # The depth and the time base are taken only while it runs.
         self.link.write(":TRIG:SWE NORM", ":TIM:MODE MAIN", ":ACQ:TYPE NORM", ":RUN")
-        any(self._state() != "stopped" for _ in polls(2.0))
+        any(self._state() != "stopped" for _ in self._polls(2.0))
         self._send_channels(setup)
-        self.link.write(f":ACQ:MDEP {depth}", f":TIM:SCAL {timebase:g}", f":TIM:OFFS {delay:.9g}")
+        self.link.write(":TRIG:COUP DC", *self._sweep(timebase, depth), f":TIM:OFFS {delay:.9g}")
+
+    def _sweep(self, timebase: float, depth: int) -> list[str]:
+        return [f":ACQ:MDEP {depth}", f":TIM:SCAL {timebase:g}"]
+
+    def _held(self, setup: Setup, depth: int) -> dict[str, Held]:
+        return {"time base mode": Held(":TIM:MODE?", "MAIN")}
 
     def _start(self) -> None:
         # From a stop, so that "WAIT" cannot be about the run before.
         self.link.write(":STOP")
-        any(self._state() == "stopped" for _ in polls(2.0))
+        any(self._state() == "stopped" for _ in self._polls(2.0))
         self.link.write(":SING")
 
     def _state(self) -> State:

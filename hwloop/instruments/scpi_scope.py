@@ -41,7 +41,10 @@ class ScpiScope(Scope):
         return View(scale, self._offset_sign * offset)
 
     def _preamble(self) -> _Preamble:
-        fields = (reply := self.link.query(":WAV:PRE?")).split(",")
+        # Keysight's older firmware answers the first one after a record with a bare zero.
+        if (reply := self.link.query(":WAV:PRE?")) == "+0":
+            reply = self.link.query(":WAV:PRE?")
+        fields = reply.split(",")
         if len(fields) != 10:
             raise self.link.confused(reply, ":WAV:PRE?")
         _, _, _, _, dt, origin, first, *y = (self.link.parse(f, ":WAV:PRE?") for f in fields)

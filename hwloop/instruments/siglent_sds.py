@@ -4,47 +4,68 @@ from collections.abc import Collection, Sequence
 
 from analysis.core.records import Waveform
 from hwloop.instruments.link import Link
-from hwloop.instruments.scope import Scope, Setup, State, View
+from hwloop.instruments.scope import Held, Setup, View
+from hwloop.instruments.siglent_scope import SiglentScope
 
 _CODES_PER_DIVISION = 25
+_ERROR_BITS = 0b111100
 
 
-class SiglentSDS(Scope):
+class SiglentSDS(SiglentScope):
     family = "siglent-sds"
     pattern = r"Siglent[^,]*,SDS1\d\d\dX-[EU]"
     divisions = 14
     longest_timebase = 100.0
+    _delay_sign, _status_query = -1, "SAST?"
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
-        link.gap = 0.03
         link.write("CHDR OFF")
-        # Models disagree on it, so the first record that has an edge settles it.
-        self._delay_sign = 1
 
     def errors(self) -> list[str]:
-        codes = {register: self.link.number(f"{register}?") for register in ("CMR", "EXR")}
-        return [f"{register} {code:g}" for register, code in codes.items() if code]
+        # CMR? stays at 0 after an unknown command.
+        bits = int(self.link.number("*ESR?")) & _ERROR_BITS
+        return [f"*ESR? gave {bits}"] if bits else []
 
     def force(self) -> None:
-        self.link.write("FRTR")
+        # The guide has no command for this, so it runs freely for longer than a record.
+        self.link.write("TRMD AUTO")
+        self.link.pause(2 * self._span + 0.5)
+        self.link.write("STOP")
 
     def _depths(self, channels: Collection[int]) -> Sequence[int]:
         paired = {1, 2} <= set(channels) or {3, 4} <= set(channels)
         return [(7_000 if paired else 14_000) * 10**power for power in range(4)]
 
+    def _tidying(self) -> list[str]:
+        # WFSU sets an error bit, though it works.
+        return ["CHDR OFF", "XYDS OFF", "WFSU SP,0,NP,0,FP,0"]
+
     def _send(self, setup: Setup, timebase: float, depth: int, delay: float) -> None:
         write = self.link.write
-        write("CHDR OFF", "TRMD NORM", "ACQW SAMPLING")
+        write("TRMD NORM", "ACQW SAMPLING")
         write(*(f"C{n}:TRA {'ON' if n in setup.views else 'OFF'}" for n in self.channels))
         for n, (scale, centre) in setup.views.items():
             settings = f"ATTN {setup.probes[n]:g}", "CPL D1M", "INVS OFF", f"VDIV {scale:g}V"
             write(*(f"C{n}:{each}" for each in (*settings, f"OFST {0.0 - centre:g}V")))
-        size = f"{depth / 1e6:g}M" if depth >= 1e6 else f"{depth // 1000}K"
-        write(f"MSIZ {size}", f"TDIV {timebase:g}S", f"TRDL {self._delay_sign * delay:.9g}S")
+        write(f"MSIZ {self._size(depth)}", f"TDIV {timebase:g}S", f"TRDL {self._place(delay)}S")
         channel, level, rising = setup.trigger
-        write(f"TRSE EDGE,SR,C{channel},HT,OFF", f"C{channel}:TRLV {level:g}V")
+        # This form also turns the hold-off off. To say so with HT would set an error bit.
+        write(f"TRSE EDGE,SR,C{channel}", f"C{channel}:TRCP DC", f"C{channel}:TRLV {level:g}V")
         write(f"C{channel}:TRSL {'POS' if rising else 'NEG'}")
+
+    def _held(self, setup: Setup, depth: int) -> dict[str, Held]:
+        n, level, rising = setup.trigger
+        return {
+            "acquisition": Held("ACQW?", "SAMPLING"),
+            "depth": Held("MSIZ?", self._size(depth)),
+            "delay": self._held_delay("TRDL?"),
+            "trigger": Held("TRSE?", f"EDGE,SR,C{n}"),
+            "trigger coupling": Held(f"C{n}:TRCP?", "DC"),
+            "trigger slope": Held(f"C{n}:TRSL?", "POS" if rising else "NEG"),
+            "trigger level": Held(f"C{n}:TRLV?", level, 0.2 * setup.views[n].scale),
+            **{f"coupling on channel {n}": Held(f"C{n}:CPL?", "D1M") for n in setup.views},
+        }
 
     def _timebase(self) -> float:
         return self.link.number("TDIV?")
@@ -56,23 +77,14 @@ class SiglentSDS(Scope):
         return View(self.link.number(f"C{channel}:VDIV?"), -self.link.number(f"C{channel}:OFST?"))
 
     def _start(self) -> None:
-        self.link.write("STOP", "TRMD SINGLE", "ARM")
-
-    def _state(self) -> State:
-        reply = self.link.query("SAST?")
-        if reply not in ("Arm", "Ready", "Trig'd", "Stop", "Auto", "Roll"):
-            raise self.link.confused(reply, "SAST?")
-        return "armed" if reply == "Ready" else "stopped" if reply == "Stop" else "busy"
-
-    def _trigger_misplaced(self) -> None:
-        self._delay_sign = -self._delay_sign
+        # To arm it a second time, with ARM or this, may force a trigger.
+        self.link.write("STOP", "TRMD SINGLE")
 
     def _read(self, channel: int, setup: Setup) -> Waveform:
-        self.link.write("WFSU SP,0,NP,0,FP,0")
         scale, centre = self._view(channel)
-        t0 = self._delay_sign * self.link.number("TRDL?") - self.divisions / 2 * self._timebase()
-        rate = self.link.number("SARA?")
+        data = self.link.read_block(f"C{channel}:WF? DAT2", trailer=b"\n\n")
+        layout = self._describe(f"C{channel}:WF? DESC")
         return self._waveform(
-            channel, self.link.read_block(f"C{channel}:WF? DAT2", trailer=b"\n\n"), "i1",
-            t0=t0, dt=1 / rate if rate else 0.0, gain=scale / _CODES_PER_DIVISION, offset=centre,
+            channel, data, "i1",
+            t0=layout.t0, dt=layout.dt, gain=scale / _CODES_PER_DIVISION, offset=centre,
         )  # fmt: skip

@@ -18,6 +18,17 @@ class Tektronix(Scope):
     def __init__(self, link: Link) -> None:
         super().__init__(link)
         link.write("HEADER 0")
+        if self._basic:
+            self.divisions = self._count_divisions()
+
+    @property
+    def _basic(self) -> bool:
+        return self.model.startswith("TBS")
+
+    def _count_divisions(self) -> float:
+        if not 8 <= (divisions := self.link.number("HOR:DIV?")) <= 20:
+            raise self.link.confused(f"{divisions:g}", "HOR:DIV?")
+        return divisions
 
     def errors(self) -> list[str]:
         return [self.link.query("ALLEV?")] if int(self.link.number("*ESR?")) & _ERROR_BITS else []
@@ -26,11 +37,17 @@ class Tektronix(Scope):
         self.link.write("TRIG FORC")
 
     def _depths(self, channels: Collection[int]) -> Sequence[int]:
-        if self.model.startswith("TBS"):
+        if self._basic:
             return [2_000, 20_000, 200_000, 2_000_000]
         if self.model[3:].startswith("2"):
             return [100_000, 1_000_000]
         return [1_000, 10_000, 100_000, 1_000_000, 5_000_000]
+
+    def _tidying(self) -> list[str]:
+        commands = ["TRIG:A:HOLDOFF:TIME 1E-6"]
+        if not self._basic:
+            commands += ["TRIG:B:STATE 0", *(f"CH{n}:TER MEG" for n in self.channels)]
+        return commands
 
     def _send(self, setup: Setup, timebase: float, depth: int, delay: float) -> None:
         write = self.link.write
@@ -39,14 +56,14 @@ class Tektronix(Scope):
         for n, (scale, centre) in setup.views.items():
             settings = f"PROBE:GAIN {1 / setup.probes[n]:.9g}", "COUP DC", "INV 0", "POS 0"
             write(*(f"CH{n}:{each}" for each in (*settings, f"SCA {scale:g}", f"OFFS {centre:g}")))
-        # As a share of the record, which suits models with more divisions too.
+        # As a share of the record, which may be a little longer than the screen.
         percent = 100 * (0.5 - delay / (timebase * self.divisions))
         write(
             f"HOR:RECO {depth}", f"HOR:SCA {timebase:g}", "HOR:DEL:MOD 0", f"HOR:POS {percent:.6g}"
         )
         channel, level, rising = setup.trigger
         write("TRIG:A:TYP EDG", f"TRIG:A:EDGE:SOU CH{channel}", f"TRIG:A:LEV:CH{channel} {level:g}")
-        write(f"TRIG:A:EDGE:SLO {'RIS' if rising else 'FALL'}")
+        write("TRIG:A:EDGE:COUP DC", f"TRIG:A:EDGE:SLO {'RIS' if rising else 'FALL'}")
 
     def _timebase(self) -> float:
         return self.link.number("HOR:SCA?")

@@ -19,13 +19,17 @@ SMALL_MODELS = [
     ("33522B", "DHO802"),
     ("board", "SDS1202X-E"),
 ]
+EACH_SCOPE_ONCE = list(zip(itertools.cycle(GENERATORS), SCOPES))
+OTHER_PAIRS = [
+    pytest.param(*pair, marks=pytest.mark.slow)
+    for pair in itertools.product(GENERATORS, SCOPES)
+    if pair not in EACH_SCOPE_ONCE
+]
 
 
-@pytest.mark.parametrize(
-    ("generator", "scope"), [*itertools.product(GENERATORS, SCOPES), *SMALL_MODELS]
-)
+@pytest.mark.parametrize(("generator", "scope"), [*EACH_SCOPE_ONCE, *SMALL_MODELS, *OTHER_PAIRS])
 def test_both_experiments(generator, scope, simulated_bench, bench_file):
-    bench = simulated_bench("nagumo", generator=generator, scope=scope, part_tolerance=0)
+    bench = simulated_bench("nagumo", generator=generator, scope=scope, part_tolerance=0, used=True)
     with hwloop.open_rig(bench_file(bench), "nagumo") as rig:
         curve = hwloop.dispersion(rig, ["15ms", "20ms"], snapshot=False)
         filtered = hwloop.transfer(rig, pulses=250, snapshot=False)

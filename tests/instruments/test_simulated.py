@@ -100,11 +100,40 @@ TRANSCRIPTS = {
     "siglent-sds": """
         TDIV? -> TDIV 1.00E-03S
         CHDR OFF;C2:TRA ON;MSIZ 14M
-        EXR? -> 21
+        *ESR? -> 16
         MSIZ 7M;MSIZ? -> 7M
         :TRIG:STAT?
-        CMR? -> 1
         CMR? -> 0
+        *ESR? -> 32
+        TRDL 13.648S;TRDL? -> 1.36E+01
+        TRSE EDGE,SR,C2,HT,OFF;*ESR?;TRSE? -> 32;EDGE,SR,C2,HT,OFF
+        FRTR;*ESR? -> 32
+    """,
+    "rigol-mso5000": """
+        :ACQ:MDEP 1M;MDEP? -> 1M
+        :TRIG:SWE NORM;:ACQ:MDEP 10k;MDEP? -> 1M
+        :TIM:SCAL 0.2;MODE? -> ROLL
+    """,
+    "rohde-rtb2000": """
+        ACQ:POIN 90000;POIN? -> 100000
+        CHAN1:COUP? -> DCL
+        CHAN1:SCAL 1000
+        SYST:ERR? -> -222,"Data out of range"
+        STOP;ACQ:STAT? -> BRE
+    """,
+    "siglent-sds800x-hd": """
+        :TRIG:EDGE:SLOP FALL;SLOP? -> FALLing
+        :TIM:DEL 0.0012345;DEL? -> 1.23E-03
+        :TRIG:STOP;:ACQ:MDEP 1M;MDEP? -> 10k
+        :TIM:SCAL 0.05;:ACQ:MODE? -> ROLL
+    """,
+    "siglent-sds2000x-plus": """
+        :ACQ:MDEP 1M;MDEP? -> 20k
+        :CHAN2:SWIT ON;:ACQ:MDEP 1M;MDEP? -> 1M
+    """,
+    "tektronix-tbs1000c": """
+        HEADER 0;HOR:RECO 1e6;RECO? -> 20000
+        HOR:SCA 0.005;SCA? -> 4.0000E-03
     """,
 }
 

@@ -21,6 +21,7 @@ RECORD_FAULTS = {
     "flat-channel": "Channel 2 stays flat",
     "swapped-probes": "probes are swapped",
 }
+READ_LIKE_ANOTHER = "rigol-mso5000", "siglent-sds2000x-plus", "tektronix-tbs1000c"
 SILENCES = {
     "short-block": "short block",
     "time-out": "time-out",
@@ -41,7 +42,7 @@ def measure(bench_file):
     return run
 
 
-@pytest.mark.parametrize("scope", SCOPES)
+@pytest.mark.parametrize("scope", [s for s in SCOPES if s not in READ_LIKE_ANOTHER])
 @pytest.mark.parametrize(("fault", "cause"), RECORD_FAULTS.items())
 def test_a_lasting_fault_is_named(scope, fault, cause, simulated_bench, measure):
     bench = simulated_bench(scope=scope, part_tolerance=0)

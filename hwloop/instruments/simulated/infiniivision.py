@@ -5,17 +5,22 @@ from typing import ClassVar
 import numpy as np
 
 from hwloop.instruments.simulated import scpi_values as values
+from hwloop.instruments.simulated.acquisition import Record
 from hwloop.instruments.simulated.instrument import Request
-from hwloop.instruments.simulated.scope import Record
 from hwloop.instruments.simulated.scpi_scope import SimulatedScpiScope
-from hwloop.instruments.simulated.scpi_values import BIT, Kind, Refusal, words
+from hwloop.instruments.simulated.scpi_values import BIT, Kind, Refusal, choice, words
 
-_MEMORY, _MOST_NORMAL_POINTS = 1_000_000, 62_500
+_MEMORY, _SMALL_MEMORY, _MOST_NORMAL_POINTS = 1_000_000, 100_000, 62_500
+_SECONDS_TO_GREET = 10.2
+# So many polls in a row, each this soon after the last, halt the old firmware.
+_HURRIED_POLLS, _HURRY = 3, 0.09
 
 
 class SimulatedInfiniiVision(SimulatedScpiScope):
+    """The DSO-X 2022A has old firmware, with its faults, and the EDUX1002G a small memory."""
+
     identity = "KEYSIGHT TECHNOLOGIES,{model},{serial},02.50.2019022736"
-    models: ClassVar = {"DSO-X 2014A": 4, "DSOX1202G": 2}
+    models: ClassVar = {"DSO-X 2014A": 4, "DSOX1202G": 2, "DSO-X 2022A": 2, "EDUX1002G": 2}
     number_format = "+.8E"
     reports_clamping = True
 
@@ -23,16 +28,33 @@ class SimulatedInfiniiVision(SimulatedScpiScope):
         super().reset()
         self.reference, self.position = "CENT", 0.0
         self.byte_order, self.unsigned, self.wanted_points = "MSBF", True, 1000
-        self._arming_reported = False
+        self._arming_reported = self._trigger_reported = self.segmented = False
+        self._old = self.model == "DSO-X 2022A"
+        self._described: Record | None = None
+        self._polled_at, self._hurried = -1.0, 0
+
+    def leave_used(self, rng: np.random.Generator) -> None:
+        super().leave_used(rng)
+        self.reference = str(rng.choice(["LEFT", "CENT", "RIGH"]))
+        self.segmented, self.unsigned = map(bool, rng.random(2) < 0.5)
+
+    def connected(self, protocol: str) -> float:
+        self._hurried = 0
+        return _SECONDS_TO_GREET if self._old and protocol == "socket" else 0.0
 
     def declare(self) -> None:
         super().declare()
+        self.setting("TRIGger[:EDGE]:COUPling", "trigger_coupling", words("DC", "AC", "LFReject"))
+        self.accept("TRIGger[:EDGE]:REJect", words("OFF"))
+        self.accept("CHANnel#:IMPedance", words("ONEMeg"))
+        self.setting("ACQuire:MODE", "segmented", choice({"RTIMe": False, "SEGMented": True}))
+        self.on("WAVeform:PREamble?", self._whole_preamble)
         self.on("SINGle", self._single)
         self.on("DIGitize", self._digitize)
         self.on("TRIGger:FORCe", lambda _: self.force())
         self.on("AER?", self._armed_event)
         self.on("TER?", self._trigger_event)
-        self.on("OPERegister:CONDition?", lambda _: "+0" if self.state() == "stopped" else "+8")
+        self.on("OPERegister:CONDition?", self._condition)
         scales = Kind(self._timebase, self.show)
         self.setting("TIMebase:SCALe", "timebase", scales)
         self.on("TIMebase:RANGe", lambda r: setattr(self, "timebase", self._timebase(r.text, 10)))
@@ -57,7 +79,8 @@ class SimulatedInfiniiVision(SimulatedScpiScope):
         self.position = seconds
 
     def depth(self) -> int:
-        return max(min(_MEMORY // self.sharing, round(1e9 * self.span)), 100)
+        memory = _SMALL_MEMORY if self.model.startswith("EDU") else _MEMORY // self.sharing
+        return max(min(memory // (50 if self.segmented else 1), round(1e9 * self.span)), 100)
 
     def preamble(self) -> list[str]:
         record, wide = self.latest(self.wave_source), self.wave_format == "WORD"
@@ -70,6 +93,19 @@ class SimulatedInfiniiVision(SimulatedScpiScope):
         x = [self.show(record.dt * every), self.show(record.t0), "+0"]
         y = [self.show(step), self.show(channel.centre), f"{middle:+d}"]
         return [*head, f"{self._points(record):+d}", "+1", *x, *y]
+
+    def _whole_preamble(self, _: Request) -> str:
+        record = self.latest(self.wave_source)
+        first, self._described = record is not self._described, record
+        return "+0" if self._old and first else ",".join(self.preamble())
+
+    def _condition(self, _: Request) -> str:
+        if self._old and self.clock.strict and self._hurried < _HURRIED_POLLS:
+            hurried = self.clock.now() - self._polled_at < _HURRY
+            self._polled_at, self._hurried = self.clock.now(), (self._hurried + 1) * hurried
+        if self._hurried >= _HURRIED_POLLS:
+            raise Refusal(-310, "System error")
+        return "+0" if self.state() == "stopped" else "+8"
 
     def _timebase(self, text: str, divisions: int = 1) -> float:
         asked = values.number(text) / (10 if self.faults.strike("clamped-timebase") else 1)
@@ -88,6 +124,10 @@ class SimulatedInfiniiVision(SimulatedScpiScope):
         self._arming_reported = False
         self.start(single=True)
 
+    def start(self, *, single: bool) -> None:
+        self._trigger_reported = False
+        super().start(single=single)
+
     def _digitize(self, _: Request) -> None:
         self.start(single=False)
         self.stop()
@@ -99,7 +139,8 @@ class SimulatedInfiniiVision(SimulatedScpiScope):
 
     def _trigger_event(self, _: Request) -> str:
         self.state()
-        happened, self.triggered = self.triggered, False
+        happened = self.triggered and not self._trigger_reported
+        self._trigger_reported |= happened
         return f"{happened:+d}"
 
     def _data(self, _: Request) -> bytes:

@@ -5,6 +5,9 @@ from typing import ClassVar
 from hwloop.instruments.simulated import scpi_values as values
 from hwloop.instruments.simulated.instrument import Request
 from hwloop.instruments.simulated.rigol_ds1000z import SimulatedRigolDS1000Z
+from hwloop.instruments.simulated.scpi_values import BIT, words
+
+_ROLLS_FROM = 0.05
 
 
 class SimulatedRigolDHO(SimulatedRigolDS1000Z):
@@ -12,12 +15,23 @@ class SimulatedRigolDHO(SimulatedRigolDS1000Z):
     models: ClassVar = {"DHO814": 4, "DHO802": 2}
     number_format = ".6E"
     divisions = 10
-    bits = 12
+    bits, codes_per_division = 12, 400.0
+    seconds_per_message = 0.023
     screen_points = 1000
     longest_read = 50_000_000
 
+    def reset(self) -> None:
+        super().reset()
+        self.auto_roll = True
+
+    @property
+    def rolling(self) -> bool:
+        return super().rolling or (self.auto_roll and self.timebase >= _ROLLS_FROM)
+
     def declare(self) -> None:
         super().declare()
+        self.setting("TIMebase:ROLL", "auto_roll", BIT)
+        self.accept("TIMebase:HREFerence:MODE", words("CENTer"))
         self.on("*OPC?", lambda _: "0")
         self.on("TIMebase[:MAIN]:SCALe", self._set_timebase)
         self.on("WAVeform:SOURce", self._set_source)

@@ -5,12 +5,12 @@ from typing import ClassVar
 import numpy as np
 
 from hwloop.instruments.simulated import scpi_values as values
+from hwloop.instruments.simulated.acquisition import Record
 from hwloop.instruments.simulated.instrument import Request
-from hwloop.instruments.simulated.scope import Record
 from hwloop.instruments.simulated.scpi_scope import SimulatedScpiScope
-from hwloop.instruments.simulated.scpi_values import Kind, words
+from hwloop.instruments.simulated.scpi_values import BIT, Kind, words
 
-_STATES = {"filling": "RUN", "armed": "WAIT", "triggered": "TD", "auto": "AUTO", "stopped": "STOP"}
+_STATES = {"armed": "WAIT", "triggered": "TD", "auto": "AUTO", "stopped": "STOP"}
 
 
 class SimulatedRigolDS1000Z(SimulatedScpiScope):
@@ -18,7 +18,7 @@ class SimulatedRigolDS1000Z(SimulatedScpiScope):
     models: ClassVar[dict[str, int]] = {"DS1054Z": 4, "DS1202Z-E": 2}
     number_format = ".6e"
     divisions = 12
-    edge_node = ":EDGe"
+    edge_node, width_trigger = ":EDGe", "PULSe"
     screen_points = 1200
     # The most bytes in one read.
     longest_read = 250_000
@@ -30,6 +30,11 @@ class SimulatedRigolDS1000Z(SimulatedScpiScope):
         self.first, self.last = 1, self.screen_points
         self._says_stopped = False
 
+    def leave_used(self, rng: np.random.Generator) -> None:
+        super().leave_used(rng)
+        self.zoomed, self._depth = bool(rng.random() < 0.5), int(rng.integers(2))
+        self.first, self.last = sorted(map(int, rng.integers(1, 1000, 2)))
+
     def declare(self) -> None:
         super().declare()
         self.on("SINGle", self._single)
@@ -37,6 +42,8 @@ class SimulatedRigolDS1000Z(SimulatedScpiScope):
         self.on("TRIGger:STATus?", self._status)
         self.setting("TIMebase[:MAIN]:SCALe", "timebase", self.timebases(50))
         self.setting("TIMebase[:MAIN]:OFFSet", "delay", self.between(-500, 500))
+        self.setting("TIMebase:DELay:ENABle", "zoomed", BIT)
+        self.setting("TRIGger:COUPling", "trigger_coupling", words("DC", "AC", "LFReject"))
         self.on("ACQuire:MDEPth", self._set_depth)
         self.on("ACQuire:MDEPth?", lambda _: "AUTO" if self._depth is None else self.show_depth())
         modes = words("NORMal", "MAXimum", "RAW")
@@ -74,7 +81,7 @@ class SimulatedRigolDS1000Z(SimulatedScpiScope):
 
     @property
     def _deep(self) -> bool:
-        return self.wave_mode != "NORM" and not self.running and not self._screen_only
+        return not (self.wave_mode == "NORM" or self.running or self._screen_only or self.zoomed)
 
     @property
     def _stretch(self) -> float:
@@ -94,7 +101,7 @@ class SimulatedRigolDS1000Z(SimulatedScpiScope):
 
     def _status(self, _: Request) -> str:
         late, self._says_stopped = self._says_stopped, False
-        return "STOP" if late else _STATES[self.state()]
+        return "STOP" if late else _STATES.get(self.state(), "RUN")
 
     def _set_depth(self, request: Request) -> None:
         if not self.running:

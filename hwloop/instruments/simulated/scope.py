@@ -1,59 +1,22 @@
-"""What the simulated scopes share: arming, triggering, and turning volts into noisy codes."""
+"""What the simulated scopes share: arming, triggering, and the time that a record takes."""
 
 import math
-import time
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from analysis.core.errors import NagumoError
 from analysis.core.progress import log
-from analysis.core.records import Floats, Waveform
+from analysis.core.records import Waveform
+from hwloop.instruments.simulated.acquisition import Channel, Record
 from hwloop.instruments.simulated.breadboard import Breadboard
-from hwloop.instruments.simulated.instrument import SimulatedInstrument, numbered
+from hwloop.instruments.simulated.instrument import Request, SimulatedInstrument, numbered
 from hwloop.instruments.simulated.output import Signal
 from hwloop.instruments.simulated.scpi_values import Kind, ladder, nearest, number
 
-# Codes span this many divisions, of which the screen shows eight.
-_DIVISIONS_CODED = 10.24
-_NOISE_DIVISIONS, _NOISE_VOLTS = 0.02, 2e-4
-# The memory before the trigger fills in this many polls, or this time, whichever is first.
+_SECONDS_TO_START, _SECONDS_TO_START_SLOWLY = 0.03, 3.0
+# For a client that need not wait, it arms after this many polls or this time.
 _POLLS_TO_ARM, _SECONDS_TO_ARM = 2, 0.1
-_CHUNK = 1 << 20
-
-
-@dataclass
-class Channel:
-    """`scale` is in volts a division and `centre` in volts, both at the probe's tip."""
-
-    on: bool = False
-    probe: float = 10.0
-    scale: float = 1.0
-    centre: float = 0.0
-    coupling: str = "DC"
-    inverted: bool = False
-
-    @property
-    def offset(self) -> float:
-        """What most makes add to the signal to bring it to the middle of the screen."""
-        return 0.0 - self.centre
-
-    @offset.setter
-    def offset(self, volts: float) -> None:
-        self.centre = -volts
-
-
-@dataclass(eq=False)
-class Record:
-    """One acquisition. `t0` counts from the trigger, which came at `trigger` on `truth`'s clock."""
-
-    channels: dict[int, Channel]
-    truth: dict[int, Waveform]
-    trigger: float
-    t0: float
-    dt: float
-    points: int
-    codes: dict[int, np.ndarray] = field(default_factory=dict)
 
 
 class SimulatedScope(SimulatedInstrument):
@@ -61,22 +24,43 @@ class SimulatedScope(SimulatedInstrument):
 
     divisions = 10
     bits = 8
+    # Of the eight divisions on the screen, and a little beyond.
+    codes_per_division = 25.0
     # The ratio of the probes that are plugged in, whatever the scope is told.
     true_probe = 10.0
 
     def __init__(self, model: str, breadboard: Breadboard) -> None:
         super().__init__(model, breadboard)
-        breadboard.on_burst = self._hear
+        breadboard.on_burst, breadboard.on_cut = self._hear, self._hear_cut
 
     def reset(self) -> None:
         self.channels = {n: Channel(on=n == 1) for n in range(1, self.models[self.model] + 1)}
         # Seconds a division, and from the trigger to the middle of the screen.
         self.timebase, self.delay = 1e-3, 0.0
+        self.timebase_mode, self.acquire_type, self.zoomed = "MAIN", "NORM", False
         self.trigger_source, self.trigger_level, self.rising, self.auto = 1, 0.0, True, True
+        self.trigger_kind, self.trigger_coupling, self.hold_off = "EDGE", "DC", 0.0
         self.running, self.single, self.triggered = True, False, False
         self.record: Record | None = None
         self._screen_only = False
-        self._polls_left, self._armed_at, self._looked = 0, 0.0, -1
+        # A single record that has been triggered, and moments on the clock.
+        self._unfinished: Record | None = None
+        self._started_at = self._triggered_at = self._ends_at = -math.inf
+        self._slow, self._reversed, self._polls_left, self._looked = False, False, 0, -1
+        self._to_force = False
+        self._wiring: dict = {}
+
+    def leave_used(self, rng: np.random.Generator) -> None:
+        self.channels = {n: Channel.used(rng) for n in self.channels}
+        self.timebase = float(rng.choice([1e-6, 1e-4, 1e-2]))
+        self.delay = self.timebase * rng.uniform(-4, 4)
+        self.acquire_type = str(rng.choice(["NORM", "PEAK", "AVER"]))
+        self.trigger_source = int(rng.choice(list(self.channels)))
+        self.trigger_level = rng.uniform(-2, 2)
+        self.trigger_kind = str(rng.choice(["EDGE", "WIDTH"]))
+        self.trigger_coupling = str(rng.choice(["DC", "AC", "LFR"]))
+        self.hold_off = float(rng.choice([0, 8]))
+        self.rising, self.auto, self.running = map(bool, rng.random(3) < 0.5)
 
     def depth(self) -> int:
         """The points in a record, with the present settings."""
@@ -94,6 +78,19 @@ class SimulatedScope(SimulatedInstrument):
         """How many channels share one memory, on makes that pair 1 with 2 and 3 with 4."""
         on = {n for n, channel in self.channels.items() if channel.on}
         return 2 if {1, 2} <= on or {3, 4} <= on else 1
+
+    @property
+    def rolling(self) -> bool:
+        """Whether it runs freely, and ignores the trigger and the delay."""
+        return self.timebase_mode != "MAIN"
+
+    def accept(self, pattern: str, kind: Kind) -> None:
+        """A setting that changes nothing on this bench."""
+
+        def check(request: Request) -> None:
+            kind.parse(request.text)
+
+        self.on(pattern, check)
 
     def set_probe(self, index: int, ratio: float) -> None:
         channel = self.channel(index)
@@ -115,28 +112,35 @@ class SimulatedScope(SimulatedInstrument):
 
     def start(self, *, single: bool) -> None:
         self.running, self.single, self.triggered, self._looked = True, single, False, -1
-        slow = single and self.faults.strike("slow-to-arm")
-        self._polls_left = 12 if slow else _POLLS_TO_ARM
-        self._armed_at = math.inf if slow else time.monotonic() + _SECONDS_TO_ARM
+        self._slow = single and self.faults.strike("slow-to-arm")
+        self._polls_left = 12 if self._slow else _POLLS_TO_ARM
+        self._started_at, self._unfinished = self.clock.now(), None
+        self._to_force, self._reversed = False, single and self.faults.strike("reversed-delay")
 
     def stop(self) -> None:
+        """A record that is not over is lost."""
         self._look()
-        self.running = False
+        self.running, self._unfinished = False, None
 
     def force(self) -> None:
-        if self.running and self._armed:
+        if self._waiting and self._armed and not self.rolling:
             self._acquire(self.breadboard.output.steady(), forced=True)
 
+    def force_when_armed(self) -> None:
+        self._to_force, self._looked = True, -1
+
     def state(self) -> str:
-        """Poll: `filling`, `armed`, `triggered`, `auto` or `stopped`."""
+        """Poll: `filling`, `armed`, `triggered`, `auto`, `rolling` or `stopped`."""
         self.breadboard.catch_up()
-        if self.running and not self._armed:
+        if self._waiting and not self._armed:
             self._polls_left -= 1
             if not self._armed:
                 return "filling"
         self._look()
         if not self.running:
             return "stopped"
+        if self.rolling:
+            return "rolling"
         if self.triggered:
             return "triggered"
         return "auto" if self.auto and not self.single else "armed"
@@ -147,77 +151,108 @@ class SimulatedScope(SimulatedInstrument):
         self._look()
         return self.record if self.record and channel in self.record.channels else None
 
-    def codes(self, record: Record, index: int) -> np.ndarray:
-        """A channel's signed codes, `codes_per_division` to a division from the screen's middle."""
-        if index not in record.codes:
-            channel, top = record.channels[index], 2 ** (self.bits - 1)
-            codes = record.codes[index] = np.empty(record.points, np.int16)
-            noise = math.hypot(_NOISE_DIVISIONS, _NOISE_VOLTS * channel.probe / channel.scale)
-            for start in range(0, record.points, _CHUNK):
-                places = np.arange(start, min(start + _CHUNK, record.points), dtype=np.float64)
-                times = record.trigger + record.t0 + record.dt * places
-                height = (_sample(record.truth.get(index), times) - channel.centre) / channel.scale
-                height += noise * self.breadboard.rng.standard_normal(len(places), np.float32)
-                codes[start : start + _CHUNK] = np.clip(
-                    np.rint(height * self.codes_per_division), -top, top - 1
-                )
-        return record.codes[index]
-
-    @property
-    def codes_per_division(self) -> float:
-        return float(2**self.bits / _DIVISIONS_CODED)
-
     def samples(self, record: Record, index: int, first: int, last: int, every: int) -> np.ndarray:
         """The codes that a read from `first` to before `last` really gets."""
         if self.faults.strike("stale-stop-index"):
             last = min(last, 1000)
         if self.faults.strike("empty-block"):
             last = first
-        return self.codes(record, index)[::every][first:last]
+        codes = record.codes(index, self.bits, self.codes_per_division, self.breadboard.rng)
+        return codes[::every][first:last]
+
+    @property
+    def fills_from(self) -> float:
+        """When the memory before the trigger begins to fill."""
+        return self._started_at + (_SECONDS_TO_START_SLOWLY if self._slow else _SECONDS_TO_START)
+
+    @property
+    def _waiting(self) -> bool:
+        return self.running and self._unfinished is None
+
+    @property
+    def _true_t0(self) -> float:
+        delay = 0.0 if self.rolling else -self.delay if self._reversed else self.delay
+        return delay - self.span / 2
+
+    @property
+    def _armed_at(self) -> float:
+        return self.fills_from + max(-self._true_t0, 0.0)
 
     @property
     def _armed(self) -> bool:
-        return not self.single or self._polls_left <= 0 or time.monotonic() >= self._armed_at
+        if self.clock.strict:
+            return not self.single or self.clock.now() >= self._armed_at
+        waited = not self._slow and self.clock.now() >= self._started_at + _SECONDS_TO_ARM
+        return not self.single or self._polls_left <= 0 or waited
+
+    @property
+    def _takes_edges(self) -> bool:
+        # An average is not over after one trigger, and other couplings lose the slow edges.
+        averaging = self.single and self.acquire_type == "AVER"
+        plain = (self.trigger_kind, self.trigger_coupling) == ("EDGE", "DC")
+        return plain and not averaging and not self.rolling
 
     def _hear(self, burst: Signal) -> None:
-        if self.running and self._armed:
+        if self._waiting and self.single and self.clock.strict:
+            listens_at = max(self._armed_at, self._triggered_at + self.hold_off)
+            self._acquire(burst, forced=False, begin=max(listens_at - self.clock.now(), 0.0))
+        elif self._waiting and self._armed:
             self._acquire(burst, forced=False)
+
+    def _hear_cut(self, burst: Signal) -> None:
+        if (record := self._unfinished) is None:
+            return
+        if self._triggered_at > self.clock.now():
+            self._unfinished, self.triggered = None, False
+        else:
+            start = record.trigger + record.t0
+            record.truth = self._at_inputs(burst, self._wiring, min(start, 0), start + self.span)
 
     def _look(self) -> None:
         """Trigger on whatever plays steadily, a build that fires by itself included."""
-        if self.running and self._armed and self._looked != self.breadboard.changes:
+        if self._waiting and self._armed and self._looked != self.breadboard.changes:
+            steady, freely = self.breadboard.output.steady(), self.auto and not self.single
+            if freely and self.clock.strict and self.clock.now() < self.fills_from + self.span:
+                return
             self._looked = self.breadboard.changes
-            steady = self.breadboard.output.steady()
-            self._acquire(steady, forced=False)
-            if self.running and self.auto and not self.single and not self.triggered:
+            self._acquire(steady, forced=self._to_force)
+            if freely and not self.triggered:
                 self._acquire(steady, forced=True)
+        if self._unfinished is not None and self.clock.reached(self._ends_at):
+            self.record, self._unfinished, self.running = self._unfinished, None, False
 
-    def _acquire(self, signal: Signal, *, forced: bool) -> None:
-        reversed_ = self.faults.strike("reversed-delay")
-        t0, points = self.delay - self.span / 2, self.depth()
-        true_t0 = -self.delay - self.span / 2 if reversed_ else t0
+    def _acquire(self, signal: Signal, *, forced: bool, begin: float = 0.0) -> None:
+        """`begin` is how far into the signal it starts to listen."""
+        now, true_t0, points = self.clock.now(), self._true_t0, self.depth()
+        t0 = (0.0 if self.rolling else self.delay) - self.span / 2
         wiring = self.breadboard.wiring()
         shown = {n: replace(channel) for n, channel in self.channels.items() if channel.on}
+        self._wiring = {n: wiring[n] for n in shown if n in wiring}
         # A steady signal has been playing for some time.
-        begin = self.breadboard.memory + max(-true_t0, 0) if signal.cycles == math.inf else 0.0
+        played = self.breadboard.memory + max(-true_t0, 0) if signal.cycles == math.inf else 0.0
         try:
-            trigger = begin if forced else self._find_trigger(signal, wiring, begin)
+            trigger = played if forced else self._find_trigger(signal, wiring, played + begin)
             if trigger is None:
                 return
             ends = min(trigger + true_t0, 0), max(trigger + true_t0 + self.span, trigger)
-            truth = self._at_inputs(signal, {n: wiring[n] for n in shown if n in wiring}, *ends)
+            truth = self._at_inputs(signal, self._wiring, *ends)
         except NagumoError as error:
             log.warning("The simulated build cannot follow: %s", error)
             return
-        if self.record is None or forced or not self.faults.strike("stale-record"):
-            self.record = Record(
-                shown, truth, trigger + true_t0 - t0, t0, self.span / points, points
-            )
-        self.triggered, self.running = not forced or self.single, not self.single
+        record = Record(shown, truth, trigger + true_t0 - t0, t0, self.span / points, points)
+        if self.record is not None and not forced and self.faults.strike("stale-record"):
+            record = self.record
+        self.triggered = not forced or self.single
+        if not self.single:
+            self.record = record
+            return
+        self._unfinished, self._triggered_at = record, now + trigger - played
+        self._ends_at = self._triggered_at + max(true_t0 + self.span, 0.0)
+        self._look()
 
     def _find_trigger(self, signal: Signal, wiring: dict, begin: float) -> float | None:
         source, transit = self.trigger_source, self.breadboard.transit
-        if source not in wiring:
+        if source not in wiring or not self._takes_edges:
             return None
         longest = transit + (2 * signal.period if signal.cycles == math.inf else signal.duration)
         for horizon in sorted({transit, min(longest, 1000 * transit + self.span)}):
@@ -232,21 +267,7 @@ class SimulatedScope(SimulatedInstrument):
     def _at_inputs(
         self, signal: Signal, wiring: dict, start: float, stop: float
     ) -> dict[int, Waveform]:
-        """The voltages as the scope takes them to be, given its probe and coupling settings."""
         true = self.breadboard.respond(signal, start, stop + 1e-6, set(wiring.values()))
-        seen = {}
-        for index, place in wiring.items():
-            channel, wave = self.channels[index], true[place]
-            gain = channel.probe / self.true_probe * (channel.coupling != "GND")
-            gain = -gain if channel.inverted else gain
-            mean = float(wave.values().mean()) if channel.coupling == "AC" else 0.0
-            seen[index] = replace(wave, gain=wave.gain * gain, offset=(wave.offset - mean) * gain)
-        return seen
-
-
-def _sample(wave: Waveform | None, times: Floats) -> Floats:
-    if wave is None:
-        return np.zeros(len(times))
-    margin = 2 * wave.dt if wave.dt else math.inf
-    part = wave.window(times[0] - margin, times[-1] + margin)
-    return np.asarray(np.interp(times, part.time_at(), part.values()))
+        return {
+            n: self.channels[n].takes(true[place], self.true_probe) for n, place in wiring.items()
+        }

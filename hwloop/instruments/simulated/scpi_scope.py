@@ -1,17 +1,23 @@
 """The commands that Rigol's and Keysight's scopes have in common."""
 
+import numpy as np
+
 from hwloop.instruments.simulated import scpi_values as values
 from hwloop.instruments.simulated.scope import SimulatedScope
 from hwloop.instruments.simulated.scpi_values import BIT, Kind, choice, words
 
 
 class SimulatedScpiScope(SimulatedScope):
-    edge_node = "[:EDGE]"
+    edge_node, width_trigger = "[:EDGE]", "GLITch"
 
     def reset(self) -> None:
         super().reset()
         self.wave_source, self.wave_format, self.wave_mode = 1, "BYTE", "NORM"
-        self.acquire_type, self.trigger_mode, self.timebase_mode = "NORM", "EDGE", "MAIN"
+
+    def leave_used(self, rng: np.random.Generator) -> None:
+        super().leave_used(rng)
+        self.timebase_mode = str(rng.choice(["MAIN", "XY", "ROLL"]))
+        self.wave_format = str(rng.choice(["BYTE", "WORD"]))
 
     def declare(self) -> None:
         channel = self.channel
@@ -28,8 +34,12 @@ class SimulatedScpiScope(SimulatedScope):
         self.on("CHANnel#:PROBe?", lambda r: channel(r.index).probe)
         self.on("CHANnel#:SCALe", lambda r: self.set_scale(r.index, values.number(r.text)))
         self.on("CHANnel#:SCALe?", lambda r: channel(r.index).scale)
-        self.setting("TIMebase:MODE", "timebase_mode", words("MAIN"))
-        self.setting("TRIGger:MODE", "trigger_mode", words("EDGE"))
+        self.setting("TIMebase:MODE", "timebase_mode", words("MAIN", "XY", "ROLL"))
+        self.setting(
+            "TRIGger:MODE", "trigger_kind", choice({"EDGE": "EDGE", self.width_trigger: "WIDTH"})
+        )
+        self.setting("TRIGger:HOLDoff", "hold_off", self.between(4e-8, 10))
+        self.accept("TRIGger:NREJect", BIT)
         self.setting(f"TRIGger{self.edge_node}:SOURce", "trigger_source", self.sources())
         self.setting(f"TRIGger{self.edge_node}:LEVel", "trigger_level", self.between(-1000, 1000))
         slopes = choice({"POSitive": True, "NEGative": False})

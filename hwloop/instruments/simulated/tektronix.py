@@ -2,9 +2,12 @@
 
 from typing import Any, ClassVar
 
+import numpy as np
+
 from hwloop.instruments.simulated import scpi_values as values
+from hwloop.instruments.simulated.acquisition import Record
 from hwloop.instruments.simulated.instrument import Request, numbered
-from hwloop.instruments.simulated.scope import Record, SimulatedScope
+from hwloop.instruments.simulated.scope import SimulatedScope
 from hwloop.instruments.simulated.scpi_values import BIT, Kind, Refusal, choice, nearest, words
 
 _STATES = {"filling": "ARMED", "armed": "READY", "triggered": "TRIGGER", "auto": "AUTO"}
@@ -12,7 +15,7 @@ _ENCODINGS = {"RIBinary": ">i", "SRIbinary": "<i", "RPBinary": ">u", "SRPbinary"
 
 
 class SimulatedTektronix(SimulatedScope):
-    models: ClassVar = {"MDO3104": 4, "TBS2102": 2}
+    models: ClassVar[dict[str, int]] = {"MDO3104": 4, "TBS2102": 2}
     number_format = ".4E"
     any_abbreviation = True
 
@@ -24,12 +27,21 @@ class SimulatedTektronix(SimulatedScope):
         super().reset()
         firmware = "FV:v1.23; FPGA:v1.21; " if self._basic else "FV:v1.30"
         self.identity = "TEKTRONIX,{model},{serial},CF:91.1CT " + firmware
-        self.divisions = 16 if self._basic else 10
+        self.divisions = 15 if self._basic else 10
         self.headers, self.points = True, 2000 if self._basic else 10_000
         self.delayed, self.percent, self.stop_after = True, 50.0, "RUNST"
         self.source, self.encoding, self.width, self.first, self.last = 1, ">i", 1, 1, 10_000
-        self.acquire_mode, self.trigger_type = "SAM", "EDG"
         self._levels = dict.fromkeys(self.channels, 0.0)
+
+    def leave_used(self, rng: np.random.Generator) -> None:
+        super().leave_used(rng)
+        self.headers, self.delayed = map(bool, rng.random(2) < 0.5)
+        self.percent, self.width = rng.uniform(0, 100), int(rng.integers(1, 3))
+        self.encoding = str(rng.choice(list(_ENCODINGS.values())))
+        self.first, self.last = sorted(map(int, rng.integers(1, 1000, 2)))
+
+    def lengths(self) -> tuple[float, ...]:
+        return (2e3, 2e4, 2e5, 2e6, 2e7) if self._basic else (1e3, 1e4, 1e5, 1e6, 5e6, 1e7)
 
     def declare(self) -> None:
         channel, sources = self.channel, choice({f"CH{n}": n for n in self.channels})
@@ -50,7 +62,16 @@ class SimulatedTektronix(SimulatedScope):
         self.setting("HORizontal:RECOrdlength", "points", Kind(self._length, str))
         self.setting("HORizontal:DELay:MODe", "delayed", BIT)
         self.setting("HORizontal:POSition", "percent", self.between(0, 100))
-        self.setting("TRIGger:A:TYPe", "trigger_type", words("EDGe", long=True))
+        kinds = choice({"EDGe": "EDGE", "PULSe": "WIDTH"}, long=True)
+        self.setting("TRIGger:A:TYPe", "trigger_kind", kinds)
+        couplings = choice({"DC": "DC", "AC": "AC", "LFRej": "LFR"}, long=True)
+        self.setting("TRIGger:A:EDGE:COUPling", "trigger_coupling", couplings)
+        self.setting("TRIGger:A:HOLDoff:TIMe", "hold_off", self.between(2e-8, 8))
+        if self._basic:
+            self.on("HORizontal:DIVisions?", lambda _: float(self.divisions))
+        else:
+            self.accept("TRIGger:B:STATE", choice({"0": False, "OFF": False}))
+            self.accept("CH#:TERmination", words("MEG"))
         self.setting("TRIGger:A:EDGE:SOUrce", "trigger_source", sources)
         self.setting(
             "TRIGger:A:EDGE:SLOpe", "rising", choice({"RISe": True, "FALL": False}, long=True)
@@ -60,9 +81,8 @@ class SimulatedTektronix(SimulatedScope):
         self.on("TRIGger:A:LEVel:CH#?", lambda r: numbered(self._levels, r.index))
         self.on("TRIGger", self._force)
         self.on("TRIGger:STATE?", lambda _: _STATES.get(self.state(), "SAVE"))
-        self.setting(
-            "ACQuire:MODe", "acquire_mode", words("SAMple", "PEAKdetect", "HIRes", long=True)
-        )
+        modes = {"SAMple": "NORM", "PEAKdetect": "PEAK", "HIRes": "HRES", "AVErage": "AVER"}
+        self.setting("ACQuire:MODe", "acquire_type", choice(modes, long=True))
         self.setting("ACQuire:STOPAfter", "stop_after", words("RUNSTop", "SEQuence", long=True))
         self.on("ACQuire:STATE", self._set_running)
         self.on("ACQuire:STATE?", lambda _: BIT.show(self.state() != "stopped"))
@@ -97,8 +117,7 @@ class SimulatedTektronix(SimulatedScope):
         return listed or '0,"No events to report - queue empty"'
 
     def _length(self, text: str) -> int:
-        lengths = (2e3, 2e4, 2e5, 2e6, 2e7) if self._basic else (1e3, 1e4, 1e5, 1e6, 5e6, 1e7)
-        return int(nearest(values.number(text), lengths))
+        return int(nearest(values.number(text), self.lengths()))
 
     def _set_level(self, request: Request) -> None:
         numbered(self._levels, request.index)
