@@ -1,0 +1,178 @@
+"""One implicit step of all stages: Newton's method, on the kernels and the ports' equations."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from analysis.core.records import Floats
+from circuits.numerics.compiler import coupling
+from circuits.numerics.compiler.shared import LANES, Kernel, Shared
+from circuits.numerics.compiling import compiled
+
+inlined = compiled(_nrt=False, forceinline=True, fastmath={"contract"})
+# A guess that is this close, as a share of the swing, differs from the solution by rounding.
+_ROUNDING = 1e-9
+_SETTLED, _SOLVED, _STALE = 0, 1, 2
+# From a port's voltage to its other rows, which `Program` describes.
+LOAD, _CURRENT, _CONDUCTANCE = (np.uint32(LANES * row) for row in (1, 2, 3))
+SOURCE = np.dtype(
+    [
+        ("port", np.uint32),
+        ("siemens", float),  # zero for a current source
+        ("saturation", float),  # of its diode, or zero
+        ("thermal", float),
+        ("level", float),
+        ("volts", float),  # at which it is linearised
+        ("current", float),
+        ("slope", float),
+    ],
+    align=True,
+)
+
+
+class Stages(NamedTuple):
+    """The kernels' addresses, and all blocks end to end in `cells`, `stride` numbers each."""
+
+    kernels: np.ndarray
+    cells: Floats
+    stride: int
+    shared: Floats
+    states: np.ndarray
+
+
+class Network(NamedTuple):
+    """The ports by rank: where each one's voltage and its own conductance are in `cells`.
+
+    `links` holds the links' entries, as `coupling.Pattern` lists them. Each row of `inner` is such
+    an entry between two ports of one stage, and the cells of its upper and lower value. Each row
+    of `spare` is a cell in an unused lane, and the one that it copies. The rest is room to work.
+    """
+
+    volts: np.ndarray
+    own: np.ndarray
+    starts: np.ndarray
+    later: np.ndarray
+    links: Floats
+    inner: np.ndarray
+    spare: np.ndarray
+    sources: np.ndarray
+    diagonal: Floats
+    upper: Floats
+    lower: Floats
+    right: Floats
+
+
+@intrinsic
+def _call(_: Any, address: Any, block: Any, shared: Any) -> Any:
+    def emit(_: Any, code: Any, __: Any, args: Any) -> Any:
+        pointer = ir.DoubleType().as_pointer()
+        kind = ir.FunctionType(ir.DoubleType(), [pointer, pointer])
+        function = code.inttoptr(args[0], kind.as_pointer())
+        return code.call(function, [code.inttoptr(each, pointer) for each in args[1:]])
+
+    return types.float64(types.intp, types.intp, types.intp), emit
+
+
+@inlined
+def run(stages: Stages, kernel: Kernel, block: int) -> float:
+    start = np.intp(stages.cells.ctypes.data) + 8 * stages.stride * block
+    return _call(stages.kernels[kernel.value], start, stages.shared.ctypes.data)
+
+
+@inlined
+def run_all(stages: Stages, kernel: Kernel) -> float:
+    largest = 0.0
+    for block in range(len(stages.states)):
+        largest = max(largest, run(stages, kernel, block))
+    return largest
+
+
+@inlined
+def solve_step(stages: Stages, network: Network, most: int) -> int:
+    """The number of iterations that it took, or 0 if `most` were too few.
+
+    Only the blocks that have not converged are linearised again.
+    """
+    states = stages.states
+    for block in range(len(states)):
+        run(stages, Kernel.PREDICT, block)
+        states[block] = _STALE
+    for iteration in range(1, most + 1):
+        for block in range(len(states)):
+            if states[block] == _STALE:
+                run(stages, Kernel.ELIMINATE, block)
+            else:
+                states[block] = _SETTLED
+        converged = _solve_ports(stages, network)
+        # Damping cannot cross the fold of a latch, so some full steps come between.
+        stages.shared[Shared.DAMPED.value] = iteration > 2 and iteration % 8 < 6
+        for wanted in (_STALE, _SETTLED):
+            for block in range(len(states)):
+                if states[block] != wanted:
+                    continue
+                states[block] = _SOLVED
+                if run(stages, Kernel.SUBSTITUTE, block) and (
+                    run(stages, Kernel.IMPROVE, block) > _ROUNDING
+                ):
+                    states[block], converged = _STALE, False
+            if not converged:
+                break
+        if converged:
+            return iteration
+    return 0
+
+
+@inlined
+def _solve_ports(stages: Stages, network: Network) -> bool:
+    """Put the ports' voltages in their cells, and say whether the sources' diodes converged."""
+    cells, n = stages.cells, network
+    for port in range(len(n.volts)):
+        n.diagonal[port] = cells[n.own[port]] + cells[n.volts[port] + LOAD]
+        n.right[port] = cells[n.volts[port] + _CURRENT]
+    for place in range(len(n.links)):
+        n.upper[place] = n.lower[place] = n.links[place]
+    for k in range(len(n.inner)):
+        n.upper[n.inner[k, 0]] += cells[n.inner[k, 1]]
+        n.lower[n.inner[k, 0]] += cells[n.inner[k, 2]]
+    for k in range(len(n.sources)):
+        source = n.sources[k]
+        if source.saturation:
+            source.current, source.slope = _through_diode(source, source.volts)
+            n.diagonal[source.port] += source.slope
+            n.right[source.port] += source.current + source.slope * source.volts
+        else:
+            n.right[source.port] += source.level * (source.siemens if source.siemens else 1.0)
+    coupling.solve(n.starts, n.later, n.diagonal, n.upper, n.lower, n.right)
+    for port in range(len(n.volts)):
+        cells[n.volts[port]] = n.right[port]
+    for k in range(len(n.spare)):
+        cells[n.spare[k, 0]] = cells[n.spare[k, 1]]
+    converged = True
+    allowed = 0.01 * stages.shared[Shared.TOLERANCE.value] * stages.shared[Shared.SWING.value]
+    for k in range(len(n.sources)):
+        source = n.sources[k]
+        volts = n.right[source.port]
+        if source.saturation and math.isfinite(volts):
+            assumed = source.current - source.slope * (volts - source.volts)
+            converged &= abs(_through_diode(source, volts)[0] - assumed) < allowed * source.siemens
+            source.volts = volts
+    return converged
+
+
+@inlined
+def _through_diode(source: Any, volts: float) -> tuple[float, float]:
+    """The current through a source's resistor and diode into `volts`, and their conductance."""
+    unit = source.thermal * source.siemens
+    drive = (source.level - volts) / source.thermal
+    if drive < -10:
+        return -source.saturation, 0.0
+    # In that unit, the current plus the saturation current is the w of w + log w = z.
+    z = drive + math.log(source.saturation / unit) + source.saturation / unit
+    w = z if z > 1 else math.exp(z)
+    for _ in range(0 if z < -10 else 4):
+        w *= (1 + z - math.log(w)) / (1 + w)
+    return w * unit - source.saturation, source.siemens * w / (1 + w)

@@ -1,0 +1,238 @@
+"""Stages of one design, joined by links, on the way through time."""
+
+import copy
+import math
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analysis.core.errors import InputError, RigError, check_choice, check_count
+from analysis.core.progress import Progress
+from analysis.core.quantities import format_quantity
+from analysis.core.records import Floats
+from circuits.numerics.compiler import stepper
+from circuits.numerics.compiler.machine import Machine
+from circuits.numerics.compiler.shared import LANES, Shared
+from circuits.numerics.compiler.wiring import Probe, Wiring
+from circuits.parameters.flat_stage import FlatStage
+
+# The error that one step may make, as a share of the swing.
+TOLERANCES = (0.1, 0.07, 0.05, 0.03, 0.02, 0.014, 0.01, 5e-3, 2e-3, 1e-3, 3e-4, 1e-4, 1e-5)
+DEFAULT_TOLERANCE = 1e-3
+_SUPPLY_STEPS = 50
+_EDGES_PER_CALL = 256
+_SAMPLES_PER_CALL = 1 << 16
+# Steps times blocks times rows between two reports of progress: about a tenth of a second.
+_WORK_PER_CALL = 5e7
+# A run that goes so slowly that it would need more steps than this is given up.
+_MOST_STEPS = 2e9
+
+
+class NeverRests(RigError):
+    """With the supplies on and no stimulus, the stages keep moving."""
+
+
+class Simulation:
+    """Starts at rest at time zero; `advance` goes on from where it stopped, and `copy` forks.
+
+    `values` replace the stage's own, with one number or one for each stage. `swing` is the rough
+    height of a pulse, and by default the span of the supplies. Rest is where the stages settle as
+    the supplies rise slowly, or else the one nearest to where the simulation `near` stands.
+    """
+
+    def __init__(
+        self,
+        stage: FlatStage,
+        wiring: Wiring,
+        probes: Sequence[Probe] = (),
+        *,
+        values: Mapping[str, ArrayLike] | None = None,
+        tolerance: float = DEFAULT_TOLERANCE,
+        swing: float | None = None,
+        near: "Simulation | None" = None,
+        must_rest: bool = True,
+    ) -> None:
+        if swing is None:
+            volts = np.concatenate([[0.0], *map(np.ravel, wiring.supplies.values())])
+            swing = float(np.ptp(volts)) or 1.0
+        if not (0 < tolerance < 1 and 0 < swing < math.inf):
+            raise InputError("The tolerance must be between 0 and 1, and the swing above zero.")
+        self.wiring, self.tolerance, self.swing = wiring, tolerance, swing
+        self._machine = Machine(stage, wiring, values or {}, tolerance, swing)
+        self._clocks = np.zeros(1, stepper.CLOCK)
+        self._ripple = _ripple_table(wiring, self._machine.supplies)
+        self._probes = np.zeros(0, stepper.PROBE)
+        self._find_rest(near, must_rest)
+        self.watch(probes)
+
+    @property
+    def time(self) -> float:
+        return float(self._clocks["time"][0])
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The work so far: steps taken, steps rejected, and Newton's iterations."""
+        return {name: int(self._clocks[name][0]) for name in ("steps", "rejected", "iterations")}
+
+    def copy(self) -> Self:
+        fork = copy.copy(self)
+        fork._machine = self._machine.copy()
+        fork._clocks, fork._probes = self._clocks.copy(), self._probes.copy()
+        return fork
+
+    def voltages(self, node: str) -> Floats:
+        """The voltage of `node` in each stage, now."""
+        return self._machine.cells[self._machine.cells_of(node)]
+
+    def state(self) -> Floats:
+        """All that each stage remembers, in a row for each. Rows may be mixed, for `set_state`."""
+        return self._machine.state()
+
+    def set_state(self, state: Floats) -> None:
+        """Go on from the `state` of stages of the same design. Call `watch` after it."""
+        self._machine.set_state(state)
+        self._clocks["last_step"] = 0
+
+    def time_constants(self) -> Floats:
+        """Those of the middle stage as it stands now, without its links, from short to long."""
+        rates = np.abs(self._machine.natural_rates()[self.wiring.stages // 2])
+        return np.sort(1 / rates[np.isfinite(rates) & (rates > 0)])
+
+    def watch(self, probes: Sequence[Probe]) -> None:
+        """Use these probes from now on."""
+        self._probes = np.zeros(len(probes), stepper.PROBE)
+        for k, probe in enumerate(probes):
+            stage = check_count("A probe's stage", probe.stage, 0, self.wiring.stages - 1)
+            cell = self._machine.cells_of(probe.node)[stage]
+            volts = self._machine.cells[cell]
+            self._probes[k] = cell, probe.level, probe.rearm, volts < probe.level, volts, volts, 0
+
+    def set_resistances(self, ohms: ArrayLike) -> None:
+        """Give the links these resistances from now on. An infinite one is open."""
+        self._machine.set_resistances(ohms)
+        self._clocks["last_step"] = 0
+
+    def advance(
+        self,
+        until: float,
+        changes: ArrayLike = (),
+        levels: ArrayLike = (),
+        samples: np.ndarray | None = None,
+        dt: float = 1.0,
+        start: float = 0.0,
+    ) -> list[Floats]:
+        """Go to `until`, and return the times at which each probe rose through its level.
+
+        The stimulus is `levels[k]` from `changes[k]` on, with a column for each source. Column j of
+        `samples` is for the probes' voltages at `start + j dt`: those on the way are filled.
+        """
+        changes = np.array(changes, float)
+        levels = np.array(levels, float).reshape(len(changes), len(self.wiring.sources))
+        if not (np.isfinite([until, *changes[-1:], levels.sum()]).all() and dt > 0):
+            raise InputError("The stimulus and the time to stop must be finite, and dt above zero.")
+        if not (np.diff(changes) >= 0).all():
+            raise InputError("The times at which the stimulus changes must be in order.")
+        if samples is None:
+            samples = np.empty((len(self._probes), 0))
+        clock, machine = self._clocks[0], self._machine
+        clock["longest_step"] = self._longest_step(until - self.time)
+        clock["varying"] = clock["longest_step"] < math.inf
+        edges = np.empty((len(self._probes), _EDGES_PER_CALL))
+        found = [[np.empty(0)] for _ in self._probes]
+        sampled = max(0, math.ceil((self.time - start) / dt - 1e-9))
+        room = np.empty((len(self._probes), min(samples.shape[1], _SAMPLES_PER_CALL)))
+        steps = math.ceil(LANES * _WORK_PER_CALL / len(machine.cells))
+        progress = Progress("model", until - self.time)
+        while (before := self.time) < until:
+            chunk = np.ascontiguousarray(room[:, : max(0, samples.shape[1] - sampled)])
+            more = sampled + chunk.shape[1] < samples.shape[1]
+            stop = min(until, start + (sampled + chunk.shape[1] - 1) * dt) if more else until
+            passed = max(0, int(np.searchsorted(changes, before, "right")) - 1)
+            tried = clock["steps"] + clock["rejected"]
+            taken = stepper.advance(
+                machine.stages, machine.network, self._clocks,
+                stepper.Drive(changes[passed:], levels[passed:], *self._ripple),
+                stepper.Watch(self._probes, edges, chunk, float(start), float(dt), sampled),
+                float(stop), steps,
+            )  # fmt: skip
+            crawling = self.time - before < (until - before) * steps / _MOST_STEPS
+            if taken < 0 or (crawling and clock["steps"] + clock["rejected"] >= tried + steps):
+                raise RigError(
+                    f"The compiled stage does not converge at {format_quantity(self.time, 's')}."
+                )
+            samples[:, sampled : sampled + taken] = chunk[:, :taken]
+            sampled += taken
+            for times, row, count in zip(found, edges, self._probes["count"], strict=True):
+                times.append(row[:count].copy())
+            self._probes["count"] = 0
+            progress.advance(self.time - before)
+        # Rounding can put the sample that is meant for the very end just past it.
+        if sampled < samples.shape[1] and abs(start + sampled * dt - self.time) <= 1e-9 * dt:
+            samples[:, sampled] = self._probes["last"]
+        return [np.concatenate(times) for times in found]
+
+    def _longest_step(self, duration: float) -> float:
+        """What changes with time alone can slip between two long steps unseen."""
+        knots, times, _ = self._ripple
+        spacings = [times[b - 1] / max(b - a - 1, 16) for a, b in pairwise(knots) if b > a]
+        if self._machine.program.reads_time:
+            spacings.append(duration / 2000)
+        return min(spacings, default=math.inf)
+
+    def _find_rest(self, near: "Simulation | None", must_rest: bool) -> None:
+        machine, clock = self._machine, self._clocks[0]
+        settled, blank = False, machine.state()
+        if near is not None and near._machine.is_like(machine):
+            machine.set_state(near.state())
+            settled = machine.settle(1.0)
+        if not settled:
+            machine.set_state(blank)
+            settled = machine.settle(0.0, _SUPPLY_STEPS)
+        clock["step"] = clock["first_step"] = math.inf
+        # Long steps also come to a halt where the real circuit would topple or ring.
+        for _ in range(3):
+            growing = machine.fastest_growth()
+            if settled and not growing:
+                return
+            if not growing:
+                raise RigError("The compiled stage finds no steady state as the supplies rise.")
+            machine.nudge(1e-3 * self.swing)
+            if not must_rest:
+                clock["step"] = clock["first_step"] = 0.1 / abs(growing)
+                return
+            if self._calms_down(growing):
+                return
+            settled = machine.settle(1.0)
+        raise NeverRests("The stage never rests: with no stimulus, it oscillates or runs away.")
+
+    def _calms_down(self, growing: complex) -> bool:
+        """Follow a disturbance that grows in a stage alone. The links may yet hold that stage."""
+        machine, clock = self._machine, self._clocks[0]
+        start = self.voltages(self.wiring.inlet)
+        machine.shared[Shared.TOLERANCE] = min(self.tolerance, 1e-4)
+        clock["step"] = clock["first_step"] = 0.1 / abs(growing)
+        span = min(40 / growing.real, 2000 / abs(growing))
+        self.advance(span)
+        machine.shared[Shared.TOLERANCE] = self.tolerance
+        moved = np.abs(self.voltages(self.wiring.inlet) - start).max()
+        self._clocks[:] = 0
+        clock["step"] = clock["first_step"] = math.inf
+        return bool(moved < 1e-5 * self.swing and machine.settle(1.0))
+
+
+def _ripple_table(wiring: Wiring, supplies: Sequence[str]) -> tuple[Any, Floats, Floats]:
+    """The ripples end to end, and where each supply's begins."""
+    tables = [np.empty((2, 0))]
+    for pin in wiring.ripple:
+        check_choice("supply", pin, supplies)
+    for pin in supplies:
+        table = np.array(wiring.ripple.get(pin, tables[0]), float)
+        ordered = table.shape[1] > 1 and table[0, 0] >= 0 and (np.diff(table[0]) > 0).all()
+        if pin in wiring.ripple and not (ordered and np.isfinite(table).all()):
+            raise InputError(f"The ripple on {pin} needs two or more points, at rising times.")
+        tables.append(table)
+    times, volts = np.ascontiguousarray(np.concatenate(tables, axis=1))
+    return np.cumsum([table.shape[1] for table in tables]), times, volts
