@@ -98,20 +98,6 @@ FILES = {
 }
 
 
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("binary")
-
-    def read(content):
-        # The name must not matter; and a mapped file must not be written over.
-        path = folder / f"{hash(content)}.csv"
-        if not path.exists():
-            path.write_bytes(content)
-        return read_capture(path)
-
-    return read
-
-
 @pytest.mark.parametrize("name", FILES)
 def test_each_format(read, name):
     [channel] = read(FILES[name]).channels

@@ -105,17 +105,6 @@ def export(name):
     return text.replace(".", ",") if name == "pico-german" else text
 
 
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("text") / "capture"
-
-    def read(content, **options):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_capture(path, **options)
-
-    return read
-
-
 def assert_right(capture, name):
     pattern = LAYOUTS[name][1]
     assert len(capture.channels) == 1 + ("{b" in pattern or "{mv" in pattern)
