@@ -13,6 +13,7 @@ from analysis.readers.capture import (
     cut_short,
     map_samples,
     sampled,
+    text_field,
     unpack,
 )
 from analysis.readers.headings import signal_unit
@@ -25,7 +26,7 @@ _PROTOCOL, _STRINGS, _SWEEPS = 76, 220, 316
 _SECTIONS = (_PROTOCOL, 92, 108, 124, 156, 172, _STRINGS, 236, 252, _SWEEPS)
 _MOST_STRINGS = 1000
 _TAG_BYTES = 64
-_VARIABLE_LENGTH_MODE = 1
+_GAP_FREE_MODE = 3
 
 
 def is_abf(head: bytes) -> bool:
@@ -42,6 +43,7 @@ def read_abf(file: BinaryIO, _dt: float | None) -> Capture:
         abf = pyabf.ABF(file.name, loadData=False)
         scales = list(zip(abf._dataGain, abf._dataOffset, strict=True))
     check_channel_count(abf.channelCount)
+    units = _old_units(file)[: abf.channelCount] if is_old else abf.adcUnits
     coded = abf.dataPointByteSize == 2
     samples = map_samples(file, "<i2" if coded else "<f4", abf.dataPointCount, abf.dataByteStart)
     ends = np.cumsum(_sweep_lengths(file, abf, sweep_list))
@@ -49,7 +51,7 @@ def read_abf(file: BinaryIO, _dt: float | None) -> Capture:
     for sweep, part in enumerate(np.split(samples, ends[:-1])):
         for place, signal in enumerate(part.reshape(-1, abf.channelCount).T):
             name = _text(abf.adcNames[place]) or f"IN {place}"
-            unit, scale = signal_unit(_text(abf.adcUnits[place]))
+            unit, scale = signal_unit(_text(units[place]))
             gain, offset = scales[place] if coded else (1.0, 0.0)
             wave = sampled(name, signal, 0.0, dt, gain * scale, offset * scale)
             channels.append(Channel(name, wave, unit, sweep))
@@ -58,6 +60,12 @@ def read_abf(file: BinaryIO, _dt: float | None) -> Capture:
 
 def _text(field: str) -> str:
     return field.strip("\0 ?")
+
+
+def _old_units(file: BinaryIO) -> list[str]:
+    """Read here because pyABF drops the µ of µV from a version 1 header."""
+    by_input = unpack(file, "8s" * 16, 602)
+    return [text_field(by_input[number % 16]) for number in unpack(file, "<16h", 410)]
 
 
 def _version_1(file: BinaryIO) -> tuple[float, tuple[int, int]]:
@@ -90,8 +98,9 @@ def _sweep_lengths(file: BinaryIO, abf: Any, sweep_list: tuple[int, int]) -> lis
     """The samples in each sweep, of all signals together."""
     block, listed = sweep_list
     lengths = [abf.dataPointCount // abf.sweepCount] * abf.sweepCount
-    if listed and abf.nOperationMode == _VARIABLE_LENGTH_MODE:
-        lengths = map_samples(file, "<i4", 2 * listed, block * _BLOCK)[1::2].tolist()
+    if listed and abf.nOperationMode != _GAP_FREE_MODE:
+        own = map_samples(file, "<i4", 2 * listed, block * _BLOCK)[1::2].tolist()
+        lengths = own if len(set(own)) > 1 else lengths
     check_segment_count(len(lengths))
     whole = all(length > 0 and length % abf.channelCount == 0 for length in lengths)
     if not whole or sum(lengths) != abf.dataPointCount:

@@ -26,17 +26,20 @@ from analysis.readers.text_file import head_text, open_text
 # Codes count from the channel's zero, wherever that is on the screen.
 _CODES_PER_DIVISION = 25
 _MOST_CODES = 256
+_KEYS = ("memory length", "vertical scale", "sampling period", "waveform data")
 
 
 def is_gwinstek_csv(head: bytes) -> bool:
     text = head_text(head)
-    return all(re.search(rf"(?im)^\W*{key}\b", text) for key in ("memory length", "waveform data"))
+    # One key may be damaged: taken for a plain table, the codes would pass for volts.
+    return sum(bool(re.search(rf"(?im)^\W*{key}\b", text)) for key in _KEYS) >= len(_KEYS) - 1
 
 
 def read_gwinstek_csv(file: BinaryIO, dt: float | None) -> Capture:
     with open_text(file) as text:
-        dialect = dialect_after("memory length", text.head)
-        rows = [dialect.split(line) for line in text.head]
+        lines = [line.replace("\xa0", " ") for line in text.head]
+        dialect = dialect_after("memory length", lines)
+        rows = [dialect.split(line) for line in lines]
         keys = [row[0].lower() if row else "" for row in rows]
         if "waveform data" not in keys or "memory length" not in keys:
             raise Unreadable("has a GW Instek header that was altered. Save it again.")

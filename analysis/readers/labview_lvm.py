@@ -77,7 +77,8 @@ class _Record:
             # Delta_X is rounded to a microsecond, which adds up over the rows.
             slack = step / 2 + min(5e-7, step / 200) * self.rows
             return header.number("Delta_X", 1) == step and abs(first - last - step) < slack
-        return bool(0 < first - last < 1.5 * step)
+        # A loop that writes one row at a time keeps its own pace, whatever Delta_X says.
+        return bool(first > last and (first - last < 1.5 * step or len(columns[0].values) == 1))
 
 
 def is_lvm(head: bytes) -> bool:

@@ -73,9 +73,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
         if cell.lower() == "record length" and all(map(dialect.is_number, row[place + 3 :][:2]))
     ]
     aside = frozenset(place + step for place in beside for step in range(3))
-    worded = set(aside) | _text_columns(
-        [rows[number] for number in filled[-_ROWS_JUDGED:]], dialect
-    )
+    worded = set(aside) | text_columns([rows[number] for number in filled[-_ROWS_JUDGED:]], dialect)
     worded |= _label_columns(rows[:20])
     start = _first_data_row(rows, filled, worded, dialect)
     body = [rows[number] for number in filled if number >= start]
@@ -121,7 +119,7 @@ def _is_text(cell: str, dialect: Dialect) -> bool:
     return dialect.number(cell) is None and not dialect.is_number(cell)
 
 
-def _text_columns(last_rows: list[list[str]], dialect: Dialect) -> set[int]:
+def text_columns(last_rows: list[list[str]], dialect: Dialect) -> set[int]:
     """The columns of labels or remarks that run beside the numbers."""
     rows = [row for row in last_rows if any(map(dialect.is_number, row))]
     rows = rows[len(rows) // 2 :]

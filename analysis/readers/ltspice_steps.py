@@ -12,7 +12,7 @@ from analysis.readers.capture import (
     cut_short,
     not_against_time,
 )
-from analysis.readers.columns import Clock, timed_channels
+from analysis.readers.columns import Clock, timed_channels, without_empty
 from analysis.readers.dialect import dialect_after
 from analysis.readers.headings import Heading, parse_heading
 from analysis.readers.layout import Layout, is_blank
@@ -47,11 +47,13 @@ def read_ltspice_steps(file: BinaryIO, _dt: float | None) -> Capture:
             if len(found) != 1 or not found[0]:
                 raise cut_short(f"line {number:,} does not start a step with samples")
             times, *signals = text.columns(layout, blocks)
-            timed = timed_channels(times, signals, Clock(), text.notes)
+            timed = timed_channels(times, without_empty(signals, text.notes), Clock(), text.notes)
             channels += [replace(channel, segment=len(steps)) for channel in timed]
             steps.append(found[0])
             check_segment_count(len(steps))
         notes = text.notes
+    if not channels:
+        raise cut_short("it has times but no signal")
     named = (f"{at} is {step[1].strip()}" for at, step in enumerate(steps[:_STEPS_NAMED]))
     notes.append(f"Each step is a segment: {'; '.join(named)}.")
     if steps[-1][3] and int(steps[-1][3]) != len(steps):

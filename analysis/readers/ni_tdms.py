@@ -52,6 +52,8 @@ def read_tdms(file: BinaryIO, dt: float | None) -> Capture:
                 name = source.name
                 name = name if uses[name] == 1 else f"{source.group_name}/{name}"
                 if source is time:
+                    if sum(len(each) == len(time) for each in group) == 1:
+                        notes.append(f"{name} holds times for no signal, and is left out.")
                     continue
                 if fault := _why_no_signal(source):
                     notes.append(f"{name} {fault}, and is left out.")
@@ -103,8 +105,14 @@ def _start(source: Any) -> Any:
 
 
 def _is_clock(source: Any) -> bool:
-    named = source.dtype.kind in "iuf" and parse_heading(source.name).named_time
-    return len(source) > 1 and (named or source.dtype.kind == "M")
+    """An accelerometer's X and a thermometer's T are named like times, but are none."""
+    if len(source) < 2 or source.dtype.kind not in "iufM":
+        return False
+    heading = parse_heading(source.name)
+    unit = str(source.properties.get("unit_string", ""))
+    in_seconds = not unit or Heading("", *parse_unit(unit) or ()).is_time
+    named = heading.named_time and in_seconds
+    return source.dtype.kind == "M" or (named and Column(heading, source[:]).rises)
 
 
 def _why_no_signal(source: Any) -> str:

@@ -28,7 +28,8 @@ _HEAD_LINES = 1200
 _FEWEST_HEAD_LINES = 40
 # Signals in a larger file are kept as float32, which is finer than any scope.
 _FLOAT64_BYTES = 32 * 2**20
-_WORDED_LINE = re.compile(r'(?m)^("?(?!(?:NaN|Inf)\b)[A-Za-z*].*\n?)')
+_WORDED_LINE = re.compile(r'(?m)^([ "]*(?!(?:NaN|Inf)\b)(?:[^\W\d]|\*).*\n?)')
+_FILLED_LINE = re.compile(r'(?m)^(?![ "]*[#%]).*\w')
 _UNKNOWN_ENCODING = (
     "Its encoding is not UTF-8, Windows-1252 or Shift-JIS, so names and units may be misread. "
     "Save it as UTF-8."
@@ -37,7 +38,8 @@ _UNKNOWN_ENCODING = (
 
 def head_text(head: bytes) -> str:
     """The first bytes of a file as text with plain line ends, for telling its format."""
-    return re.sub(r"\r\n?", "\n", head.decode(detect_encoding(head), errors="replace"))
+    text = head.decode(detect_encoding(head), errors="replace")
+    return re.sub(r"\r\n?", "\n", text).replace("\xa0", " ")
 
 
 @contextlib.contextmanager
@@ -108,7 +110,7 @@ class TextFile:
                 # LabVIEW sets blocks of its own between these marks, even among the rows.
                 if "***Start_Special" in piece or "***End_Special" in piece:
                     in_special = "***Start_Special" in piece
-                elif not in_special and re.search(r"\w", piece):
+                elif not in_special and _FILLED_LINE.search(piece):
                     yield place % 2 == 1, (number, piece)
                 number += piece.count("\n")
 

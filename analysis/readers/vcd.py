@@ -91,7 +91,12 @@ def read_vcd(file: BinaryIO, dt: float | None) -> Capture:
 
 
 def _until_end(words: Iterator[str]) -> list[str]:
-    return list(itertools.takewhile(lambda word: word != "$end", words))
+    body: list[str] = []
+    for word in words:
+        if word == "$end":
+            return body
+        body.append(word)
+    raise cut_short("its last section has no $end")
 
 
 def _definitions(words: Iterator[str]) -> tuple[list[_Variable], float | None, int]:
@@ -138,7 +143,7 @@ def _read_changes(words: Iterator[str], changes: dict[str, _Changes]) -> int:
                 raise cut_short(f"its time runs backwards after #{now}")
             now = int(rest)
             continue
-        if mark in "$\x1a":
+        if (mark == "$" and rest.isalpha()) or word == "\x1a":
             if word == "$comment":
                 _until_end(words)
             continue

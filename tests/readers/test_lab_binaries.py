@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from pyabf.abfWriter import writeABF1
 from scipy.io import wavfile
 
-from analysis import InputError, read_capture
+from analysis import InputError
 
 N, RATE = 200, 10_000
 SIGNALS = np.random.default_rng(0).integers(-120, 120, (2, N)) / 128
@@ -146,6 +146,17 @@ def test_tdms_groups_keep_their_channels_apart(read):
     assert "in/remark does not hold real numbers" in capture.notes[0]
 
 
+def test_a_tdms_signal_named_x_is_no_clock(read):
+    def write(file):
+        stated = {"wf_increment": 0.1, "unit_string": "Pa"}
+        with nptdms.TdmsWriter(file) as writer:
+            pairs = zip("XY", SIGNALS, strict=True)
+            writer.write_segment([nptdms.ChannelObject("run", *pair, stated) for pair in pairs])
+
+    channels = read(saved(write)).channels
+    assert [(each.name, each.unit) for each in channels] == [("X", "Pa"), ("Y", "Pa")]
+
+
 def test_sweeps_of_different_lengths(read):
     channels = read(abf2((50, 150))).channels
     found = [(each.name, each.segment, len(each.data)) for each in channels]
@@ -153,12 +164,13 @@ def test_sweeps_of_different_lengths(read):
     assert channels[3].waveform.values() == pytest.approx(SIGNALS[1, 50:], abs=1e-6)
 
 
-def test_what_pyabf_writes_as_version_1(tmp_path):
+def test_what_pyabf_writes_as_version_1(read, tmp_path):
     sweeps = np.tile(SIGNALS, 10)
     writeABF1(sweeps, tmp_path / "one.abf", 1e6 / 30, "pA")
-    for channel, sweep in zip(read_capture(tmp_path / "one.abf").channels, sweeps, strict=True):
+    in_microamps = (tmp_path / "one.abf").read_bytes().replace(b"pA  ", b"\xb5A  ")
+    for channel, sweep in zip(read(in_microamps).channels, sweeps, strict=True):
         assert (channel.unit, channel.data.dt) == ("A", pytest.approx(30e-6, 1e-7))
-        assert 1e12 * channel.waveform.values() == pytest.approx(sweep, abs=1e-3)
+        assert 1e6 * channel.waveform.values() == pytest.approx(sweep, abs=1e-3)
 
 
 @given(st.integers(0, 2**32 - 1))
@@ -169,6 +181,20 @@ def test_logic_keeps_every_change_across_chunks(read, seed):
     for channel, bit in zip(channels, (1, 10), strict=True):
         latest = np.searchsorted(channel.data.times, (np.arange(60) + 0.5) / RATE) - 1
         assert channel.data.samples[latest].tolist() == (words >> bit & 1).tolist()
+
+
+def test_a_rigol_ds1000e_waveform(read):
+    header = bytearray(b"\xa5\xa5".ljust(276, b"\0"))
+    # The points; a x10 probe, switched on, at 50 mV a division; the sample rate.
+    for at, layout, *values in [(28, "I", N), (44, "fxB2xi", 10, 1, 50_000), (100, "f", RATE)]:
+        struct.pack_into("<" + layout, header, at, *values)
+    codes = 128 * SIGNALS[0]
+    content = bytes(header) + (125 - codes).astype("u1").tobytes()
+    [channel] = read(content).channels
+    assert (channel.unit, channel.data.dt) == ("V", pytest.approx(1 / RATE))
+    assert channel.waveform.values() == pytest.approx(codes * 0.5 / 25, abs=1e-6)
+    with pytest.raises(InputError, match="cut short"):
+        read(content[:-1])
 
 
 def test_a_session_with_a_chunk_missing_is_refused(read):

@@ -140,6 +140,12 @@ def test_labview_segments_that_start_again_stay_apart(read, x_columns):
     assert channels[-1].waveform.values() == pytest.approx(VOLTS[1])
 
 
+def test_labview_rows_written_one_at_a_time_are_one_record(read):
+    first, _ = read(lvm("One", (0, 2, 5), rows=1)).channels
+    assert first.waveform.time_at() == pytest.approx([0, 2, 5])
+    assert first.waveform.values() == pytest.approx(VOLTS[0, :3])
+
+
 def test_a_value_change_dump(read):
     capture = read(VCD)
     clock, count, level, inner = capture.channels
@@ -180,6 +186,7 @@ def test_accounting_negatives_are_read(read, style, signal):
         (lvm().rstrip() + "\tlost contact\n", "Comment is left out"),
         (lvm().rsplit("\n", 4)[0] + "\n", "may be cut short"),
         (lvm().replace("0.000100", "0.000977"), "off by 0.05%"),
+        (atf().replace("000\n", "000\tok\n"), "Column 4 is left out"),
         (ltspice(total=3), "2 of the run's 3 steps"),
         (owon(peak="39.80V"), "probe's attenuation"),
         ("Χρόνος,a\n0,1\n1,3\n2,2\n".encode("cp1253"), "Its encoding is not"),
@@ -211,11 +218,13 @@ def test_code_pages(read, heading, name, encoding):
         (gwinstek().rsplit("\n", 4)[0] + "\n", "37 of the 40 samples"),
         (gwinstek().replace("Units,S", "Units,Hz"), "a spectrum"),
         (gwinstek().replace(f"\n{CODES[0, 0]},", "\n9000,"), "not 8-bit codes"),
+        (gwinstek().replace("Memory", "Memry"), "header that was altered"),
         (lvm().partition("Comment")[0], "no samples follow"),
         (lvm()[:-3], "middle of a row"),
         (atf()[:-3], "middle of a row"),
         (ltspice().replace("time", "Freq."), "a sweep of 'Freq.'"),
         (VCD[:150], "cut short"),
+        (VCD + "$comment cut", "has no .end"),
         (VCD + "#5", "runs backwards"),
         (VCD + "1?", "never declared"),
     ],

@@ -40,3 +40,14 @@ def test_the_sampling_unit_and_range_are_those_in_the_manifest(path):
         assert wave.t0 == pytest.approx(entry["t0_seconds"], rel=1e-6, abs=0)
     limits = entry["first_channel_min_volts"], entry["first_channel_max_volts"]
     assert (wave.values().min(), wave.values().max()) == pytest.approx(limits, rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize(
+    "path",
+    [path for path in ENTRIES if path.suffix in (".abf", ".mat", ".sr", ".tdms", ".wav", ".wfm")],
+    ids=lambda path: path.name,
+)
+def test_a_binary_file_that_is_cut_short_is_refused(read, path):
+    content = path.read_bytes()
+    with pytest.raises(InputError, match="cut short"):
+        read(content[: len(content) * 9 // 10])
