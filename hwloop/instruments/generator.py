@@ -1,23 +1,35 @@
 """What every generator driver does, and the order that keeps a circuit safe."""
 
+import itertools
 import math
+import threading
+import time
 from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 
 from analysis.core.errors import InputError, RigError
+from analysis.core.progress import log
 from analysis.core.records import Floats
 from hwloop.instruments.instrument import Instrument
-from hwloop.instruments.link import Link
+from hwloop.instruments.link import HaltedError, Link
 
 # What must be read back, beside the levels and the timing, before the output may go on.
 _SAFE = {"load": "high-Z", "polarity": "normal", "burst mode": True, "manual trigger": True}
+# Seconds for which turning the output off is tried, unless the bench file says otherwise.
+KEEP_TRYING = 15.0
+# The time of a pulse's edges: the shortest that every model has.
+EDGE = 2e-8
+# A rate that every model has, and at which the frequency of the longest waveform has seven digits.
+COUNTING_RATE = 3e7
+# No generator's delay goes quite to zero.
+HARMLESS_DELAY = 1e-3
 _FEWEST_POINTS = 8
 _LEAST_SWING = 0.02
 _FINEST_POINTS_PER_PULSE = 10
 _MOST_CYCLES = 1_000_000
-_TRIES_TO_TURN_OFF = 3
+_FEWEST_TRIES, _SECONDS_BETWEEN_TRIES = 2, 0.1
 
 
 class OutputStuckError(RigError):
@@ -28,11 +40,16 @@ class Generator(Instrument, ABC):
     """Plays one burst for each `fire`, and rests at 0 V. No level beyond `limit` is ever sent."""
 
     most_volts = 10.0
+    keep_trying = KEEP_TRYING
 
     def __init__(self, link: Link, output: int, limit: float, pulse_volts: float) -> None:
         super().__init__(link)
         self.output, self.limit, self._pulse_volts = output, limit, pulse_volts
-        self._confirmed = self._may_be_on = False
+        self._confirmed = self._halted = self._stuck = False
+        # A run that was killed may have left it on.
+        self._may_be_on = True
+        # Held for all that is said while the output may be on.
+        self._lock = threading.RLock()
         link.first_command = self._switching("OFF")
 
     @property
@@ -74,48 +91,119 @@ class Generator(Instrument, ABC):
         low = float(volts.min())
         high = max(float(volts.max()), low + _LEAST_SWING)
         self._begin(low, high)
-        self._send_samples((volts - low) * (2 / (high - low)) - 1, rate)
+        self._upload((volts - low) * (2 / (high - low)) - 1)
+        self._send_rate(rate)
         self._finish(low, high, {"shape": "arbitrary", "sample rate": float(rate), "count": 1})
 
     def turn_on(self) -> None:
-        if not self._confirmed:
-            raise RigError("The generator's settings have not been read back. Load a signal first.")
-        self._may_be_on = True
-        self.link.write(self._switching("ON"))
-        self.confirm({"output": True}, {"output": self._is_on()})
+        with self._lock:
+            if self._halted:
+                raise HaltedError
+            if not self._confirmed:
+                raise RigError(
+                    "The generator's settings have not been read back. Load a signal first."
+                )
+            self._may_be_on, self._stuck = True, False
+            self.link.write(self._switching("ON"))
+            self.confirm({"output": True}, {"output": self._is_on()})
 
     def fire(self) -> None:
-        self._trigger()
-        self.confirm({}, {})
+        with self._lock:
+            if self._halted:
+                raise HaltedError
+            self._trigger()
+            self.confirm({}, {})
 
     def turn_off(self) -> None:
-        """Turn the output off and see that it is, on a new connection if need be."""
-        self._confirmed, failure, interrupt = False, "it stayed on", None
-        for _ in range(_TRIES_TO_TURN_OFF):
+        """Turn the output off and see that it is. If it may be on, try for `keep_trying` s."""
+        with self._lock:
+            self._confirmed = False
+            if self._may_be_on:
+                self._insist_on_off(0.0 if self._stuck else self.keep_trying)
+            else:
+                self._switch_off()
+
+    def halt(self) -> None:
+        """From any thread: turn the output off, and never on again."""
+        self._halted = True
+        with self._lock:
+            if self._may_be_on:
+                self.turn_off()
+
+    def close(self) -> None:
+        try:
+            self.halt()
+        finally:
+            self.link.halted = True
+            super().close()
+
+    def _switch_off(self) -> None:
+        self.link.write(self._switching("OFF"))
+        if self._is_on():
+            self.link.start_afresh()
+            raise RigError("The generator's output stayed on.")
+        self.link.check_in_step()
+        self._may_be_on = False
+
+    def _insist_on_off(self, seconds: float) -> None:
+        # An outage passes in true time, whatever clock the measurement keeps.
+        deadline, failure, interrupt = time.monotonic() + seconds, "it was interrupted", None
+        for tries in itertools.count():
+            if tries >= _FEWEST_TRIES and time.monotonic() >= deadline:
+                self._stuck = True
+                raise OutputStuckError(
+                    "TURN THE GENERATOR'S OUTPUT OFF BY HAND. It could not be turned off in "
+                    f"{self.keep_trying:g} s of trying: {failure}"
+                )
             try:
-                self.link.write(self._switching("OFF"))
-                if not self._is_on():
-                    self.link.check_in_step()
-                    break
+                if tries == _FEWEST_TRIES:
+                    log.warning("The output may be on. Trying for %g s to turn it off.", seconds)
+                time.sleep(_SECONDS_BETWEEN_TRIES if tries >= _FEWEST_TRIES else 0)
+                self._switch_off()
+                break
             except RigError as error:
                 failure = str(error)
             except KeyboardInterrupt as stop:
                 interrupt = stop
-            self.link.start_afresh()
-        else:
-            raise OutputStuckError(
-                f"TURN THE GENERATOR'S OUTPUT OFF BY HAND. It could not be turned off: {failure}"
-            )
-        self._may_be_on = False
         if interrupt is not None:
             raise interrupt
 
-    def close(self) -> None:
-        try:
-            if self._may_be_on:
-                self.turn_off()
-        finally:
-            super().close()
+    def _write(self, *commands: str) -> None:
+        for command in commands:
+            self.link.write(command)
+            self._wait_until_done()
+
+    def _wait_until_done(self) -> None:
+        """Some makes are said to lose what is sent while they are busy."""
+        if (reply := self.link.query("*OPC?")) not in ("1", "+1"):
+            raise self.link.confused(reply, "*OPC?")
+
+    def _knows(self, command: str) -> bool:
+        """Send a command that not every model or firmware has. Reading back must judge the rest."""
+        self.confirm({}, {})
+        self.link.write(command)
+        return not any(error.startswith("-113,") for error in self.errors())
+
+    def _upload(self, shape: np.ndarray) -> None:
+        # The last waveform must not pass for this one, if this one is lost.
+        if self._holds(len(shape)):
+            room = len(shape) + _FEWEST_POINTS <= self.memory
+            shape = np.pad(shape, (0, _FEWEST_POINTS), "edge") if room else shape[:-1]
+        self._send_samples(shape)
+        self._check_upload(len(shape))
+
+    def _check_upload(self, points: int) -> None:
+        if not self._holds(points):
+            raise RigError(
+                f"The upload did not arrive whole: the generator ({self.model}) was sent "
+                f"{points:,} points and holds {self._stored_points()[0]:,.0f}. Nothing was played. "
+                "Check the connection, and prefer an address that ends in ::INSTR."
+            )
+        self.confirm({}, {})
+
+    def _holds(self, points: int) -> bool:
+        # A count that is worked out from a frequency has only its digits.
+        return any(abs(count - points) < 0.5 + 6e-7 * points for count in self._stored_points())
 
     def _begin(self, low: float, high: float) -> None:
         if not (peak := max(-low, high)) <= min(self.limit, self.most_volts):
@@ -133,10 +221,20 @@ class Generator(Instrument, ABC):
         # A level that passed the other one would be clamped.
         for name in sorted(levels, reverse=low < self._high_level() - _LEAST_SWING):
             self._send_level(name, levels[name])
-        self._send_burst(timing["count"], pulses=timing["shape"] == "pulse")
-        found = self._read_back(pulses=timing["shape"] == "pulse")
+        pulses = timing["shape"] == "pulse"
+        self._send_burst(timing["count"], pulses=pulses)
+        if not pulses:
+            self._send_sync()
+        found = self._read_back(pulses=pulses)
         self.confirm(_SAFE | {"low level": low, "high level": high} | timing, found)
+        self._check_leftovers(timing.get("width"))
         self._confirmed = True
+
+    def _check_leftovers(self, width: float | None) -> None:
+        found = self._leftovers(pulses=width is not None)
+        harmless = {"trigger delay": HARMLESS_DELAY, "edge time": max(5 * EDGE, (width or 0) / 20)}
+        if left := {name: size for name, size in found.items() if size > harmless.get(name, 0)}:
+            self.confirm(dict.fromkeys(left, 0), left)
 
     @abstractmethod
     def _switching(self, state: str) -> str:
@@ -153,8 +251,20 @@ class Generator(Instrument, ABC):
     def _send_pulses(self, period: float, width: float) -> None: ...
 
     @abstractmethod
-    def _send_samples(self, shape: np.ndarray, rate: float) -> None:
-        """Select an arbitrary waveform whose points, from -1 to 1, are each played."""
+    def _send_samples(self, shape: np.ndarray) -> None:
+        """Store and select an arbitrary waveform, whose points run from -1 to 1."""
+
+    @abstractmethod
+    def _stored_points(self) -> list[float]:
+        """The length of the waveform that was last stored, by each way that there is to tell."""
+
+    @abstractmethod
+    def _send_rate(self, rate: float) -> None:
+        """Have each point played, at this rate."""
+
+    @abstractmethod
+    def _send_sync(self) -> None:
+        """Have the Sync socket follow this output."""
 
     @abstractmethod
     def _high_level(self) -> float: ...
@@ -167,6 +277,10 @@ class Generator(Instrument, ABC):
 
     @abstractmethod
     def _read_back(self, *, pulses: bool) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _leftovers(self, *, pulses: bool) -> dict[str, float]:
+        """The size of each setting that should be nothing, whatever the last person chose."""
 
     @abstractmethod
     def _trigger(self) -> None: ...

@@ -1,15 +1,24 @@
 """The commands that Keysight's and Rigol's generators have in common."""
 
-from typing import Any
+from typing import Any, ClassVar
 
-from hwloop.instruments.generator import Generator
+from hwloop.instruments.generator import EDGE, Generator
+from hwloop.instruments.link import Link
 
 _SHAPES = {"PULS": "pulse", "PULSE": "pulse", "ARB": "arbitrary", "USER": "arbitrary"}
 
 
 class ScpiGenerator(Generator):
+    # By name, the header and the neutral value of what the last person may have left set.
+    neutral: ClassVar[dict[str, tuple[str, str]]]
+
+    def __init__(self, link: Link, output: int, limit: float, pulse_volts: float) -> None:
+        super().__init__(link, output, limit, pulse_volts)
+        # Those that this model has.
+        self._neutral: dict[str, tuple[str, str]] | None = None
+
     def _source(self, *commands: str) -> None:
-        self.link.write(*(f":SOUR{self.output}:{command}" for command in commands))
+        self._write(*(f":SOUR{self.output}:{command}" for command in commands))
 
     def _ask(self, query: str) -> str:
         return self.link.query(f":SOUR{self.output}:{query}?").strip('"').upper()
@@ -30,9 +39,33 @@ class ScpiGenerator(Generator):
     def _send_load(self) -> None:
         # A user's own voltage limits forbid setting the load, even to what it is.
         if self._load() != "high-Z":
-            self.link.write(f":OUTP{self.output}:LOAD INF")
-        self.link.write(f":OUTP{self.output}:POL NORM")
+            self._write(f":OUTP{self.output}:LOAD INF")
+        self._write(f":OUTP{self.output}:POL NORM")
         self._source("BURS:STAT OFF")
+
+    def _reset_edges(self) -> None:
+        self._source(f"FUNC:PULS:TRAN {EDGE:g}")
+
+    def _reset_leftovers(self) -> None:
+        if self._neutral is None:
+            table = {name: (h.format(self.output), v) for name, (h, v) in self.neutral.items()}
+            self._neutral = {name: t for name, t in table.items() if self._knows(" ".join(t))}
+        else:
+            self.confirm({}, {})
+            self._write(*map(" ".join, self._neutral.values()))
+            # One may be refused for not suiting the shape. Reading back tells if that matters.
+            self.errors()
+
+    def _leftovers(self, *, pulses: bool) -> dict[str, float]:
+        found = {}
+        for name, (header, value) in (self._neutral or {}).items():
+            if value == "0":
+                found[name] = abs(self.link.number(f"{header}?"))
+            else:
+                found[name] = not self.link.query(f"{header}?").upper().startswith((value, "0"))
+        if pulses:
+            found["edge time"] = max(self._value(f"FUNC:PULS:TRAN:{e}") for e in ("LEAD", "TRA"))
+        return found
 
     def _high_level(self) -> float:
         return self._value("VOLT:HIGH")

@@ -89,7 +89,9 @@ def test_a_line_a_thousand_times_faster_is_measured_alike():
 @pytest.mark.parametrize("generator", GENERATORS)
 def test_an_analog_signal_comes_back_on_its_own_clock(generator, simulated_bench, bench_file):
     cell = circuits.preset("bvp")
-    bench = simulated_bench(cell, generator=generator, scope="rigol-dho", part_tolerance=0)
+    bench = simulated_bench(
+        cell, generator=generator, scope="rigol-dho", part_tolerance=0, used=True
+    )
     volts = np.sin(np.arange(2000) / 40) ** 3
     signal = Waveform("in", volts, t0=1.0, dt=cell.sample_time)
     with hwloop.open_rig(bench_file(bench), cell) as rig:

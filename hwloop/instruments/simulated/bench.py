@@ -25,7 +25,7 @@ from hwloop.instruments.simulated.instrument import SimulatedInstrument
 from hwloop.instruments.simulated.output import Signal
 from hwloop.instruments.simulated.probe_mover import ProbeMover
 from hwloop.instruments.simulated.scope import SimulatedScope
-from hwloop.instruments.simulated.server import Server
+from hwloop.instruments.simulated.server import PROTOCOLS, Server
 
 BOARD = "board"
 HEADING = "# A simulated bench, valid while it is being served."
@@ -41,6 +41,7 @@ class SimulatedBench:
 
     With `used`, the instruments start as the last person left them, in a state drawn from `seed`.
     With `real_time`, they keep the true time, and a five-minute record takes five minutes.
+    `protocol` is `socket`, `vxi11` or `hislip`. `output` is the generator's output that is wired.
     """
 
     def __init__(
@@ -55,7 +56,10 @@ class SimulatedBench:
         ports: tuple[int, int] = (0, 0),
         used: bool = False,
         real_time: bool = False,
+        protocol: str = "socket",
+        output: int = 1,
     ) -> None:
+        check_choice("protocol", protocol, PROTOCOLS)
         meant = as_circuit(circuit)
         if not isinstance(meant, Line | BvpCell):
             raise InputError(f"{meant.name} cannot be built on a bench. Use --on model.")
@@ -64,6 +68,7 @@ class SimulatedBench:
         self._probes = _probes(meant, taps, scope_kind.models[scope_model])
         build = meant.built(parse_share(part_tolerance, "The part tolerance"), seeded(seed))
         self._breadboard = Breadboard(build, self._probes, seed, real_time=real_time)
+        self._breadboard.wired_output = check_count("The output", output, 1, 2)
         self._limit = 6.0 if isinstance(meant, Line) else 10.0
         servers: dict[str, Server] = {}
         with contextlib.ExitStack() as stack:
@@ -72,7 +77,8 @@ class SimulatedBench:
                 if used:
                     with self._breadboard.lock:
                         instrument.leave_used(np.random.default_rng([seed, 2, *role.encode()]))
-                server = Server(instrument, role, check_count("A port", port, 0, 65535))
+                port = check_count("A port", port, 0, 65535)
+                server = Server(instrument, role, port, "socket" if role == "hands" else protocol)
                 servers[role] = server
                 stack.callback(server.close)
                 return server.address
@@ -116,7 +122,8 @@ class SimulatedBench:
 
     def table(self) -> dict[str, Any]:
         """The keys of a bench file for this bench."""
-        generator = {"generator": {"address": self.generator_address, "limit": self._limit}}
+        wired = {"limit": self._limit, "output": self._breadboard.wired_output}
+        generator = {"generator": {"address": self.generator_address, **wired}}
         board = {BOARD: {"port": self.generator_address, "timeout": 120}}
         return {
             "timeout": 30,

@@ -33,7 +33,8 @@ class Breadboard:
         self.clock = BenchClock(self.lock, real=real_time)
         self.rng = np.random.default_rng([seed, 1])
         self.serial = "SIMULATED-" + hashlib.sha256(repr(build).encode()).hexdigest()[:6].upper()
-        self.output = Output(math.inf, 0.0, 0.0)
+        # The generator's output that the lead is on, and its settings.
+        self.wired_output, self.output = 1, Output(math.inf, 0.0, 0.0)
         # Goes up with every setting, so that a scope knows when to look again.
         self.changes = 0
         # The largest voltage that the build has been given.
@@ -57,7 +58,7 @@ class Breadboard:
         return self._build.check_taps([tap])[0]
 
     def play(self, burst: Signal) -> None:
-        self.peak_volts = max(self.peak_volts, float(np.abs(burst.volts).max()))
+        self.peak_volts = max(self.peak_volts, burst.peak)
         self._burst, self.burst_began = burst, self.clock.now()
         self.on_burst(burst)
 
@@ -68,7 +69,7 @@ class Breadboard:
 
     def cut(self) -> None:
         """The output has gone off."""
-        if not self.clock.reached(self.burst_ends):
+        if self.clock.strict and not self.clock.reached(self.burst_ends):
             self._burst = replace(self._burst, cut=self.clock.now() - self.burst_began)
             self.on_cut(self._burst)
 
@@ -98,12 +99,11 @@ class Breadboard:
             )
         if SYNC in places:
             endless = signal.cycles == math.inf
-            period = signal.period if endless or not signal.cycles else signal.duration
+            period = signal.period * (1 if endless or not signal.cycles else signal.cycles)
             cycles = signal.cycles if endless else min(signal.cycles, 1)
-            volts = np.array([_SYNC_VOLTS * self.output.sync, 0.0])
-            held = Signal(0.0, np.array([0, period / 2]), volts, period, cycles).between(
-                start, stop
-            )
+            volts = np.array([_SYNC_VOLTS * (self.output.sync and self.output.owns_sync), 0.0])
+            sync = Signal(0.0, np.array([0, period / 2]), volts, period, cycles, delay=signal.delay)
+            held = sync.between(start, stop)
             # Each level twice, at its start and its end, makes straight lines of the steps.
             times = np.column_stack([held.time_at()[:-1], held.time_at()[1:] - 1e-9]).ravel()
             seen[SYNC] = Waveform(SYNC, np.repeat(held.values()[:-1], 2), times=times)

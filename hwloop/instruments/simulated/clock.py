@@ -1,5 +1,6 @@
 """The time on a simulated bench."""
 
+import math
 import threading
 import time
 
@@ -43,6 +44,8 @@ class BenchClock:
 
     def reached(self, moment: float) -> bool:
         """Whether `moment` has come. Unless the clock is strict, asking makes it come."""
+        if moment == math.inf:
+            return False
         if not self.strict:
             self.sleep(moment - self.now())
         return not self.strict or self.now() >= moment

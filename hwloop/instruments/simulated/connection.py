@@ -4,19 +4,26 @@ import contextlib
 import io
 import selectors
 import socket
+import threading
+from collections.abc import Callable
 from typing import Any
 
 # Unlike epoll this needs no descriptor of its own, and unlike select it takes any number.
 _Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
+# Only an upload comes in pieces as large as this.
+_UPLOAD_BYTES = 2048
 
 
 class Connection(io.RawIOBase):
-    """Knows whether all that the client has sent has been dealt with."""
+    """Knows whether all that the client has sent has been dealt with.
 
-    def __init__(self, client: socket.socket) -> None:
+    In each piece of an upload, it asks whether it `stalls`: reads no more, and stays open.
+    """
+
+    def __init__(self, client: socket.socket, stalls: Callable[[], bool]) -> None:
         client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._socket, self._waiting, self._ignored = client, False, False
-        self._reads = 0
+        self._reads, self._stalls, self._hung_up = 0, stalls, threading.Event()
 
     @property
     def settled(self) -> bool:
@@ -35,21 +42,28 @@ class Connection(io.RawIOBase):
         self._has_data(None)
         self._waiting = False
         self._reads += 1
-        return self._socket.recv_into(buffer)
+        count = self._socket.recv_into(buffer)
+        if count >= _UPLOAD_BYTES and self._stalls():
+            self._ignored = True
+            self._hung_up.wait()
+            return 0
+        return count
+
+    def idle(self, seconds: float) -> None:
+        """Do nothing for so long, unless the client speaks or goes."""
+        self._has_data(seconds)
 
     def send(self, data: bytes) -> None:
-        self._socket.sendall(data)
-
-    def ignore(self) -> None:
-        """From now on, nobody need wait for this client's commands to be carried out."""
-        self._ignored = True
+        if data:
+            self._socket.sendall(data)
 
     def hang_up(self) -> None:
+        self._hung_up.set()
         with contextlib.suppress(OSError):
             self._socket.shutdown(socket.SHUT_RDWR)
 
     def close(self) -> None:
-        self.ignore()
+        self._ignored = True
         self._socket.close()
         super().close()
 

@@ -10,9 +10,10 @@ from hwloop.instruments.simulated import scpi_values as values
 from hwloop.instruments.simulated.instrument import Request, numbered
 from hwloop.instruments.simulated.output import Output
 from hwloop.instruments.simulated.scpi_generator import SimulatedScpiGenerator
-from hwloop.instruments.simulated.scpi_values import BIT, Refusal, words
+from hwloop.instruments.simulated.scpi_values import BIT, Refusal, choice, words
 
 _LONGEST_LIST = 65_536
+_CHANNELS = choice({"CH1": 1, "CH2": 2})
 
 
 @dataclass
@@ -22,7 +23,6 @@ class _Extras:
     waves: dict[str, Floats] = field(default_factory=dict)
     selected: str = "EXP_RISE"
     hold: str = "WIDT"
-    edge: float = 10e-9
     smoothing: str = "STEP"
     advance: str = "SRAT"
     unit: str = "VPP"
@@ -36,12 +36,24 @@ class SimulatedKeysight33500(SimulatedScpiGenerator):
     # Points of arbitrary memory.
     models: ClassVar = {"33522B": 1_000_000}
     number_format = "+.15E"
-    reports_clamping = True
+    reports_clamping = queues_commands = True
+    longest_edge, sync_polarities = 1e-6, words("NORMal", "INVerted")
 
     def reset(self) -> None:
         super().reset()
         self._extras = {1: _Extras(), 2: _Extras()}
         self.byte_order, self.text = "NORM", '""'
+        self.route_sync(1)
+
+    def leave_used(self, rng: np.random.Generator) -> None:
+        super().leave_used(rng)
+        self.route_sync(int(rng.integers(1, 3)))
+        self.byte_order = ["NORM", "SWAP"][rng.integers(2)]
+        for index, output in self.outputs.items():
+            output.rise = output.fall = min(output.rise, self.longest_edge)
+            output.point_by_point, output.combined = True, rng.random() < 0.3
+            waves = {"NAGUMO": rng.uniform(-1, 1, rng.integers(8, 5000))}
+            self._extras[index] = _Extras(waves, hold=["WIDT", "DCYC"][rng.integers(2)])
 
     def declare(self) -> None:
         super().declare()
@@ -50,19 +62,24 @@ class SimulatedKeysight33500(SimulatedScpiGenerator):
         self.setting("DISPlay:TEXT", "text", values.Kind(str, str))
         self.on("DISPlay:TEXT:CLEar", lambda _: setattr(self, "text", '""'))
         own("OUTPut#[:STATe]", "on", BIT)
-        own("OUTPut:SYNC", "sync", BIT)
+        self.on("OUTPut:SYNC", self._switch_sync)
+        self.on("OUTPut:SYNC?", lambda _: BIT.show(self.outputs[1].sync))
+        self.on("OUTPut:SYNC:SOURce", lambda r: self.route_sync(_CHANNELS.parse(r.text)))
+        self.on("OUTPut:SYNC:SOURce?", lambda _: _CHANNELS.show(2 - self.outputs[1].owns_sync))
+        own("[SOURce#]:SUM:STATe", "summed", BIT)
+        own("[SOURce#]:COMBine:FEED", "combined", choice({"NONE": False, "CH2": True, "CH1": True}))
+        own("TRIGger#:DELay", "delay", self.between(0, 1000))
+        self.on("*OPC?", self._after_burst)
         self.on("OUTPut#:LOAD", self._set_load)
         shapes = "SINusoid", "SQUare", "TRIangle", "RAMP", "PULSe", "PRBS", "NOISe", "ARBitrary"
         own("[SOURce#]:FUNCtion", "shape", words(*shapes, "DC"))
         own("[SOURce#]:BURSt:STATe", "burst", BIT)
         own("[SOURce#]:BURSt:NCYCles", "cycles", self.between(1, 1e8))
-        own("[SOURce#]:BURSt:PHASe", "phase", self.between(-360, 360))
         own("TRIGger#:SOURce", "trigger", words("IMMediate", "EXTernal", "BUS"))
         self.on("TRIGger#", lambda r: self.fire(self.output(r.index)))
         own("[SOURce#]:FUNCtion:ARBitrary:SRATe", "rate", self.between(1e-6, 250e6))
         for pattern, name, kind in [
             ("FUNCtion:PULSe:HOLD", "hold", words("WIDTh", "DCYCle")),
-            ("FUNCtion:PULSe:TRANsition[:BOTH]", "edge", self.between(8.4e-9, 1e-6)),
             ("FUNCtion:ARBitrary:FILTer", "smoothing", words("NORMal", "STEP", "OFF")),
             ("FUNCtion:ARBitrary:ADVance", "advance", words("TRIGger", "SRATe")),
             ("VOLTage:UNIT", "unit", words("VPP")),
@@ -104,6 +121,14 @@ class SimulatedKeysight33500(SimulatedScpiGenerator):
         if extras.limited and name in ("high", "low"):
             shown = self.clamp(shown, extras.lower, extras.upper)
         super().set_level(output, name, shown)
+
+    def _switch_sync(self, request: Request) -> None:
+        self.outputs[1].sync = self.outputs[2].sync = BIT.parse(request.text)
+
+    def _after_burst(self, _: Request) -> str:
+        if self.breadboard.output.on:
+            self.clock.sleep(self.breadboard.burst_ends - self.clock.now())
+        return "1"
 
     def _extras_of(self, output: Output) -> _Extras:
         return self._extras[1 if output is self.outputs[1] else 2]

@@ -19,6 +19,7 @@ class SimulatedRigolDG1000Z(SimulatedScpiGenerator):
     identity = "Rigol Technologies,{model},{serial},03.01.12  "
     # Points of arbitrary memory.
     models: ClassVar = {"DG1062Z": 8_000_000, "DG1022Z": 2_000_000}
+    longest_edge, sync_polarities = 1.0, words("POSitive", "NEGative")
 
     def new_output(self) -> Output:
         return Output(load=50.0, high=5.0, low=-5.0, width=5e-4, point_by_point=False, sync=False)
@@ -26,6 +27,12 @@ class SimulatedRigolDG1000Z(SimulatedScpiGenerator):
     def reset(self) -> None:
         super().reset()
         self._packets: list[np.ndarray] = []
+
+    def leave_used(self, rng: np.random.Generator) -> None:
+        super().leave_used(rng)
+        for output in self.outputs.values():
+            output.idle = ["FPT", "TOP", "CENTER", "BOTTOM"][rng.integers(4)]
+            output.points = rng.uniform(-1, 1, rng.integers(8, 5000))
 
     def declare(self) -> None:
         super().declare()
@@ -37,6 +44,8 @@ class SimulatedRigolDG1000Z(SimulatedScpiGenerator):
         own("[SOURce#]:FUNCtion[:SHAPe]", "shape", shape)
         own("[SOURce#]:BURSt[:STATe]", "burst", SWITCH)
         own("[SOURce#]:BURSt:NCYCles", "cycles", self.between(1, 1e6))
+        own("[SOURce#]:BURSt:TDELay", "delay", self.between(0, 100))
+        own("[SOURce#]:SUM[:STATe]", "summed", SWITCH)
         own("[SOURce#]:BURSt:IDLE", "idle", words("FPT", "TOP", "CENTER", "BOTTOM"))
         sources = choice({"INTernal": "IMM", "EXTernal": "EXT", "MANual": "BUS"})
         own("[SOURce#]:BURSt:TRIGger:SOURce", "trigger", sources)
@@ -47,6 +56,7 @@ class SimulatedRigolDG1000Z(SimulatedScpiGenerator):
         self.on("[SOURce#]:APPLy:ARBitrary", self._apply_arbitrary)
         self.on("[SOURce#]:APPLy?", self._applied)
         self.on("[SOURce#][:TRACe]:DATA:DAC16", self._take_packet)
+        self.on("[SOURce#][:TRACe]:DATA:POINts?", lambda r: str(len(self.output(r.index).points)))
 
     def set_period(self, output: Output, period: float) -> None:
         output.width *= period / output.period
@@ -77,6 +87,7 @@ class SimulatedRigolDG1000Z(SimulatedScpiGenerator):
         if (
             fields not in ("VOLATILE,CON,", "VOLATILE,END,")
             or not 8 <= len(codes) <= 16_384
+            or (len(data) > 16_384 and self.faults.strike("small-packets"))
             or codes.max() > _TOP_CODE
             or sum(map(len, packets)) + len(codes) > self.models[self.model]
         ):

@@ -3,6 +3,8 @@
 import math
 from functools import partial
 
+import numpy as np
+
 from hwloop.instruments.simulated import scpi_values as values
 from hwloop.instruments.simulated.generator import SimulatedGenerator
 from hwloop.instruments.simulated.instrument import Request
@@ -11,13 +13,23 @@ from hwloop.instruments.simulated.scpi_values import Kind
 
 
 class SimulatedScpiGenerator(SimulatedGenerator):
+    longest_edge: float
+    sync_polarities: Kind
+
     def new_output(self) -> Output:
         return Output(load=50.0, high=0.1, low=-0.1)
+
+    def leave_used(self, rng: np.random.Generator) -> None:
+        super().leave_used(rng)
+        for output in self.outputs.values():
+            output.summed, output.gated = (rng.random(2) < 0.3).tolist()
 
     def declare(self) -> None:
         own, output = self.output_setting, self.output
         self.on("SYSTem:ERRor[:NEXT]?", self.next_error)
-        self.on("*TRG", lambda _: self.fire(self.outputs[1]))
+        self.on("*TRG", lambda _: [self.fire(each) for each in self.outputs.values()])
+        own("OUTPut#:MODE", "gated", values.choice({"NORMal": False, "GATed": True}))
+        self.on("OUTPut#:SYNC:POLarity", lambda r: self.sync_polarities.parse(r.text))
         own("OUTPut#:LOAD", "load", self.loads())
         own("OUTPut#:POLarity", "inverted", values.choice({"NORMal": False, "INVerted": True}))
         for node, name in [
@@ -40,12 +52,18 @@ class SimulatedScpiGenerator(SimulatedGenerator):
             lambda r: self._set_width(r, values.number(r.text) / 100 * output(r.index).period),
         )
         self.on(f"{pulse}:DCYCle?", lambda r: 100 * output(r.index).width / output(r.index).period)
+        edges = self.between(8.4e-9, self.longest_edge)
+        own(f"{pulse}:TRANsition:LEADing", "rise", edges)
+        own(f"{pulse}:TRANsition:TRAiling", "fall", edges)
+        self.on(f"{pulse}:TRANsition[:BOTH]", lambda r: self._set_edges(r, edges.parse(r.text)))
+        self.on(f"{pulse}:TRANsition[:BOTH]?", lambda r: output(r.index).rise)
         hertz = self.between(1e-6, 25e6)
         self.on(
             "[SOURce#]:FREQuency[:FIXed]",
             lambda r: self.set_period(output(r.index), 1 / hertz.parse(r.text)),
         )
-        self.on("[SOURce#]:FREQuency[:FIXed]?", lambda r: 1 / output(r.index).period)
+        self.on("[SOURce#]:FREQuency[:FIXed]?", lambda r: output(r.index).frequency)
+        own("[SOURce#]:BURSt:PHASe", "phase", self.between(-360, 360))
         own("[SOURce#]:BURSt:MODE", "burst_mode", values.words("TRIGgered", "GATed"))
         own("[SOURce#]:BURSt:INTernal:PERiod", "burst_period", self.between(1e-6, 8000))
         for keyword in ("SINusoid", "SQUare", "RAMP", "PULSe"):
@@ -72,6 +90,10 @@ class SimulatedScpiGenerator(SimulatedGenerator):
             pattern, lambda r: self.set_level(self.output(r.index), name, values.number(r.text))
         )
         self.on(f"{pattern}?", lambda r: self.level(self.output(r.index), name))
+
+    def _set_edges(self, request: Request, seconds: float) -> None:
+        output = self.output(request.index)
+        output.rise = output.fall = seconds
 
     def _set_width(self, request: Request, width: float) -> None:
         output = self.output(request.index)

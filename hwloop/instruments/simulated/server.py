@@ -1,36 +1,44 @@
-"""A simulated instrument behind a raw TCP socket on loopback."""
+"""A simulated instrument on a loopback port, with all that can go wrong on the way to it."""
 
 import contextlib
 import io
+import math
 import re
 import selectors
 import socket
 import threading
-from math import inf
+import time
 
 from analysis.core.errors import RigError
+from hwloop.instruments.simulated import hislip, raw_socket, vxi11
 from hwloop.instruments.simulated.connection import Connection
 from hwloop.instruments.simulated.instrument import SimulatedInstrument
 
+PROTOCOLS = {"socket": raw_socket, "vxi11": vxi11, "hislip": hislip}
 _LOOPBACK = "127.0.0.1"
-_LONGEST_MESSAGE = 80 * 2**20
-# A block, or Siglent's samples that run to the end of the line.
-_BINARY = re.compile(rb"[ ,]#([1-9])|WAVEDATA,")
+_OUTAGE_SECONDS = 1.0
+_BLOCK = re.compile(rb"([^#\n]{0,32})#([1-9])\d")
+_ENDINGS = {"cr-lf": b"\r\n", "nul-before-lf": b"\0\n", "nul-after-lf": b"\n\0"}
 
 
 class Server:
     """Serves any number of clients, a command at a time. `role` names it in its faults."""
 
-    def __init__(self, instrument: SimulatedInstrument, role: str, port: int = 0) -> None:
-        self._instrument, self._role = instrument, role
+    def __init__(
+        self, instrument: SimulatedInstrument, role: str, port: int = 0, protocol: str = "socket"
+    ) -> None:
+        self._instrument, self._role, self._protocol = instrument, role, protocol
+        self._breadboard, self._strike = instrument.breadboard, instrument.faults.strike
         try:
             self._listener = socket.create_server((_LOOPBACK, port))
         except OSError as error:
             raise RigError(
                 f"Cannot serve on port {port}: {error.strerror}. Choose another port."
             ) from None
-        self.address = f"TCPIP::{_LOOPBACK}::{self._listener.getsockname()[1]}::SOCKET"
+        port = self._listener.getsockname()[1]
+        self.address: str = PROTOCOLS[protocol].ADDRESS.format(host=_LOOPBACK, port=port)
         self._clients: dict[Connection, threading.Thread] = {}
+        self._down_until = 0.0
         self._stop, self._order_stop = socket.socketpair()
         self._thread = threading.Thread(target=self._accept, daemon=True)
         self._thread.start()
@@ -52,61 +60,67 @@ class Server:
             selector.register(self._listener, selectors.EVENT_READ)
             selector.register(self._stop, selectors.EVENT_READ)
             while all(key.fileobj is self._listener for key, _ in selector.select()):
-                client = Connection(self._listener.accept()[0])
+                client = Connection(self._listener.accept()[0], self._stalls)
                 thread = threading.Thread(target=self._talk, args=(client,), daemon=True)
                 self._clients[client] = thread
                 thread.start()
 
     def _talk(self, client: Connection) -> None:
-        instrument, breadboard = self._instrument, self._instrument.breadboard
+        silence: float | None = None
+
+        def answer(message: str, data: bytes | None) -> bytes:
+            nonlocal silence
+            with self._breadboard.lock:
+                if time.monotonic() < self._down_until:
+                    raise EOFError
+                if silence is None and (silence := self._instrument.connected(self._protocol)):
+                    self._breadboard.clock.sleep(silence if silence < math.inf else 0.0)
+                if silence == math.inf:
+                    return b""
+                return self._with_faults(self._instrument.execute(message, data) or b"")
+
         with io.BufferedReader(client) as stream, contextlib.suppress(OSError, EOFError):
-            with breadboard.lock:
-                if (silence := instrument.connected("socket")) < inf:
-                    breadboard.clock.sleep(silence)
-            while silence == inf:
-                _read_message(stream)
-            while True:
-                message, data = _read_message(stream)
-                with breadboard.lock:
-                    reply = self._with_faults(instrument.execute(message, data))
-                if reply:
-                    client.send(reply)
-        with breadboard.lock:
-            instrument.disconnected()
+            PROTOCOLS[self._protocol].talk(stream, client, answer)
+        if silence is not None:
+            with self._breadboard.lock:
+                self._instrument.disconnected()
         del self._clients[client]
 
-    def _with_faults(self, reply: bytes | None) -> bytes | None:
-        breadboard = self._instrument.breadboard
-        strike = breadboard.faults.strike
-        if self._role == "generator" and breadboard.output.on and strike("dropped-generator"):
-            raise EOFError
-        if self._role != "scope" or reply is None:
+    def _stalls(self) -> bool:
+        with self._breadboard.lock:
+            return self._role == "generator" and self._strike("stalled-upload")
+
+    def _with_faults(self, reply: bytes) -> bytes:
+        strike = self._strike
+        if self._role == "generator" and self._breadboard.output.on:
+            if strike("outage"):
+                self._down_until = time.monotonic() + _OUTAGE_SECONDS
+                raise EOFError
+            if strike("dropped-generator"):
+                raise EOFError
+        if self._role == "hands" or not reply:
+            return reply
+        reply = self._as_some_send_it(reply)
+        if self._role != "scope":
             return reply
         if strike("dropped-scope"):
             raise EOFError
         if strike("time-out"):
-            return None
+            return b""
         if len(reply) > 1000 and strike("short-block"):
             return reply[: len(reply) // 2]
         return b"1\n" + reply if strike("leftover-reply") else reply
 
-
-def _read_message(stream: io.BufferedReader) -> tuple[str, bytes | None]:
-    """The text of the next line, and any binary data in it, which may hold line feeds."""
-    line = stream.readline(_LONGEST_MESSAGE)
-    if not line.endswith(b"\n"):
-        raise EOFError
-    binary = _BINARY.search(line, 0, 1000)
-    if binary is None:
-        return line.decode("latin-1"), None
-    if binary[1] is None:
-        return line[: binary.end()].decode("latin-1"), line[binary.end() : -1]
-    start = binary.end() + int(binary[1])
-    count = line[binary.end() : start]
-    if not count.isdigit() or int(count) > _LONGEST_MESSAGE:
-        raise EOFError
-    if (missing := start + int(count) - len(line)) >= 0:
-        line += stream.read(missing) + stream.readline(1000)
-        if not line.endswith(b"\n") or len(line) <= start + int(count):
-            raise EOFError
-    return line[: binary.start() + 1].decode("latin-1"), line[start : start + int(count)]
+    def _as_some_send_it(self, reply: bytes) -> bytes:
+        body, endings = reply[:-1], 1
+        if block := _BLOCK.match(reply):
+            start = block.end(2) + int(block[2])
+            stop = start + int(reply[block.end(2) : start])
+            if self._strike("indefinite-block"):
+                body = block[1] + b"#0" + reply[start:stop]
+            elif self._strike("unterminated-block"):
+                return reply[:stop]
+            elif self._strike("twice-terminated-block"):
+                endings = 2
+        ending = next((ending for name, ending in _ENDINGS.items() if self._strike(name)), b"\n")
+        return body + ending * endings

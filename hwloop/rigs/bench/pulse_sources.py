@@ -28,6 +28,9 @@ class PulseSource(Protocol):
 
     def turn_off(self) -> None: ...
 
+    def halt(self) -> None:
+        """From any thread: stop playing, for good."""
+
     def close(self) -> None: ...
 
 
@@ -54,6 +57,9 @@ class BoardSource:
         self._board.play(self._times, self._width, pins=(), tail=2 * self._width)
 
     def turn_off(self) -> None:
+        pass
+
+    def halt(self) -> None:
         pass
 
     def close(self) -> None:

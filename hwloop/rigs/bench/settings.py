@@ -12,6 +12,7 @@ from analysis.core.quantities import parse_positive
 from analysis.core.records import Tap
 from circuits.parameters.circuit import PULSE_VOLTS
 from hwloop.instruments.families import GENERATORS, SCOPES
+from hwloop.instruments.generator import KEEP_TRYING
 
 FORMAT = 1
 KEYS = ("timeout", "visa", "generator", "board", "scope", "simulation")
@@ -27,6 +28,7 @@ class GeneratorSettings:
     output: int
     limit: float
     pulse: float
+    keep_trying: float
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,9 @@ def read_settings(path: PathLike, table: Mapping[str, Any]) -> BenchSettings:
 
 
 def _generator(where: str, given: object) -> GeneratorSettings:
-    table = check_table(where, given, ("address", "driver", "output", "limit", "pulse"))
+    table = check_table(
+        where, given, ("address", "driver", "output", "limit", "pulse", "keep_trying")
+    )
     if "limit" not in table:
         raise InputError(f'{where} needs the most volts that the circuit may get, as limit = "6V".')
     return GeneratorSettings(
@@ -87,6 +91,7 @@ def _generator(where: str, given: object) -> GeneratorSettings:
         check_count(f"The output in {where}", table.get("output", 1), 1, 2),
         parse_positive(table["limit"], "V", name=f"The limit in {where}"),
         parse_positive(table.get("pulse", PULSE_VOLTS), "V", name=f"The pulse in {where}"),
+        parse_positive(table.get("keep_trying", KEEP_TRYING), "s", name=f"keep_trying in {where}"),
     )
 
 

@@ -11,15 +11,17 @@ from analysis.core.records import Waveform
 from hwloop.instruments.clock import Clock
 from hwloop.instruments.families import GENERATORS, SCOPES, driver_for
 from hwloop.instruments.generator import OutputStuckError
-from hwloop.instruments.link import Link, TrafficLog
+from hwloop.instruments.link import HaltedError, Link, TrafficLog
 from hwloop.instruments.scope import SCREEN_DIVISIONS, Setup, View
-from hwloop.instruments.signals import signals_unwind
+from hwloop.instruments.signals import guarded
 from hwloop.rigs.bench.fast_clock import FastClock
 from hwloop.rigs.bench.pulse_sources import BoardSource, PulseSource
 from hwloop.rigs.bench.settings import BenchSettings
 from hwloop.rigs.board.settings import BoardSettings
 
 _TRIES, _WIDENINGS = 3, 5
+# Lets a brief outage pass.
+_SECONDS_BETWEEN_TRIES = 1.0
 
 
 class Station:
@@ -47,10 +49,10 @@ class Station:
                 link = connect("generator", given.address)
                 kind = driver_for("generator", link.identity, GENERATORS, given.driver)
                 self.source = kind(link, given.output, given.limit, given.pulse)
+                self.source.keep_trying = given.keep_trying
             elif board is not None:
                 self.source = BoardSource(board)
             stack.callback(self.source.close)
-            # A run that was killed may have left it on.
             self.source.turn_off()
             link = connect("scope", settings.scope.address)
             self.scope = driver_for("scope", link.identity, SCOPES, settings.scope.driver)(link)
@@ -61,6 +63,7 @@ class Station:
             self._stack = stack.pop_all()
 
     def close(self) -> None:
+        self.scope.link.halted = True
         self._stack.close()
 
     def capture(
@@ -72,7 +75,7 @@ class Station:
         until nothing is clipped.
         """
         for _ in range(_WIDENINGS):
-            with self.clock.keeping_time():
+            with guarded(self._halt), self.clock.keeping_time():
                 views, waves = self._shoot_patiently(setup, load, rest)
             clipped = [n for n, wave in waves.items() if not views[n].contains(*extremes(wave))]
             if not clipped:
@@ -91,11 +94,12 @@ class Station:
         for _ in range(_TRIES - 1):
             try:
                 return self._shoot(setup, load, rest)
-            except OutputStuckError:
+            except (OutputStuckError, HaltedError):
                 raise
             except RigError as error:
                 log.warning("%s Trying again.", error)
                 self.notes.append(f"A record was taken again, because: {error}")
+                self.clock.sleep(_SECONDS_BETWEEN_TRIES)
         return self._shoot(setup, load, rest)
 
     def _shoot(
@@ -115,20 +119,24 @@ class Station:
         return views, scope.read(setup, forced=load is None)
 
     def _fire(self, setup: Setup, load: Callable[[], object], rest: float) -> bool:
-        with signals_unwind():
-            try:
-                load()
-                self.source.turn_on()
-                self.clock.sleep(rest)
-                if not self.scope.arm(setup):
-                    raise RigError(
-                        "The scope triggered before the stimulus was played. Look for noise on "
-                        f"channel {setup.trigger.channel}, or a circuit that fires by itself."
-                    )
-                self.source.fire()
-                return self.scope.wait(setup)
-            finally:
-                self.source.turn_off()
+        load()
+        try:
+            self.source.turn_on()
+            self.clock.sleep(rest)
+            if not self.scope.arm(setup):
+                raise RigError(
+                    "The scope triggered before the stimulus was played. Look for noise on "
+                    f"channel {setup.trigger.channel}, or a circuit that fires by itself."
+                )
+            self.source.fire()
+            return self.scope.wait(setup)
+        finally:
+            self.source.turn_off()
+
+    def _halt(self) -> None:
+        """Stop a shot from another thread. Its record is never read, as the burst was cut."""
+        self.scope.link.halted = True
+        self.source.halt()
 
 
 def extremes(wave: Waveform) -> tuple[float, float]:
