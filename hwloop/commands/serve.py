@@ -10,6 +10,7 @@ from analysis.core.files import read_text
 from hwloop.commands import Outcome, _options
 from hwloop.instruments.simulated.bench import BOARD, GENERATORS, HEADING, SCOPES, SimulatedBench
 from hwloop.instruments.simulated.faults import FAULTS
+from hwloop.instruments.simulated.server import PROTOCOLS
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -27,6 +28,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--ports", metavar="5025,5555", help="of generator and scope (default: any)"
     )
     parser.add_argument("--seed", type=int, default=0, help="picks the build and the noise")
+    parser.add_argument("--protocol", choices=PROTOCOLS, default="socket", help="(default: socket)")
+    parser.add_argument("--used", action="store_true", help="start as the last person left them")
+    parser.add_argument("--real-time", action="store_true", help="take as long as real ones")
     parser.add_argument(
         "--inject",
         action="append",
@@ -49,6 +53,9 @@ def run(args: Namespace) -> Outcome:
         seed=args.seed,
         part_tolerance=args.part_tolerance,
         ports=_ports(args.ports or "0,0"),
+        used=args.used,
+        real_time=args.real_time,
+        protocol=args.protocol,
     ) as bench:
         for fault in args.inject:
             bench.inject(fault)

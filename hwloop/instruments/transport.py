@@ -27,13 +27,13 @@ class _BoundedSocket(socket.socket):
 
     deadline = patience = 0.0
 
-    def recv(self, *args: Any) -> bytes:  # type: ignore[override]
+    def recv(self, *args: Any) -> bytes:
         self._limit()
         if not (data := super().recv(*args)):
             raise ConnectionError("closed by the instrument")
         return data
 
-    def recv_into(self, *args: Any) -> int:  # type: ignore[override]
+    def recv_into(self, *args: Any) -> int:
         self._limit()
         if not (count := super().recv_into(*args)):
             raise ConnectionError("closed by the instrument")

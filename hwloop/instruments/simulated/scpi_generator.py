@@ -27,7 +27,7 @@ class SimulatedScpiGenerator(SimulatedGenerator):
     def declare(self) -> None:
         own, output = self.output_setting, self.output
         self.on("SYSTem:ERRor[:NEXT]?", self.next_error)
-        self.on("*TRG", lambda _: [self.fire(each) for each in self.outputs.values()])
+        self.on("*TRG", self._fire_both)
         own("OUTPut#:MODE", "gated", values.choice({"NORMal": False, "GATed": True}))
         self.on("OUTPut#:SYNC:POLarity", lambda r: self.sync_polarities.parse(r.text))
         own("OUTPut#:LOAD", "load", self.loads())
@@ -90,6 +90,10 @@ class SimulatedScpiGenerator(SimulatedGenerator):
             pattern, lambda r: self.set_level(self.output(r.index), name, values.number(r.text))
         )
         self.on(f"{pattern}?", lambda r: self.level(self.output(r.index), name))
+
+    def _fire_both(self, _: Request) -> None:
+        for output in self.outputs.values():
+            self.fire(output)
 
     def _set_edges(self, request: Request, seconds: float) -> None:
         output = self.output(request.index)

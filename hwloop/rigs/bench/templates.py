@@ -25,8 +25,8 @@ opamp = "RC4558"  # or "TL072"
 _BENCH = """\
 # The addresses below suit `nagumo serve {name} --ports 5025,5555`. Put your own in their place:
 #   LAN  "TCPIP::<host>::<port>::SOCKET"  Keysight and Siglent 5025, Rigol 5555, Tektronix 4000
-#        "TCPIP::<host>::INSTR"           VXI-11; prefer it for Siglent generators
-#   USB  "USB0::<maker>::<product>::<serial>::INSTR"  needs pyusb
+#        "TCPIP::<host>::INSTR"           VXI-11; prefer it for all Siglents
+#   USB  "USB0::<maker>::<product>::<serial>::INSTR"  needs pip install 'nagumo[usb]'
 format = {format}
 timeout = "10s"  # for one reply
 # visa = "@ivi"  # an installed VISA library in place of pyvisa-py
