@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from analysis.core.errors import check_choice
+from analysis.core.errors import InputError, check_choice
 from analysis.core.files import check_table
 from analysis.core.records import Floats, Tap
 from circuits.lines.layout import CHAIN, FILE_KEYS, MAX_STAGES, Layout, read_layout
@@ -50,6 +50,9 @@ class Line(StagedLine):
         check_choice("topology", self.topology, TOPOLOGIES)
         super().__post_init__()
         check_complete(f"A {self.topology} line", self.design.parts, self.parts)
+        for stage, own in self.overrides.items():
+            for part in set(own) & set(self.design.shared):
+                raise InputError(f"All stages share {part}. Write {part}, and not {stage}.{part}.")
 
     @property
     def design(self) -> Topology:
@@ -71,6 +74,12 @@ class Line(StagedLine):
             return replace(line, opamp=opamp_from_setting(changes["opamp"], Path()))
         return line
 
+    def with_values(self, values: Mapping[str, Floats]) -> Self:
+        """A copy with one value per stage. A part that all stages share takes the first."""
+        shared = {name: values[name][0] for name in self.design.shared if name in values}
+        own = {name: each for name, each in values.items() if name not in shared}
+        return super().with_values(own).changed(shared)
+
     @classmethod
     def from_table(cls, table: Mapping[str, Any], folder: Path) -> Self:
         keys = ("name", "topology", "stages", "parts", "stage", "common", "opamp", *FILE_KEYS)
@@ -79,19 +88,21 @@ class Line(StagedLine):
         check_choice("topology", topology, TOPOLOGIES)
         parts = check_table("[parts]", table.get("parts", {}), TOPOLOGIES[topology].parts)
         common = check_table("[common]", table.get("common", {}), cls.common_units)
+        usual_opamp = "MCP6004" if TOPOLOGIES[topology].on_usb else "RC4558"
         return cls(
             name=table["name"],
             topology=topology,
             stages=parse_count(table.get("stages", 20), "stages", MAX_STAGES),
             parts={name: parse_within(parts[name], PARTS[name].allowed, name) for name in parts},
-            opamp=opamp_from_setting(table.get("opamp", "RC4558"), folder),
+            opamp=opamp_from_setting(table.get("opamp", usual_opamp), folder),
         ).changed(common | read_layout(table) | repeated.read_overrides(table, "stage"))
 
     def to_table(self) -> dict[str, Any]:
         return self._table({"topology": self.topology, "opamp": self.opamp.to_setting()})
 
     def threshold(self, tap: Tap) -> float:
-        return self.overrides.get(int(tap), {}).get("Vs", self.parts["Vs"])
+        values: dict[str, Any] = {**self.parts, **self.overrides.get(int(tap), {})}
+        return float(self.design.converter(values).bias)
 
     @cached_property
     def plan(self) -> Plan:

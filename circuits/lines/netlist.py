@@ -3,20 +3,20 @@
 Ground is the stages' return, so node `v7` is the v of stage 7 in the equations at both levels.
 """
 
-from typing import Any
+from typing import Any, cast
 
 from analysis.core.errors import check_choice
-from circuits.lines import equations, joining, placing
+from circuits.lines import equations, joining, placing, usb_stage
 from circuits.lines.converter_stage import Coupling, coupling
 from circuits.lines.line import Line
 from circuits.lines.opamp_level import opamp_level
 from circuits.lines.parts import PARTS
-from circuits.lines.topologies import Active
+from circuits.lines.topologies import Active, Topology
 from circuits.spice import decks
 
 LEVELS = ("ideal", "opamp")
 # A clipped converter has corners to resolve, and a tunnel diode is smooth.
-_STEP_TIMES_RATE = {Active.CONVERTER: 0.3, Active.TUNNEL_DIODE: 1.8}
+_STEP_TIMES_RATE = {Active.CONVERTER: 0.3, Active.USB_CONVERTER: 0.3, Active.TUNNEL_DIODE: 1.8}
 _ELEMENTS = {"ohm": "R", "F": "C", "H": "L"}
 _TRANSISTOR = {"IS": 6.7e-15, "BF": 200, "VAF": 100, "CJE": 8e-12, "CJC": 4e-12}
 
@@ -43,6 +43,8 @@ def _ideal_line(netlist: Any, line: Line) -> None:
     values = {name: line.values(name).tolist() for name in line.parts}
     for n in range(1, line.stages + 1):
         _ideal_stage(netlist, line, n, {name: each[n - 1] for name, each in values.items()})
+    if line.design.integrators:
+        netlist.V("ref", "ref", 0, line.design.reference(cast(Any, line.parts)))
     joining.add_links(netlist, line, "v", "v")
     joining.add_stimulus(netlist, line, "v")
     rest = equations.rest_voltages(equations.coefficients(line))
@@ -50,7 +52,12 @@ def _ideal_line(netlist: Any, line: Line) -> None:
 
 
 def _opamp_line(netlist: Any, line: Line) -> None:
-    placing.add_stages(netlist, opamp_level(line))
+    built = opamp_level(line)
+    placing.add_stages(netlist, built)
+    if line.design.on_usb:
+        usb_stage.add_supply(netlist, line)
+        joining.add_stimulus(netlist, built, "v")
+        return
     _stimulus_coupling(netlist, coupling(line), "vp")
 
 
@@ -66,7 +73,7 @@ def _ideal_stage(netlist: Any, line: Line, n: int, p: dict[str, float]) -> None:
         upper, lower = branch.from_top
         _add_part(netlist, upper, n, node, f"{name}{n}", p)
         _add_part(netlist, lower, n, f"{name}{n}", 0, p)
-    netlist.B(f"g_{n}", 0, node, current_expression=_active_current(line.design.active, node, p))
+    netlist.B(f"g_{n}", 0, node, current_expression=_active_current(line.design, node, p))
     for name, gyrator in line.design.gyrators.items():
         # A gyrator whose follower is ideal. With an inductor in its place, ngspice's pivoting
         # fills the matrix in, and the run takes six times as long.
@@ -74,16 +81,25 @@ def _ideal_stage(netlist: Any, line: Line, n: int, p: dict[str, float]) -> None:
         _add_part(netlist, gyrator.store, n, node, inner, p)
         _add_part(netlist, gyrator.shunt, n, inner, 0, p)
         netlist.VCCS(f"{gyrator.series[1:]}_{n}", node, 0, node, inner, 1 / p[gyrator.series])
+    for name, each in line.design.integrators.items():
+        # An integrator whose op-amp is ideal. The inner node is its output's distance below ref.
+        inner = f"{name}{n}"
+        for part in (each.input, each.series):
+            _add_part(netlist, part, n, node, "ref", p)
+        for part in (each.feedback, each.store):
+            _add_part(netlist, part, n, inner, 0, p)
+        netlist.VCCS(f"{each.input[1:]}_{n}", 0, inner, node, "ref", 1 / p[each.input])
+        netlist.VCCS(f"{each.series[1:]}_{n}", node, 0, inner, 0, 1 / p[each.series])
 
 
-def _active_current(active: Active, node: str, p: dict[str, float]) -> str:
-    if active is Active.TUNNEL_DIODE:
+def _active_current(design: Topology, node: str, p: dict[str, Any]) -> str:
+    if design.active is Active.TUNNEL_DIODE:
         u = f"(v({node})-({p['Vs']!r}))"
         return f"({u}-{u}*{u}*{u}/{3 * p['V0'] ** 2!r})/{p['R1']!r}"
-    gain = 1 + p["R6a"] / p["R6b"]
-    knee, far = p["Vc"] / gain, 100 * p["Vc"]
-    corners = [(-far, -p["Vc"]), (-knee, -p["Vc"]), (knee, p["Vc"]), (far, p["Vc"])]
-    table = ", ".join(f"{x + p['Vs']:.10g},{(y - x) / p['R1']:.10g}" for x, y in corners)
+    gain, limit, bias, centre = design.converter(p)
+    knee, far, lift = limit / gain, 100 * limit, centre - bias
+    corners = [(-far, -limit), (-knee, -limit), (knee, limit), (far, limit)]
+    table = ", ".join(f"{x + bias:.10g},{(y - x + lift) / p['R1']:.10g}" for x, y in corners)
     return f"pwl(v({node}), {table})"
 
 

@@ -8,9 +8,13 @@ from circuits.lines.line import Line
 from circuits.lines.opamp_line import OpampLine
 from circuits.lines.subcircuit_line import SubcircuitLine
 from circuits.lines.topologies import Active
+from circuits.lines.usb_stage import usb_line
 from circuits.parameters.circuit import Circuit
 
-_STAGES: dict[Active, Callable[[Line], OpampLine]] = {Active.CONVERTER: converter_line}
+_STAGES: dict[Active, Callable[[Line], OpampLine]] = {
+    Active.CONVERTER: converter_line,
+    Active.USB_CONVERTER: usb_line,
+}
 
 
 def opamp_level(circuit: Circuit) -> SubcircuitLine:

@@ -44,6 +44,6 @@ PARTS = {
     "Czf": Part(FARADS, "slow integrator capacitor"),
     "Rzo": Part(OHMS, "slow integrator output"),
     "Vdd": Part(POSITIVE_VOLTS, "supply, for all stages"),
-    "Rhi": Part(OHMS, "reference divider, upper; one for all stages"),
-    "Rlo": Part(OHMS, "reference divider, lower; one for all stages"),
+    "Rhi": Part(OHMS, "reference divider, upper, for all stages"),
+    "Rlo": Part(OHMS, "reference divider, lower, for all stages"),
 }

@@ -215,7 +215,7 @@ _DIODE = Scales(
 )  # fmt: skip
 _USB_QUICK = Scales(
     coupling_time=0.726e-3, periods=(18, 20, 21, 22, 24, 27, 30, 40, 60), mean=25, sd=1,
-    width=0.5, rise=0.5, memory=100, stage_delay=3.0, amperes=0.25e-3, ohms=33e3,
+    width=0.5, rise=0.5, memory=100, stage_delay=3.0, amperes=0.18e-3, ohms=33e3,
 )  # fmt: skip
 _USB_SLOW = _USB_QUICK._replace(periods=_SLOW.periods, mean=60, sd=10, memory=600)
 _RECOVERY = Gyrator("C2", "R2", "R3")

@@ -4,7 +4,7 @@ Its netlists, schematic, parts list and circuit board are all made from these ta
 `vdd`, `ref` and `gnd` run along the whole line. In a stage, every other net is the stage's own.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from circuits.lines.topologies import Topology
@@ -14,8 +14,8 @@ STAGES_PER_BOARD = 10
 RAILS = ("vdd", "ref", "gnd")
 # The stimulus diode's saturation current and emission coefficient: 0.6 V at 1 mA.
 DIODE = (2.5e-9, 1.8)
-# Across Rstim, on average, while stage 1 rises.
-_STIMULUS_VOLTS = 1.2
+# Across Rstim, on average, during a stimulus pulse.
+_STIMULUS_VOLTS = 0.85
 
 
 class Component(NamedTuple):
@@ -69,10 +69,11 @@ STAGE = (
     Component("R7", ("v", "z")),
     Component("C4", ("z", "gnd")),
 )
-# Once for a line, on its first board. `usb` is the Uno's 5V pin.
+# On each board. `usb` is the Uno's 5V pin. Chained boards share it and the rails, so their filters
+# and dividers lie side by side. The filter forgets within 5 ms, or it would be a slow variable.
 SUPPLY = (
-    Component("Rdd", ("usb", "vdd"), 10.0),
-    Component("Cdd", ("vdd", "gnd"), 470e-6),
+    Component("Rdd", ("usb", "vdd"), 22.0),
+    Component("Cdd", ("vdd", "gnd"), 220e-6),
     Component("Rhi", ("vdd", "ref")),
     Component("Rlo", ("ref", "gnd")),
     Component("Cref", ("ref", "gnd"), 100e-9),
@@ -90,9 +91,7 @@ TAP = (
 )
 
 
-def fitted(
-    components: tuple[Component, ...], values: Mapping[str, float]
-) -> dict[Component, float]:
+def fitted(components: Iterable[Component], values: Mapping[str, float]) -> dict[Component, float]:
     """Those of `components` that have a value, from `values` or of their own."""
     found = {each: values.get(each.name, each.value) for each in components}
     return {each: value for each, value in found.items() if value is not None}
@@ -108,6 +107,10 @@ def working_components(design: Topology) -> Iterator[Component]:
     for each in STAGE:
         if each.name == "Cg" or (each.name in design.parts and each.name != "r"):
             yield each
+
+
+def boards(stages: int) -> int:
+    return -(-stages // STAGES_PER_BOARD)
 
 
 def stimulus_ohms(amperes: float) -> float:

@@ -79,6 +79,8 @@ class Batch:
             ],
             axis=-1,
         )
+        for name in self.line.design.shared:
+            errors[names.index(name)] = errors[names.index(name), 0]
         values = {
             name: self.line.values(name)[:, None] * (1 + self.shares.get(name, 0) * error)
             for name, error in zip(names, errors, strict=True)
@@ -91,7 +93,7 @@ class Batch:
                     for n, built in zip(self.numbers, values["r"].T, strict=True)
                 ]
             )
-        return values | {"Vs": values["Vs"] + self.shift}
+        return values | {"Vs": values["Vs"] + self.shift} if "Vs" in values else values
 
     def lines(self) -> list[Line]:
         values = self.values()

@@ -92,7 +92,7 @@ def tolerance(
             nominal_c0=float(c0[0]),
             c0=c0[1:],
             parts=_part_effects(everyone, found, pool),
-            bias=_bias_window(everyone, found, pool),
+            bias=_bias_window(everyone, found, pool) if "Vs" in line.parts else None,
         )
 
 

@@ -34,7 +34,7 @@ def plot_spread(
 ) -> Figure:
     """`curve` sums up the `delays`, which are by period and build."""
     figure, panels = new_figure(2, 2)
-    _bias(panels[0], bias, line.parts["Vs"])
+    _bias(panels[0], bias, line.parts.get("Vs"))
     _parts(panels[1], parts, share_working)
     _dispersion(panels[2], curve, delays, line.units)
     _c0(panels[3], c0, nominal_c0)
@@ -53,10 +53,10 @@ def _c0(axes: Any, c0: Floats, nominal: float) -> None:
     axes.locator_params(axis="x", nbins=5)
 
 
-def _bias(axes: Any, bias: BiasWindow | None, present: float) -> None:
+def _bias(axes: Any, bias: BiasWindow | None, present: float | None) -> None:
     axes.set(title="Yield against the bias", xlabel="Vs, V", ylabel="builds, %", ylim=(0, 100))
-    if bias is None:
-        _say(axes, "No bias works")
+    if bias is None or present is None:
+        _say(axes, "No bias to trim" if present is None else "No bias works")
         return
     order = [Behaviour.PROPAGATION, Behaviour.BLOCK, Behaviour.REST, Behaviour.OSCILLATION]
     shares = [100 * (bias.behaviour == each).mean(axis=1) for each in order]

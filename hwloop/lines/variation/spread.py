@@ -139,7 +139,7 @@ class Spread(Result):
         if self.parts and self.nominal.works[0]:
             names = [f"{e.part} ({PARTS[e.part].role})" for e in self.parts[:3]]
             lines.append(f"The parts that matter most: {', '.join(names)}.")
-        return [*lines, self._bias_finding()]
+        return [*lines, self._bias_finding()] if "Vs" in self.line.parts else lines
 
     def _bias_finding(self) -> str:
         def span(ends: tuple[float, float]) -> str:
