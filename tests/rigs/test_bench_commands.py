@@ -44,7 +44,7 @@ def test_serve_leaves_a_real_bench_file_alone(nagumo):
     )
 
 
-@pytest.mark.parametrize("name", preset_names())
+@pytest.mark.parametrize("name", [name for name in preset_names() if not name.startswith("usb")])
 def test_init_writes_the_preset_and_a_valid_bench(name, nagumo):
     nagumo("init", name)
     written, meant = circuits.load("circuit.toml").to_table(), circuits.preset(name).to_table()

@@ -3,6 +3,7 @@
 from analysis.core.quantities import format_quantity
 from circuits.lines.line import Line
 from circuits.lines.parts import PARTS
+from circuits.lines.usb import STAGES_PER_BOARD
 from circuits.parameters.catalog import FORMAT, to_toml
 from circuits.parameters.circuit import Circuit, Medium
 from hwloop.rigs.bench import settings
@@ -12,8 +13,8 @@ _LINE = """\
 format = {format}
 preset = "{name}"  # gives whatever is left out below
 name = "my-{name}"
-stages = {stages}
-opamp = "RC4558"  # or "TL072"
+{stages}
+{opamp}
 
 [parts]  # in every stage
 {parts}
@@ -21,6 +22,18 @@ opamp = "RC4558"  # or "TL072"
 # One stage's own values. Stages count from 1.
 # [stage.7]
 # C1 = "130n"
+"""
+_BOARD = """\
+# An Arduino Uno as the whole bench. Load it first: nagumo firmware flash --port /dev/ttyACM0
+format = {format}
+
+[board]
+port = "python"  # a simulated Uno and line. Put yours in its place: "/dev/ttyACM0" or "COM3"
+clock_ppm = 0  # from nagumo firmware calibrate
+
+[board.taps]  # pin = the stage whose `out` it is wired to
+D2 = 3
+D8 = 8
 """
 _BENCH = """\
 # The addresses below suit `nagumo serve {name} --ports 5025,5555`. Put your own in their place:
@@ -56,10 +69,15 @@ def circuit_file(circuit: Circuit) -> str:
         for name, value in circuit.parts.items()
     }
     parts = "\n".join(f"{entry:<18}# {PARTS[name].role}" for name, entry in entries.items())
-    return _LINE.format(format=FORMAT, name=circuit.name, stages=circuit.stages, parts=parts)
+    stages, opamp = f"stages = {circuit.stages}", 'opamp = "RC4558"  # or "TL072"'
+    if circuit.design.on_usb:
+        stages, opamp = f"stages = {STAGES_PER_BOARD}  # one board", 'opamp = "MCP6004"'
+    return _LINE.format(format=FORMAT, name=circuit.name, stages=stages, opamp=opamp, parts=parts)
 
 
 def bench_file(circuit: Circuit) -> str:
+    if isinstance(circuit, Line) and circuit.design.on_usb:
+        return _BOARD.format(format=settings.FORMAT)
     channels = '1 = 1\n2 = 2\n3 = 3\n4 = "sync"  # the generator\'s Sync socket'
     if isinstance(circuit, Medium):
         channels = "\n".join(f"{n} = {round(tap)}" for n, tap in enumerate(circuit.plan.taps, 1))
