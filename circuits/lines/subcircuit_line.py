@@ -6,14 +6,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self, cast
 
+import numpy as np
+
 from analysis.core.errors import InputError
 from analysis.core.files import check_table
-from analysis.core.records import Tap
+from analysis.core.records import Floats, Tap
 from circuits.lines.layout import CHAIN, FILE_KEYS, MAX_STAGES, Layout, is_layout_key, read_layout
 from circuits.lines.stage import Stage
 from circuits.lines.staged import Injection, StagedLine
 from circuits.parameters import repeated
-from circuits.parameters.circuit import Plan, check_complete
+from circuits.parameters.circuit import PULSE_VOLTS, Plan, check_complete
 from circuits.parameters.ranges import OHMS, VOLTS, Range, parse_count, parse_within
 
 SPECIMEN_STAGES = 8
@@ -156,6 +158,16 @@ class SubcircuitLine(StagedLine):
     @cached_property
     def plan(self) -> Plan:
         return cast(Plan, self._job("survey.plan")(self))
+
+    @cached_property
+    def model(self) -> Any:
+        """The compiled line at rest, kept for all the runs that follow."""
+        return self._job("model.Model")(self)
+
+    def pulses(self, stimulus: Floats) -> tuple[Floats, Floats]:
+        """When the generator's voltage changes, and to what, for a pulse at each time."""
+        changes = np.column_stack([stimulus, stimulus + self.width]).ravel()
+        return changes, np.tile([PULSE_VOLTS, 0.0], len(stimulus))
 
     def _spelled(self, key: str) -> str:
         """SPICE's names know no case."""

@@ -62,6 +62,12 @@ class Circuit(ABC):
         respond = self._job("model.respond", "has no analog input. It takes pulse trains only.")
         return cast(Recording, respond(self, drive, self.check_taps(taps), dt))
 
+    @property
+    def solver(self) -> str:
+        """What runs the model: "compiled", or "ngspice" for a stage that cannot be compiled."""
+        choose = kinds.find(self.kind, "model.solver")
+        return str(choose(self)) if choose else "compiled"
+
     def netlist(self, level: str = "ideal") -> Any:
         """A PySpice `Circuit` with no stimulus: input at node `in`, taps at `tap_node`."""
         return self._job("netlist.build", _NO_NETLIST)(self, level)

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 class Kind(NamedTuple):
     """Names under `circuits`: a class, then modules whose functions take the circuit first.
 
-    `model` has `simulate`, `respond` or both. `netlist` has `build`, `standalone_deck` and, unless
+    `model` has `simulate`, `respond` or both, and perhaps `solver`.
+    `netlist` has `build`, `standalone_deck` and, unless
     the circuit states its own `spice_step`, `longest_step`. `reduction` has `reduce`. `survey` has
     `character` and `plan`, for a circuit whose scales only a simulation can tell.
     """
@@ -28,6 +29,7 @@ KINDS = {
     "line": Kind("lines.line.Line", "lines.model", "lines.netlist"),
     "subcircuit-line": Kind(
         "lines.subcircuit_line.SubcircuitLine",
+        model="lines.subcircuit_model",
         netlist="lines.subcircuit_netlist",
         survey="lines.survey",
     ),

@@ -56,9 +56,9 @@ def periodic_source(period: float, width: float, pulses: int) -> str:
     return pulse_source(period * np.arange(pulses) + 5 * width, width)
 
 
-def pulse_source(times: Floats, width: float) -> str:
+def pulse_source(times: Floats, width: float, edge_share: float = _EDGE_SHARE) -> str:
     """A train that needs no file beside the deck."""
-    edge = _EDGE_SHARE * width
+    edge = edge_share * width
     rows = [
         f"+ {t:.12g} 0 {t + edge:.12g} {PULSE_VOLTS:g} "
         f"{t + width:.12g} {PULSE_VOLTS:g} {t + width + edge:.12g} 0"

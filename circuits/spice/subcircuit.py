@@ -38,6 +38,8 @@ class Value(NamedTuple):
     parameter: str
     # As the file has it. It may name other parameters.
     formula: str
+    # Whether it is one element's value, and nothing else depends on it.
+    is_element: bool = False
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,11 @@ class Subcircuit:
                     f"+ {each.parameter}={given[name]!r}" for name, each in self.values.items()
                 ]
         return "\n".join(lines)
+
+    def adjustable_cards(self) -> Iterator[Card]:
+        """Those of `adjustable`, less the parameters that `values` stand for."""
+        made = self._made.adjustable
+        return replace(made, shared=[c for c in made.shared if c.kind != ".param"]).cards()
 
     def dependents(self, given: Mapping[str, float], changed: set[str]) -> dict[str, float]:
         """The new values of those whose formulas name one of `changed`, which are in `given`."""
@@ -212,7 +219,7 @@ class _Adjustable:
         parameter = re.sub(r"\W", "_", name) + "_value"
         while any(each.parameter.lower() == parameter.lower() for each in self.values.values()):
             parameter += "_"
-        self.values[name] = Value(value, unit, parameter, formula)
+        self.values[name] = Value(value, unit, parameter, formula, bool(unit))
         return f"{{{parameter}}}"
 
     def _with_models(self, definition: Definition) -> Definition:

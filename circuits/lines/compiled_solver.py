@@ -1,0 +1,73 @@
+"""A line of subcircuits, handed to the stage compiler."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from analysis.core.records import Floats, Tap
+from circuits.lines.flat_values import flat_values
+from circuits.lines.network import LINKS
+from circuits.lines.subcircuit_line import SubcircuitLine
+from circuits.numerics.compiler.simulation import Simulation
+from circuits.numerics.compiler.wiring import Probe, Source, Wiring
+from circuits.parameters.flat_stage import Unsupported
+
+# As for a recorded waveform: a share of the way from the threshold to the rest or the peak.
+_HYSTERESIS = 0.3
+
+
+def start(
+    line: SubcircuitLine,
+    tolerance: float,
+    *,
+    values: Mapping[str, Floats] | None = None,
+    near: Simulation | None = None,
+    must_rest: bool = False,
+) -> Simulation:
+    """The line at rest, with no probes. `values` replace parts, with one value for each stage."""
+    parts = {part: line.values(part) for part in line.parts} | dict(values or {})
+    flat, numbers = flat_values(line.stage, parts)
+    rest, peak = line.levels
+    return Simulation(
+        flat,
+        wiring(line, parts),
+        values=numbers,
+        tolerance=tolerance,
+        swing=abs(peak - rest),
+        near=near,
+        must_rest=must_rest,
+    )
+
+
+def wiring(line: SubcircuitLine, parts: Mapping[str, Floats]) -> Wiring:
+    if line.layout.closes_at or line.layout.shock:
+        raise Unsupported("The compiler lacks timed links and a second stimulus.")
+    stage, injection = line.stage, line.injection
+    return Wiring(
+        stages=line.stages,
+        inlet=stage.pin(stage.inlet).lower(),
+        outlet=stage.pin(stage.outlet).lower(),
+        links=[(a - 1, b - 1) for a, b in line.network.links.tolist()],
+        resistances=parts[LINKS] if LINKS in parts else line.network.ohms(parts["r"]),
+        supplies={
+            pin.lower(): 0.0 if role == "gnd" else parts[role]
+            for pin, role in zip(stage.subcircuit.pins, stage.roles, strict=True)
+            if role in ("gnd", *stage.supplies) and pin != "0"
+        },
+        sources=[Source(n - 1, injection.ohms, injection.diode) for n in line.layout.inputs],
+    )
+
+
+def probes(line: SubcircuitLine, taps: Sequence[Tap]) -> list[Probe]:
+    node, (rest, peak) = line.stage.pin(line.stage.tap).lower(), line.levels
+    found = []
+    for tap in taps:
+        level = line.threshold(tap)
+        room = min(abs(level - rest), abs(peak - level))
+        found.append(Probe(int(tap) - 1, node, level, level - _HYSTERESIS * room))
+    return found
+
+
+def source_levels(line: SubcircuitLine, volts: Floats) -> Floats:
+    """What each of the line's sources gives at each of the generator's voltages."""
+    return np.repeat(line.injection.levels(volts)[:, None], len(line.layout.inputs), axis=1)
