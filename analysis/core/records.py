@@ -1,5 +1,6 @@
 """The records that pass between rigs, estimators and plots."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias, cast
 
@@ -12,6 +13,7 @@ from analysis.core.quantities import format_quantity
 Floats: TypeAlias = NDArray[np.float64]
 # A place along a medium: a stage number counted from 1, or a distance in the medium's own unit.
 Tap: TypeAlias = float
+_TIME_LABELS = {0: "s", -3: "ms", -6: "µs", -9: "ns", -12: "ps"}
 
 
 @dataclass(frozen=True)
@@ -21,16 +23,28 @@ class Units:
     time: str = "s"
     length: str = "stage"
     signal: str = "V"
+    # Seconds are shown in units of ten to this power.
+    time_exponent: int = field(default=-3, compare=False, repr=False)
+
+    @classmethod
+    def suiting(cls, seconds: float) -> "Units":
+        """Those in which times of about that many seconds read well."""
+        return cls(time_exponent=min(max(3 * math.floor(math.log10(2 * seconds) / 3), -9), 0))
 
     @property
     def time_scale(self) -> float:
         """What times are multiplied by in plots and printed tables."""
-        return 1e3 if self.time == "s" else 1.0
+        return 10.0**-self.time_exponent if self.time == "s" else 1.0
 
     @property
     def time_label(self) -> str:
         """The unit of times after `time_scale`."""
-        return "ms" if self.time == "s" else self.time or "time units"
+        return _TIME_LABELS[self.time_exponent] if self.time == "s" else self.time or "time units"
+
+    @property
+    def finer(self) -> "Units":
+        """For jitter, which is a thousand times smaller than the other times."""
+        return replace(self, time_exponent=self.time_exponent - 3)
 
     def format_time(self, value: float) -> str:
         return format_quantity(value, self.time)

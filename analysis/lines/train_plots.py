@@ -69,7 +69,7 @@ def plot_jitter(curves: Sequence[tuple[str, Jitter]], units: Units) -> Figure:
     """The variance of the delay against distance, with the fitted law; and that of intervals."""
     periodic = np.isfinite(curves[0][1].interval_sd).all()
     figure, panels = new_figure(1, 1 + int(periodic))
-    scale, time = (1e6, "µs") if units.time else (1.0, units.time_label)
+    scale, time = units.finer.time_scale, units.finer.time_label
     for colour, (label, found) in zip(COLOURS, curves, strict=False):
         style = {"fmt": "o", "ms": 4, "color": colour}
         sd, error = found.sd * scale, found.sd_error * scale

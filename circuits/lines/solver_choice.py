@@ -18,7 +18,7 @@ from circuits.spice import decks
 from circuits.spice.memo import remembered
 
 # Of a delay: how far the two solvers may be apart, and how much looser steps may add.
-_MISMATCH, _STEP_ERROR = 3e-3, 1.5e-3
+_MISMATCH, _STEP_ERROR = 2e-3, 2.7e-3
 # Of the swing: how far their resting levels, and their waveforms on average, may be apart.
 _LEVEL_MISMATCH = 0.01
 _TIGHT = 3e-5

@@ -10,7 +10,7 @@ import numpy as np
 
 from analysis.core.errors import InputError
 from analysis.core.files import check_table
-from analysis.core.records import Floats, Tap
+from analysis.core.records import Floats, Tap, Units
 from circuits.lines.layout import CHAIN, FILE_KEYS, MAX_STAGES, Layout, is_layout_key, read_layout
 from circuits.lines.stage import Stage
 from circuits.lines.staged import Injection, StagedLine
@@ -57,6 +57,10 @@ class SubcircuitLine(StagedLine):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_complete(f"A line of {self.stage.subcircuit.name}", self.ranges, self.parts)
+
+    @property
+    def units(self) -> Units:
+        return Units.suiting(10 * self.width)
 
     @property
     def ranges(self) -> Mapping[str, Range]:

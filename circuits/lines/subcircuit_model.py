@@ -36,7 +36,13 @@ class Model:
         return () if self.at_rest else (f"{slower} {self._reason}",)
 
     def run(
-        self, changes: Floats, volts: Floats, taps: Sequence[Tap], stop: float, keep: float, dt: float
+        self,
+        changes: Floats,
+        volts: Floats,
+        taps: Sequence[Tap],
+        stop: float,
+        keep: float,
+        dt: float,
     ) -> Recording | None:
         """The generator is at `volts[k]` from `changes[k]` on. None leaves the run to ngspice."""
         if (at_rest := self.at_rest) is None:

@@ -11,6 +11,7 @@ import numpy as np
 from analysis.core.errors import InputError, check_count
 from analysis.core.quantities import parse_quantity
 from analysis.core.records import Tap
+from circuits.lines.opamp_level import opamp_level
 from circuits.parameters.catalog import load, preset_names
 from hwloop.rigs.opening import RIG_NAMES
 from hwloop.rigs.rig import Rig
@@ -106,10 +107,22 @@ def circuit_from(args: Namespace) -> Any:
 
 def build_from(args: Namespace) -> Any:
     """What `--build` and `--fault` put on the virtual bench, or None."""
-    if not (args.build or args.fault):
+    if not (args.build or args.fault or getattr(args, "level", "") == "opamp"):
         return None
-    return (load(args.build) if args.build else circuit_from(args)).changed(
-        changes_from(args.fault)
+    build, faults = load(args.build) if args.build else circuit_from(args), changes_from(args.fault)
+    return opamp_level(build, faults) if at_opamp_level(args) else build.changed(faults)
+
+
+def at_opamp_level(args: Namespace) -> bool:
+    return getattr(args, "on", "") == "virtual-opamp" or getattr(args, "level", "") == "opamp"
+
+
+def add_level(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--level",
+        choices=("ideal", "opamp"),
+        default="ideal",
+        help="a preset's ideal parts (the default), or its op-amp circuit as it would be built",
     )
 
 

@@ -7,12 +7,7 @@ from hwloop.commands import Outcome, _options
 
 def add_arguments(parser: ArgumentParser) -> None:
     _options.add_circuit(parser)
-    parser.add_argument(
-        "--level",
-        choices=("ideal", "opamp"),
-        default="ideal",
-        help="ideal parts (the default), or the op-amp circuit as it would be built",
-    )
+    _options.add_level(parser)
 
 
 def run(args: Namespace) -> Outcome:

@@ -39,6 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help=f"a lasting fault of the bench: {', '.join(FAULTS)}",
     )
     _options.add_build(parser)
+    _options.add_level(parser)
 
 
 def run(args: Namespace) -> Outcome:

@@ -176,8 +176,8 @@ class JitterRun(LineRun):
 
     @property
     def _variance_unit(self) -> Unit:
-        scale, name = (1e12, "µs²") if self.units.time else (1.0, "time units²")
-        return Unit(f"{name} per {self.units.length}", scale)
+        fine = self.units.finer
+        return Unit(f"{fine.time_label}² per {fine.length}", fine.time_scale**2)
 
     def _with_error(self, value: float, error: float) -> str:
         show = self.units.format_time

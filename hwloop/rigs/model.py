@@ -1,33 +1,53 @@
 """The rig that integrates a circuit's own equations."""
 
 from collections.abc import Sequence
+from typing import cast
 
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from analysis.timing.trains import MAX_SEED, seeded
+from circuits.lines.opamp_level import opamp_level
 from circuits.numerics.threads import map_on_cores
-from circuits.parameters.circuit import Circuit
+from circuits.parameters.circuit import Circuit, Medium
 from hwloop.rigs.rig import Rig, RigOptions, Source
 
 
 class ModelRig(Rig):
+    """`simulated` is the circuit that is run."""
+
+    name = "model"
+
     def __init__(self, circuit: Circuit, options: RigOptions) -> None:
         super().__init__(circuit, options)
+        self.simulated = self._at_level(circuit)
         # A noisy medium gets fresh noise in every train, the same in every run of one seed.
         self._seeds = seeded(options.seed)
 
     @property
     def source(self) -> Source:
-        return Source("model", simulated=True, details={"seed": str(self.options.seed)})
+        details = {"seed": str(self.options.seed), "solver": self.simulated.solver}
+        return Source(self.name, simulated=True, details=details)
 
     def drive(self, signal: Waveform, taps: Sequence[Tap]) -> Recording:
-        return self.circuit.respond(signal, self.circuit.check_taps(taps))
+        return self.simulated.respond(signal, self.circuit.check_taps(taps))
+
+    def _at_level(self, circuit: Circuit) -> Circuit:
+        return circuit
 
     def _play(self, stimulus: Floats, taps: tuple[Tap, ...], keep: float) -> Recording:
-        seed = int(self._seeds.integers(MAX_SEED))
-        return self.medium.simulate(stimulus, taps, keep=keep, seed=seed)
+        return self._simulate(stimulus, taps, keep, int(self._seeds.integers(MAX_SEED)))
 
     def _play_each(self, trains: list[Floats], taps: tuple[Tap, ...]) -> list[Recording]:
         jobs = [(train, int(self._seeds.integers(MAX_SEED))) for train in trains]
-        return map_on_cores(
-            lambda job: self.medium.simulate(job[0], taps, seed=job[1]), jobs, "model"
-        )
+        return map_on_cores(lambda job: self._simulate(job[0], taps, 0.0, job[1]), jobs, self.name)
+
+    def _simulate(
+        self, stimulus: Floats, taps: tuple[Tap, ...], keep: float, seed: int
+    ) -> Recording:
+        return cast(Medium, self.simulated).simulate(stimulus, taps, keep=keep, seed=seed)
+
+
+class OpampModelRig(ModelRig):
+    name = "model-opamp"
+
+    def _at_level(self, circuit: Circuit) -> Circuit:
+        return opamp_level(circuit)

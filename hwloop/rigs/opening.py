@@ -14,9 +14,11 @@ from hwloop.rigs.rig import Rig, RigOptions
 # needs slow imports of its own.
 RIGS = {
     "model": "hwloop.rigs.model:ModelRig",
+    "model-opamp": "hwloop.rigs.model:OpampModelRig",
     "spice": "hwloop.rigs.spice:SpiceRig",
     "spice-opamp": "hwloop.rigs.spice:OpampSpiceRig",
     "virtual": "hwloop.rigs.bench.virtual:VirtualRig",
+    "virtual-opamp": "hwloop.rigs.bench.virtual:OpampVirtualRig",
 }
 RIG_NAMES = tuple(RIGS)
 _BENCH_FILE = "hwloop.rigs.bench.rig:open_bench"
@@ -32,7 +34,10 @@ def open_rig(
     build: Circuit | None = None,
     part_tolerance: float | str = 0.01,
 ) -> Rig:
-    """Open `model`, `spice`, `spice-opamp`, `virtual` or the bench in a TOML file.
+    """Open `model`, `spice`, `virtual` or the bench in a TOML file.
+
+    `model-opamp`, `spice-opamp` and `virtual-opamp` run a preset's op-amp circuit in place of its
+    ideal one. A line of your own stage is the same at both levels.
 
     `seed` fixes a noisy model's noise and a virtual build's part errors. A bench keeps its
     traffic log and finished blocks in `folder`, and with `resume` takes up those it finds there.

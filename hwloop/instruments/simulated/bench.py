@@ -15,7 +15,7 @@ from analysis.core.quantities import parse_share
 from analysis.core.records import Tap
 from analysis.timing.trains import seeded
 from circuits.bvp.cell import TAPS, BvpCell
-from circuits.lines.line import Line
+from circuits.lines.staged import StagedLine
 from circuits.parameters.catalog import as_circuit
 from circuits.parameters.circuit import PULSE_VOLTS, Circuit
 from firmware_io.simulated.board import SimulatedBoard
@@ -61,15 +61,15 @@ class SimulatedBench:
     ) -> None:
         check_choice("protocol", protocol, PROTOCOLS)
         meant = as_circuit(circuit)
-        if not isinstance(meant, Line | BvpCell):
+        if not isinstance(meant, StagedLine | BvpCell):
             raise InputError(f"{meant.name} cannot be built on a bench. Use --on model.")
         source = None if generator == BOARD else _choose("generator", generator, GENERATORS)
         scope_kind, scope_model = _choose("scope", scope, SCOPES)
         self._probes = _probes(meant, taps, scope_kind.models[scope_model])
-        build = meant.built(parse_share(part_tolerance, "The part tolerance"), seeded(seed))
-        self._breadboard = Breadboard(build, self._probes, seed, real_time=real_time)
+        self._build = meant.built(parse_share(part_tolerance, "The part tolerance"), seeded(seed))
+        self._breadboard = Breadboard(self._build, self._probes, seed, real_time=real_time)
         self._breadboard.wired_output = check_count("The output", output, 1, 2)
-        self._limit = 6.0 if isinstance(meant, Line) else 10.0
+        self._limit = 6.0 if isinstance(meant, StagedLine) else 10.0
         servers: dict[str, Server] = {}
         with contextlib.ExitStack() as stack:
 
@@ -93,6 +93,11 @@ class SimulatedBench:
             self._breadboard.settled = lambda: all(server.settled for server in instruments)
             self._hands_address = serve(ProbeMover("hands", self._breadboard), "hands", 0)
             self._stack, self._has_board = stack.pop_all(), source is None
+
+    @property
+    def solver(self) -> str:
+        """What simulates the build: "compiled" or "ngspice"."""
+        return self._build.solver
 
     @property
     def output_on(self) -> bool:
@@ -181,7 +186,7 @@ def _choose(
 
 def _probes(circuit: Circuit, taps: Sequence[Tap] | None, channels: int) -> dict[int, Tap | str]:
     places: list[Tap | str]
-    if isinstance(circuit, Line):
+    if isinstance(circuit, StagedLine):
         places = list(circuit.check_taps(taps or sorted(set(circuit.plan.taps))))
     else:
         places = [*circuit.check_taps(taps or TAPS[: channels - 1]), SYNC]

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from analysis.core.records import Tap
+from circuits.lines.opamp_level import opamp_level
 from circuits.parameters.circuit import Circuit, Medium
 from hwloop.instruments.simulated.bench import SimulatedBench
 from hwloop.rigs.bench.rig import BenchRig
@@ -17,7 +18,7 @@ class VirtualRig(BenchRig):
 
     def __init__(self, circuit: Circuit, options: RigOptions) -> None:
         self._instruments = SimulatedBench(
-            options.build or circuit,
+            self._at_level(options.build or circuit),
             taps=sorted(set(circuit.plan.taps)) if isinstance(circuit, Medium) else None,
             seed=options.seed,
             part_tolerance=options.part_tolerance,
@@ -29,10 +30,14 @@ class VirtualRig(BenchRig):
             self._instruments.close()
             raise
 
+    def _at_level(self, circuit: Circuit) -> Circuit:
+        return circuit
+
     @property
     def source(self) -> Source:
         build = f"parts within {100 * self.options.part_tolerance:g} %, seed {self.options.seed}"
-        return replace(super().source, details=super().source.details | {"build": build})
+        own = {"build": build, "solver": self._instruments.solver}
+        return replace(super().source, details=super().source.details | own)
 
     @property
     def picture_taps(self) -> tuple[Tap, ...]:
@@ -44,3 +49,10 @@ class VirtualRig(BenchRig):
             super().close()
         finally:
             self._instruments.close()
+
+
+class OpampVirtualRig(VirtualRig):
+    name = "virtual-opamp"
+
+    def _at_level(self, circuit: Circuit) -> Circuit:
+        return opamp_level(circuit)
