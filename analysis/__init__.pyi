@@ -18,4 +18,6 @@ from .readers.train_files import read_train as read_train
 from .rings.modes import classify_ring as classify_ring
 from .timing.edges import find_edges as find_edges
 from .timing.pairing import match_pulses as match_pulses
+from .timing.pulses import Pulses as Pulses
+from .timing.pulses import find_pulses as find_pulses
 from .timing.spikes import find_spikes as find_spikes

@@ -79,6 +79,27 @@ def join_captures(recordings: Sequence[Recording], first: Tap, last: Tap) -> Rec
     )
 
 
+def shared_edges(sent: Floats, arrived: Floats, apart: float, span: tuple[float, float]) -> Floats:
+    """`sent`, if both taps have the same edges to within `apart`; or else none.
+
+    An edge that close to an end of the record's `span` may show at one tap only.
+    """
+    if not len(sent) or not len(arrived):
+        return np.empty(0)
+    lone = [_distances(own, other) > apart for own, other in ((sent, arrived), (arrived, sent))]
+    strays = np.concatenate([sent[lone[0]], arrived[lone[1]]])
+    return (
+        sent[~lone[0]] if (_distances(strays, np.array(span)) <= 3 * apart).all() else np.empty(0)
+    )
+
+
+def _distances(times: Floats, others: Floats) -> Floats:
+    """From each time to the nearest of the `others`."""
+    after = np.searchsorted(others, times)
+    beside = others[np.clip([after - 1, after], 0, len(others) - 1)]
+    return np.asarray(np.abs(beside - times).min(axis=0))
+
+
 def _wander(times: Floats, stride: int) -> float:
     """How much the time taken by `stride` pulses differs from that of the next as many."""
     changes = np.abs(times[2 * stride :] - 2 * times[stride:-stride] + times[: -2 * stride])

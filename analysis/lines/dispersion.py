@@ -33,11 +33,16 @@ class Dispersion:
 
     @property
     def speed(self) -> Floats:
-        return 1 / self.delay
+        return 1 / self._nonzero_delay
 
     @property
     def speed_error(self) -> Floats:
-        return self.delay_error / self.delay**2
+        return self.delay_error / self._nonzero_delay**2
+
+    @property
+    def _nonzero_delay(self) -> Floats:
+        """Edges that coincide give no speed."""
+        return np.where(self.delay == 0, np.nan, self.delay)
 
     @property
     def shortest_period(self) -> float | None:

@@ -1,15 +1,23 @@
 """Firing patterns: silence, beating, bursts and irregular firing, with their statistics."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from analysis.core.errors import InputError
 from analysis.core.records import Floats, Waveform
 from analysis.timing.averages import mean_or_nan, means_between
-from analysis.timing.edges import survey
-from analysis.timing.spikes import Spikes, find_spikes, group_bursts, least_period, noise_level
+from analysis.timing.levels import survey
+from analysis.timing.pulses import Pulses, find_pulses
+from analysis.timing.spikes import (
+    Spikes,
+    find_spikes,
+    group_bursts,
+    least_period,
+    noise_level,
+    spikes_of,
+)
 
 # Intervals that differ by less than this share are taken to be the same.
 JITTER = 0.02
@@ -17,6 +25,7 @@ JITTER = 0.02
 _HYSTERESIS = 0.02
 _LEAST_SWING = 0.01
 _NOISE_MARGIN = 4.0
+_MOST_TIME_DOWN = 0.2
 # There are bursts where the longest interval is this many times the shortest.
 _PAUSE_RATIO = 2.0
 _FEWEST_IRREGULAR = 12
@@ -40,6 +49,14 @@ class Firing:
     spikes_per_period: int | None = None
     period: float = math.nan
     bursts: tuple[Floats, ...] = ()
+    # The leading edges, and why their number is uncertain, if it is.
+    edges: Floats = field(default_factory=lambda: np.empty(0))
+    doubt: str | None = None
+
+    @property
+    def count(self) -> int | None:
+        """The number of spikes, unless it is in doubt."""
+        return None if self.doubt else len(self.spikes)
 
     @property
     def label(self) -> str:
@@ -101,12 +118,14 @@ def describe_firing(
     waveform: Waveform,
     *,
     threshold: float | None = None,
+    prominence: float | None = None,
     settle: float = 0.0,
     jitter: float = JITTER,
 ) -> Firing:
-    """Classify the upward spikes of `waveform`, once `settle` has passed since it began.
+    """Classify the spikes of `waveform`, once `settle` has passed since it began.
 
-    A spike crosses `threshold`, by default halfway between the extremes, and comes back.
+    A spike crosses `threshold` upwards and comes back. With no threshold, the spikes are those of
+    `find_pulses`; if their count is in doubt, the pattern is undecided.
     """
     start = waveform.t0 + settle
     late = waveform.window(start, math.inf)
@@ -115,10 +134,40 @@ def describe_firing(
             f"Channel {waveform.name!r} has too few samples after settling. "
             "Settle for less, or record for longer."
         )
-    whole, levels = survey(waveform), survey(late)
-    noise = _NOISE_MARGIN * noise_level(waveform)
-    band = max(_HYSTERESIS * (whole.high - whole.low), noise)
-    spikes = find_spikes(waveform, threshold=threshold, hysteresis=band, polarity="positive")
+    if threshold is None:
+        pulses = _spikes_either_way(waveform, prominence)
+    else:
+        whole = survey(waveform)
+        band = max(_HYSTERESIS * (whole.high - whole.low), _NOISE_MARGIN * noise_level(waveform))
+        pulses = find_pulses(
+            waveform,
+            threshold=threshold,
+            hysteresis=band,
+            prominence=prominence,
+            polarity="positive",
+        )
+    firing = replace(_pattern(pulses, late, start, threshold, jitter), edges=pulses.times)
+    if pulses.doubt:
+        known = firing.spikes, firing.steady, firing.level, firing.swing
+        return Firing("undecided", *known, edges=firing.edges, doubt=pulses.doubt)
+    return firing
+
+
+def _spikes_either_way(waveform: Waveform, prominence: float | None) -> Pulses:
+    """Spikes point up, unless the downward ones are as brief as those seen outside a cell."""
+    pulses = find_pulses(waveform, prominence=prominence)
+    if pulses.polarity == "negative":
+        ends = np.append(pulses.ends, waveform.end)
+        down = np.sum(ends[np.searchsorted(ends, pulses.times)] - pulses.times)
+        if down > _MOST_TIME_DOWN * (waveform.end - waveform.t0):
+            return find_pulses(waveform, prominence=prominence, polarity="positive")
+    return pulses
+
+
+def _pattern(
+    pulses: Pulses, late: Waveform, start: float, threshold: float | None, jitter: float
+) -> Firing:
+    spikes, whole, levels = spikes_of(pulses), survey(pulses.waveform), survey(late)
     steady = spikes.between(start)
     quarters = np.linspace(start, late.end, 5)
     before, last = (late.window(*quarters[k : k + 2]).values() for k in (2, 3))

@@ -63,7 +63,8 @@ def _read_pulse_rows(blocks: Iterator[Block], layout: Layout) -> list[Channel]:
             times[cells.get(places.get("recording", -1), "")][f"v{tap}" if staged else tap] += [
                 time
             ]
-    times.pop("snapshot", None)
+    for only_drawn in ("snapshot", "overview"):
+        times.pop(only_drawn, None)
     return [
         replace(pulse_channel(Column(replace(heading, name=name), np.sort(each)), 0), segment=part)
         for part, by_name in enumerate(times.values())

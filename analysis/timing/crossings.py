@@ -1,6 +1,6 @@
 """Where a waveform passes through a band of levels, found a block at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -22,11 +22,12 @@ def is_held(waveform: Waveform) -> bool:
 class Crossings:
     """Passages through the band, up and down by turns.
 
-    `before` is the last sample on one side and `after` the first on the other.
+    `before` is the last sample on one side and `after` the first on the other. Each passage has
+    its own entry in `levels`, so that the band can follow a baseline.
     """
 
     waveform: Waveform
-    threshold: float
+    levels: Floats
     before: NDArray[np.intp]
     after: NDArray[np.intp]
     rising: NDArray[np.bool_]
@@ -45,10 +46,14 @@ class Crossings:
             afters.append(places[changes + 1])
             ups.append(above[changes + 1])
         found = np.concatenate(befores), np.concatenate(afters), np.concatenate(ups)
-        return cls(waveform, threshold, *found)
+        return cls(waveform, np.full(len(found[0]), threshold), *found)
 
     def __len__(self) -> int:
         return len(self.rising)
+
+    def __getitem__(self, part: slice | NDArray[np.intp]) -> Self:
+        found = self.levels[part], self.before[part], self.after[part], self.rising[part]
+        return type(self)(self.waveform, *found)
 
     def stays(self) -> tuple[Floats, Floats]:
         """How long each whole stay above the band lasted, and each below it."""
@@ -69,24 +74,24 @@ class Crossings:
         long = np.flatnonzero(np.concatenate([[True], self._lengths() >= limit, [True]]))
         changed = np.diff(long) % 2 == 1
         first, last = long[:-1][changed], long[1:][changed] - 1
-        found = self.before[first], self.after[last], self.rising[first]
-        return type(self)(self.waveform, self.threshold, *found)
+        return replace(self[first], after=self.after[last])
 
     def times(self, rising: bool) -> Floats:
-        """The start of each passage, plus the time that it spends short of the threshold.
+        """The start of each passage, plus the time that it spends short of its level.
 
         On a clean edge this is linear interpolation; on a noisy one it averages all the crossings.
         """
         wave, sign = self.waveform, 1.0 if rising else -1.0
         before, after = self.before[self.rising == rising], self.after[self.rising == rising]
+        levels = self.levels[self.rising == rising]
         ends, waited = np.cumsum(after - before), np.zeros(len(before))
         total = int(ends[-1]) if len(ends) else 0
         for start in range(0, total, CHUNK):
             steps = np.arange(start, min(start + CHUNK, total))
             edge = np.searchsorted(ends, steps, side="right")
             places = steps - ends[edge] + after[edge]
-            left = sign * (wave.values(places) - self.threshold)
-            right = left if is_held(wave) else sign * (wave.values(places + 1) - self.threshold)
+            left = sign * (wave.values(places) - levels[edge])
+            right = left if is_held(wave) else sign * (wave.values(places + 1) - levels[edge])
             low, rise = np.minimum(left, right), np.abs(right - left)
             short = np.divide(-low, rise, out=(low < 0).astype(np.float64), where=rise > 0)
             step = wave.dt if wave.times is None else wave.times[places + 1] - wave.times[places]

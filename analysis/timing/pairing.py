@@ -54,6 +54,8 @@ def match_pulses(first: ArrayLike, last: ArrayLike, *, whole: bool = True) -> Pa
     if len(sent) == 0 or len(arrived) == 0:
         none = np.empty(0, np.intp)
         return Pairing(none, none, np.empty(0), len(sent), len(arrived))
+    if np.array_equal(sent, arrived):
+        return Pairing(np.arange(len(sent)), np.arange(len(sent)), np.zeros(len(sent)), 0, 0)
     interval = float(np.median(np.diff(sent))) if len(sent) > 1 else np.inf
     delay, ambiguous = _typical_delay(sent[:_PULSES_TO_ALIGN], arrived, interval, whole)
     start, stop = 0, len(sent)

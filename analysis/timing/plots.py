@@ -1,16 +1,66 @@
 """Pictures of plain recordings: waveforms with their timed edges, and space against time."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from analysis.core.figures import new_figure, own_style
-from analysis.core.records import Recording, Tap, Units
+from analysis.core.figures import COLOURS, new_figure, own_style, plain
+from analysis.core.records import Floats, Recording, Tap, Units, Waveform
+from analysis.timing.overview import levels_at, thinned
 
 _PICTURE_COLUMNS = 1500
 _MOST_NAMED_ROWS = 12
+_MOST_DOTS = 5000
+MOST_PANELS = 64
+
+
+class Panel(NamedTuple):
+    """A channel, and the time and the threshold of each of its pulses."""
+
+    title: str
+    unit: str
+    waveform: Waveform | None
+    times: Floats
+    levels: Floats
+
+
+@own_style()
+def plot_pulses(panels: Sequence[Panel]) -> Figure:
+    """Each whole channel, with its threshold dashed and a dot on each pulse that was found."""
+    columns = 1 if len(panels) <= _MOST_NAMED_ROWS else 2
+    rows = -(-len(panels) // columns)
+    figure, grid = new_figure(rows, columns, height=max(1.5, 3 / rows))
+    for axes, (title, unit, wave, times, levels) in zip(grid, panels, strict=False):
+        shown = slice(None, None, len(times) // _MOST_DOTS + 1)
+        times, levels = times[shown], levels[shown]
+        if wave is not None:
+            thin = thinned(wave)
+            axes.plot(thin.time_at(), thin.values(), lw=0.7)
+            if len(times):
+                across = [wave.t0, *times, wave.end], np.pad(levels, 1, mode="edge")
+                axes.plot(*across, "--", lw=0.8, color=COLOURS[1])
+        axes.plot(times, levels, "o", ms=3.5 if len(times) < 200 else 1.5, color=COLOURS[1])
+        axes.set_title(plain(title), loc="left", fontsize=10)
+        axes.set_ylabel(plain(unit))
+        axes.margins(x=0.005)
+    for axes in grid[len(panels) :]:
+        axes.set_visible(False)
+    for axes in grid[len(panels) - columns : len(panels)]:
+        axes.set_xlabel("time, s")
+    return figure
+
+
+def plot_overview(overview: Recording) -> Figure:
+    """`plot_pulses` of what `overview_of` kept."""
+    panels = []
+    for tap, wave in list(overview.waveforms.items())[:MOST_PANELS]:
+        times = overview.pulses[tap]
+        title = f"{wave.name}: {len(times):,} found"
+        panels.append(Panel(title, "V", wave, times, levels_at(wave, times)))
+    return plot_pulses(panels)
 
 
 @own_style()

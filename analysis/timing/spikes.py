@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analysis.core.records import Floats, Waveform
-from analysis.timing.edges import Polarity, find_edges, survey
+from analysis.timing.levels import Polarity
+from analysis.timing.pulses import Pulses, find_pulses
 
 # A peak is fitted to the samples that lie within this many noise deviations of its top.
 _DEPTH_IN_NOISE = 12.0
@@ -46,15 +47,17 @@ def find_spikes(
     Peaks fall between samples: a cubic is fitted to the top of each, over more samples the
     noisier or coarser the record is. A pulse that either end of the record cuts is left out.
     """
-    if polarity == "auto":
-        polarity = survey(waveform).polarity
-    back: Polarity = "negative" if polarity == "positive" else "positive"
-    starts = find_edges(waveform, threshold=threshold, hysteresis=hysteresis, polarity=polarity)
-    ends = find_edges(waveform, threshold=threshold, hysteresis=hysteresis, polarity=back)
+    found = find_pulses(waveform, threshold=threshold, hysteresis=hysteresis, polarity=polarity)
+    return spikes_of(found)
+
+
+def spikes_of(pulses: Pulses) -> Spikes:
+    """The peak of each whole pulse."""
+    waveform, starts, ends = pulses.waveform, pulses.times, pulses.ends
     following = np.searchsorted(ends, starts)
     whole = following < len(ends)
     spans = _indices(waveform, np.column_stack([starts[whole], ends[following[whole]]]))
-    sign = 1.0 if polarity == "positive" else -1.0
+    sign = 1.0 if pulses.polarity == "positive" else -1.0
     depth = _DEPTH_IN_NOISE * noise_level(waveform)
     peaks = [_peak(waveform, first, last, sign, depth) for first, last in spans]
     times, heights = np.reshape(peaks, (-1, 2)).T

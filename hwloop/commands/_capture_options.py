@@ -24,7 +24,7 @@ def add_files(parser: ArgumentParser) -> None:
 
 
 def add_channels(parser: ArgumentParser) -> None:
-    """Add `--channels`, `--taps`, `--threshold`, `--polarity` and `--dt`."""
+    """Add `--channels`, `--taps`, and the options of `add_detector`."""
     group = parser.add_argument_group("reading the files")
     group.add_argument(
         "--channels",
@@ -35,11 +35,17 @@ def add_channels(parser: ArgumentParser) -> None:
     group.add_argument(
         "--taps", metavar="5,15", help="the stage of each channel, unless they are named like v5"
     )
+    add_detector(group)
+
+
+def add_detector(group: Any) -> None:
+    """Add `--threshold`, `--prominence`, `--polarity` and `--dt`."""
     group.add_argument(
         "--threshold",
         metavar="VOLTS",
         help="the level at which pulses are timed (default: the circuit's own, or halfway up)",
     )
+    add_prominence(group)
     group.add_argument(
         "--polarity",
         default="auto",
@@ -47,6 +53,14 @@ def add_channels(parser: ArgumentParser) -> None:
         help="the way pulses point (default: auto)",
     )
     add_interval(group)
+
+
+def add_prominence(parser: Any) -> None:
+    parser.add_argument(
+        "--prominence",
+        metavar="VOLTS",
+        help="count every peak that rises and falls by this much, whatever its baseline",
+    )
 
 
 def add_interval(parser: Any) -> None:
@@ -59,6 +73,7 @@ def reading_from(args: Namespace) -> dict[str, Any]:
         "channels": _channels_from(args.channels),
         "taps": taps_from(args.taps),
         "threshold": args.threshold,
+        "prominence": args.prominence,
         "polarity": args.polarity,
         "dt": args.dt,
     }

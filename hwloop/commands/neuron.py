@@ -39,6 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
     _capture_options.add_saved_files(analysing)
     analysing.add_argument("--membrane", metavar="CH1", help="its channel, if there are several")
+    _capture_options.add_prominence(analysing)
     _capture_options.add_interval(analysing)
 
     dissecting.add_argument("--slow", required=True, metavar="z", help="the variable to hold")
@@ -71,7 +72,7 @@ def _run(args: Namespace) -> Outcome:
 
 def _analyse(args: Namespace) -> Outcome:
     """Describe the spikes and bursts in saved captures, one for each current."""
-    settings = _settings(args) | {"membrane": args.membrane, "dt": args.dt}
+    settings = _settings(args) | {n: getattr(args, n) for n in ("membrane", "prominence", "dt")}
     return present_saved(args, lambda cell: read_firing(args.files, cell, **settings))
 
 

@@ -10,15 +10,24 @@ from analysis.core.errors import InputError, check_choice
 from analysis.core.files import PathLike
 from analysis.core.quantities import format_quantity, parse_positive, rounded
 from analysis.core.records import Recording, Tap, Waveform
-from analysis.lines.captured_trains import is_periodic, join_captures, split_trains, steady_period
+from analysis.lines.captured_trains import (
+    is_periodic,
+    join_captures,
+    shared_edges,
+    split_trains,
+    steady_period,
+)
 from analysis.lines.dispersion import MIN_PULSES
-from analysis.timing.edges import Polarity, survey
+from analysis.timing.levels import Polarity
+from analysis.timing.overview import overview_of
 from analysis.timing.pairing import match_pulses
+from analysis.timing.pulses import find_pulses
 from analysis.timing.trains import periodic
 from circuits.parameters.circuit import Circuit, Medium
 from hwloop.lines.dispersion import DispersionRun
 from hwloop.lines.transfer import TransferRun
 from hwloop.rigs.saved_files import Channels, Probe, SavedFiles, choose_probes, record, tap_in_name
+from hwloop.rigs.saved_pulses import Detector
 
 EXPERIMENTS = ("auto", "transfer", "dispersion")
 _SNAPSHOT_PULSES = 3
@@ -34,6 +43,7 @@ def analyse(
     experiment: Literal["auto", "transfer", "dispersion"] = "auto",
     periods: Sequence[float | str] | None = None,
     threshold: float | str | None = None,
+    prominence: float | str | None = None,
     polarity: Polarity = "auto",
     dt: float | str | None = None,
 ) -> TransferRun | DispersionRun:
@@ -48,7 +58,7 @@ def analyse(
         raise InputError(f"No pulses travel along {circuit.name}. Use its own command's analyse.")
     if periods is not None and experiment == "transfer":
         raise InputError("A transfer function has no periods. Drop --periods or --experiment.")
-    files = SavedFiles.read(paths, dt)
+    detector, files = Detector.of(threshold, prominence, polarity), SavedFiles.read(paths, dt)
     notes = files.notes
     takes: list[Recording] = []
     for probes in files.acquisitions(len(channels or taps or ()) or None):
@@ -56,7 +66,7 @@ def analyse(
         if takes and 0 < len(_stimulus(probes)) < MIN_PULSES:
             continue
         placed, known = _place(probes, channels, taps, circuit, notes)
-        take = record(placed, circuit, threshold, polarity)
+        take = _coinciding(record(placed, circuit, detector), circuit)
         notes += take.notes
         takes.append(replace(take, stimulus=_stimulus(probes), notes=()))
         _check_pulses(take, placed)
@@ -74,7 +84,8 @@ def analyse(
         run = TransferRun(circuit, files.source, settings, _passes(takes, first, last, notes))
     recordings = [replace(each, waveforms={}) for each in run.recordings]
     recordings[0] = replace(recordings[0], notes=tuple(dict.fromkeys(notes)))
-    run = replace(run, recordings=recordings, snapshot=_snapshot(takes[0], first, last))
+    snapshot, overview = _snapshot(takes[0], first, last), overview_of(takes[0])
+    run = replace(run, recordings=recordings, snapshot=snapshot, overview=overview)
     run.results()  # Too few pulses should be refused here, before anything is saved.
     return run
 
@@ -110,7 +121,9 @@ def _place(
 def _without_idle(probes: list[Probe], notes: list[str]) -> list[Probe]:
     """Scopes and logic analysers also save the channels that had no probe."""
     waves = [probe.channel.waveform for probe in probes]
-    idle = [p for p, w in zip(probes, waves, strict=True) if w is not None and survey(w).flat]
+    idle = [
+        p for p, w in zip(probes, waves, strict=True) if w is not None and find_pulses(w).count == 0
+    ]
     if len(probes) - len(idle) < 2:
         return probes
     notes += [f"{probe.label} shows no pulses, and is left out." for probe in idle]
@@ -132,15 +145,40 @@ def _check_pulses(take: Recording, placed: list[tuple[Tap, Probe]]) -> None:
             f"{entry.label} has {len(sent)} pulses: it takes {MIN_PULSES} for a delay, and about "
             f"40 for a transfer function. {' '.join(take.notes) or 'Save a longer record.'}"
         )
-    if first != last and np.array_equal(sent, arrived):
+    if first != last and np.array_equal(*(_contents(probe) for probe in (entry, outlet))):
         raise InputError(f"{entry.label} and {outlet.label} are the same. Choose two channels.")
-    if len(arrived) >= MIN_PULSES and not is_periodic(sent):
+    if len(arrived) >= MIN_PULSES and not is_periodic(sent) and sent is not arrived:
         forward, backward = _delay_scatter(sent, arrived), _delay_scatter(arrived, sent)
         if backward < forward / 3:
             raise InputError(
                 f"Pulses reach {outlet.label} before {entry.label}, so the two seem swapped. "
                 "List them in order along the line, with --channels."
             )
+
+
+def _contents(probe: Probe) -> Any:
+    data = probe.channel.data
+    return data.samples if isinstance(data, Waveform) else data
+
+
+def _coinciding(take: Recording, circuit: Medium | None) -> Recording:
+    """Edges less than a sample apart are at one time, whichever of them happens to come first."""
+    first, last = min(take.pulses), max(take.pulses)
+    waves = [take.waveforms[tap] for tap in (first, last) if tap in take.waveforms]
+    if first == last or len(waves) < 2:
+        return take
+    sample = max(wave.dt or 0.0 for wave in waves)
+    span = max(wave.t0 for wave in waves), min(wave.end for wave in waves)
+    shared = shared_edges(take.pulses[first], take.pulses[last], sample, span)
+    if len(shared) < 2:
+        return take
+    # In the middle of a fast train, the model says how many whole periods the delay holds.
+    fast = circuit and is_periodic(shared) and steady_period(shared) < circuit.plan.transit
+    if fast and not _starts_at_rest(take, first):
+        return take
+    note = "The two channels' edges are under one sample apart, so the delay is 0."
+    pulses = take.pulses | {first: shared, last: shared}
+    return replace(take, pulses=pulses, notes=(*take.notes, note))
 
 
 def _delay_scatter(sent: Any, arrived: Any) -> float:

@@ -14,6 +14,7 @@ from analysis.core.progress import Progress
 from analysis.core.quantities import parse_positive, parse_quantity
 from analysis.core.records import Recording, Waveform
 from analysis.neurons.bursts import JITTER, Firing, describe_firing
+from analysis.timing.overview import overview_of
 from circuits.neurons.neuron import Neuron
 from circuits.neurons.parts import read_number
 from circuits.parameters.circuit import Circuit
@@ -26,6 +27,7 @@ from hwloop.results.tables import Table
 from hwloop.rigs.rig import Rig
 from hwloop.rigs.saved_cells import cell_waveforms
 from hwloop.rigs.saved_files import SavedFiles
+from hwloop.rigs.saved_pulses import Detector
 
 MAX_CURRENTS = 1000
 MAX_SAMPLES = 200_000_000
@@ -39,7 +41,7 @@ _MOST_VOLTS = 0.5
 class FiringRun(Run):
     """Settings: `currents` (one for each recording; None if unknown), `sine` (amplitude and
     period, or None), `duration`, `settle`, `threshold` (None: the circuit's), `jitter`, and
-    `from_start`, which is false for a capture.
+    `from_start`, which is false for a capture. A capture may also have `prominence`.
 
     Potentials are the membrane's: the tap's volts over the neuron's `output_gain`.
     """
@@ -62,10 +64,13 @@ class FiringRun(Run):
     def firings(self) -> list[Firing]:
         """The pattern and statistics at each current, in seconds and volts."""
         threshold, settle, jitter = (self.settings[k] for k in ("threshold", "settle", "jitter"))
-        if threshold is None and self.circuit:
+        prominence = self.settings.get("prominence")
+        if threshold is None and prominence is None and self.circuit:
             threshold = 1e-3 * as_neuron(self.circuit).spike_threshold
         return [
-            describe_firing(wave, threshold=threshold, settle=settle, jitter=jitter)
+            describe_firing(
+                wave, threshold=threshold, prominence=prominence, settle=settle, jitter=jitter
+            )
             for wave in self.waveforms
         ]
 
@@ -109,7 +114,7 @@ class FiringRun(Run):
         return {
             f"current, {unit}" if unit else "current": self.settings["currents"],
             "pattern": [firing.label for firing in firings],
-            "spikes": [len(firing.spikes) for firing in firings],
+            "spikes": [firing.count for firing in firings],
             "period, ms": [1e3 * firing.period for firing in firings],
             "rate, 1/s": [firing.rate for firing in firings],
             "spikes/burst": [round(firing.spikes_per_burst, 2) for firing in firings],
@@ -217,7 +222,7 @@ class FiringRun(Run):
         }
         return {
             "current": self.settings["currents"],
-            "spikes": [len(firing.spikes) for firing in self.firings],
+            "spikes": [firing.count for firing in self.firings],
             **{key: [getattr(f, name) for f in self.firings] for key, name in columns.items()},
         }
 
@@ -257,11 +262,13 @@ def read_firing(
     settle: float | str | None = None,
     sine: tuple[float | str, float | str] | None = None,
     threshold: float | str | None = None,
+    prominence: float | str | None = None,
     jitter: float | str = JITTER,
 ) -> FiringRun:
     """As `firing`, for saved captures of a membrane potential: one file for each current.
 
     `membrane` names its channel, unless that is `v1` or alone. By default nothing is left out.
+    With no `threshold` and no `circuit`, or with `prominence`, spikes are found by `find_pulses`.
     """
     neuron, files = as_neuron(circuit) if circuit else None, SavedFiles.read(paths, dt)
     waves = [cell_waveforms(probes, {_TAP: membrane})[_TAP] for probes in files.segments()]
@@ -271,7 +278,15 @@ def read_firing(
     if len(asked) != len(waves):
         raise InputError(f"Give as many currents as there are captures, {len(waves)}.")
     recordings = [Recording({}, waveforms={_TAP: w}, notes=tuple(files.notes)) for w in waves]
-    return FiringRun(neuron, files.source, settings | {"from_start": False}, recordings)
+    if prominence is not None:
+        settings["prominence"] = Detector.of(threshold, prominence, "auto").prominence
+    run = FiringRun(neuron, files.source, settings | {"from_start": False}, recordings)
+    named = zip(run.waveforms, run.current_names, strict=True)
+    found = Recording(
+        {k: each.edges for k, each in enumerate(run.firings)},
+        waveforms={k: replace(wave, name=name) for k, (wave, name) in enumerate(named)},
+    )
+    return replace(run, overview=overview_of(found))
 
 
 def as_neuron(circuit: Circuit | None) -> Neuron:

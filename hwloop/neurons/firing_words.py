@@ -31,8 +31,9 @@ def doubts(names: Sequence[str], firings: Sequence[Firing], jitter: float) -> li
         late = firing.steady.intervals[len(firing.steady) // 2 :]
         return bool(least_period(np.log(late), jitter))
 
-    named, notes = list(zip(names, firings, strict=True)), []
-    if short := [name for name, f in named if f.pattern == "undecided"]:
+    named = list(zip(names, firings, strict=True))
+    notes = [f"{name}: {f.doubt}" for name, f in named if f.doubt]
+    if short := [name for name, f in named if f.pattern == "undecided" and not f.doubt]:
         notes.append(f"Too short to tell the pattern at {', '.join(short)}. Record for longer.")
     if slow := [name for name, f in named if f.pattern == "irregular" and settles(f)]:
         notes.append(
@@ -47,6 +48,8 @@ def _listed(values: Any, scale: float, style: str) -> str:
 
 
 def _sentence(firing: Firing) -> str:
+    if firing.doubt:
+        return "the number of spikes is in doubt"
     if firing.spikes_per_period:
         heights, intervals = firing.cycle
         peaks = f"peaks {_listed(heights, 1e3, '.4g')} mV"

@@ -10,6 +10,7 @@ from hwloop.results.run_data import RunData
 
 _FEWEST_TAPS_FOR_PICTURE = 3
 _CAPTIONS = {
+    "pulses-found": "Each whole channel, its threshold (dashed), and a dot on each pulse found.",
     "waveforms": "Waveforms at the taps. Dots mark the edges that were timed.",
     "space-time": "The pulses on their way along the line: one row for each tap.",
 }
@@ -29,15 +30,16 @@ def framed(
 
 
 def snapshot_figures(run: RunData) -> Figures:
-    """The waveforms and, given enough taps, the space-time picture."""
-    from analysis.timing.plots import plot_space_time, plot_waveforms
+    """The pulses found in saved files, the waveforms and, given enough taps, the space-time picture."""
+    from analysis.timing.plots import plot_overview, plot_space_time, plot_waveforms
 
+    figures = {"pulses-found": plot_overview(run.overview)} if run.overview else {}
     if run.snapshot is None or not run.snapshot.waveforms:
-        return {}
+        return figures
     seen = sorted(run.snapshot.waveforms)
     taps = [tap for tap in run.settings.get("taps", ()) if tap in seen]
     taps = taps[:6] if len(taps) > 1 else sorted({seen[0], seen[-1]})
-    figures = {"waveforms": plot_waveforms(run.snapshot, taps, run.units)}
+    figures["waveforms"] = plot_waveforms(run.snapshot, taps, run.units)
     if len(seen) >= _FEWEST_TAPS_FOR_PICTURE:
         figures["space-time"] = plot_space_time(run.snapshot, run.units)
     return figures

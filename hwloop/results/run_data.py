@@ -25,6 +25,7 @@ from hwloop.rigs.rig import Source
 FORMAT = 1
 # Written after the data, so a folder that has it is complete.
 INDEX = "run.json"
+_FOR_PICTURES = ("snapshot", "overview")
 
 
 def _versions() -> dict[str, str]:
@@ -37,7 +38,8 @@ class RunData(Result):
     """Settings and recordings. Estimates are computed from them, so a saved run loses nothing.
 
     `circuit` is None for a capture of an unnamed circuit. `settings` holds plain JSON values.
-    `snapshot` is a short recording with waveforms, for the pictures.
+    `snapshot` is a short recording with waveforms, for the pictures. `overview` is the whole of
+    a saved capture, thinned, to show which pulses were found in it.
     """
 
     experiment: ClassVar[str]
@@ -50,6 +52,7 @@ class RunData(Result):
     snapshot: Recording | None = None
     created: str = field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
     versions: dict[str, str] = field(default_factory=_versions)
+    overview: Recording | None = None
 
     @property
     def units(self) -> Units:
@@ -75,8 +78,7 @@ class RunData(Result):
 
     def files(self) -> Iterator[tuple[str, str | bytes]]:
         recordings = {str(number): each for number, each in enumerate(self.recordings)}
-        if self.snapshot is not None:
-            recordings["snapshot"] = self.snapshot
+        recordings |= {name: each for name in _FOR_PICTURES if (each := getattr(self, name))}
         yield "pulses.csv", _pulses_csv(recordings)
         arrays: dict[str, Any] = {}
         entries = {key: _describe(key, each, arrays) for key, each in recordings.items()}
@@ -133,12 +135,12 @@ def read_run_data(folder: Path) -> tuple[str, dict[str, Any]]:
         )
         for key, entry in index["recordings"].items()
     }
-    snapshot = recordings.pop("snapshot", None)
+    pictured = {name: recordings.pop(name, None) for name in _FOR_PICTURES}
     return index["experiment"], {
         "circuit": None if index["circuit"] is None else catalog.load(folder / "circuit.toml"),
         "source": Source(**index["source"]),
         "recordings": list(recordings.values()),
-        "snapshot": snapshot,
+        **pictured,
         **{name: index[name] for name in ("settings", "created", "versions")},
     }
 

@@ -10,22 +10,20 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from analysis.core.errors import InputError, check_choice
+from analysis.core.errors import InputError
 from analysis.core.files import PathLike
-from analysis.core.quantities import format_quantity, parse_quantity
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from analysis.readers.capture import Capture, Channel
 from analysis.readers.formats import read_capture
-from analysis.timing.edges import Polarity, find_edges, survey
+from analysis.timing.levels import Polarity
 from circuits.parameters.circuit import Circuit
 from hwloop.rigs.rig import Source
+from hwloop.rigs.saved_pulses import Detector
 
 # The channels to use, in order along the line; or the tap of each.
 Channels: TypeAlias = Sequence[str] | Mapping[str, Tap] | None
 
 _TAP_NAME = re.compile(r"(?:v\()?(?:v|tap|stage)[ _]?(\d+(?:\.\d+)?)\)?", re.IGNORECASE)
-# A circuit's own threshold is used if it lies this far inside a channel's swing.
-_THRESHOLD_MARGIN = 0.12
 
 
 class Probe(NamedTuple):
@@ -91,6 +89,7 @@ class SavedFiles:
         circuit: Circuit | None,
         threshold: float | str | None,
         polarity: Polarity,
+        prominence: float | str | None = None,
     ) -> Recording:
         """As `read_recording`."""
         probes, notes = self.first_acquisition()
@@ -103,7 +102,8 @@ class SavedFiles:
         placed = known or [1]
         if circuit is not None and known:
             placed = list(circuit.check_taps(known))
-        recording = record(list(zip(placed, chosen, strict=True)), circuit, threshold, polarity)
+        detector = Detector.of(threshold, prominence, polarity)
+        recording = record(list(zip(placed, chosen, strict=True)), circuit, detector)
         return replace(recording, notes=(*notes, *recording.notes))
 
     def acquisitions(self, channels_in_each: int | None) -> list[list[Probe]]:
@@ -133,6 +133,7 @@ def read_recording(
     taps: Sequence[Tap] | None = None,
     circuit: Circuit | None = None,
     threshold: float | str | None = None,
+    prominence: float | str | None = None,
     polarity: Polarity = "auto",
     dt: float | str | None = None,
 ) -> Recording:
@@ -141,9 +142,11 @@ def read_recording(
     Channels named like `v7` or `V(v7)` are at that tap. Others need `channels`, a mapping from
     name (or position from 1, or file name) to tap; or `taps`, one for each channel in order. A
     lone channel is at tap 1. Files that share a tap are aligned on its first pulse. Pulses are
-    timed at `threshold`; by default at the `circuit`'s own, or else halfway up.
+    timed at `threshold`, or chosen by `prominence`; by default they are timed at the `circuit`'s
+    own threshold, or else found as by `find_pulses`.
     """
-    return SavedFiles.read(paths, dt).recording(channels, taps, circuit, threshold, polarity)
+    files = SavedFiles.read(paths, dt)
+    return files.recording(channels, taps, circuit, threshold, polarity, prominence)
 
 
 def tap_in_name(name: str) -> Tap | None:
@@ -190,14 +193,9 @@ def choose_probes(
 
 
 def record(
-    placed: list[tuple[Tap, Probe]],
-    circuit: Circuit | None,
-    threshold: float | str | None,
-    polarity: Polarity,
+    placed: list[tuple[Tap, Probe]], circuit: Circuit | None, detector: Detector
 ) -> Recording:
     """Time the pulses of each channel, and put all the files on one clock."""
-    check_choice("polarity", polarity, ("auto", "positive", "negative"))
-    level = None if threshold is None else parse_quantity(threshold, "V", name="The threshold")
     pulses: dict[Tap, Floats] = {}
     waveforms: dict[Tap, Waveform] = {}
     notes: list[str] = []
@@ -206,7 +204,7 @@ def record(
         if len({tap for tap, _ in own}) < len(own):
             raise InputError(f"Two channels of {own[0][1].path} are at one tap. Use --channels.")
         timed = {
-            tap: _time(probe, level, circuit.threshold(tap) if circuit else None, polarity, notes)
+            tap: _time(probe, detector, circuit.threshold(tap) if circuit else None, notes)
             for tap, probe in own
         }
         shift = 0.0
@@ -230,34 +228,13 @@ def record(
 
 
 def _time(
-    probe: Probe, asked: float | None, nominal: float | None, polarity: Polarity, notes: list[str]
+    probe: Probe, detector: Detector, nominal: float | None, notes: list[str]
 ) -> tuple[Floats, Waveform | None]:
-    wave = probe.channel.waveform
-    if wave is None:
+    if (wave := probe.channel.waveform) is None:
         return np.asarray(probe.channel.data), None
-    levels = survey(wave)
-    if levels.flat:
-        notes.append(f"{probe.label} shows no pulses: it is flat, or only noise.")
-        return np.empty(0), wave
-    reach = f"{format_quantity(levels.low, 'V', 3)} to {format_quantity(levels.high, 'V', 3)}"
-    margin = _THRESHOLD_MARGIN * (levels.high - levels.low)
-    if asked is not None:
-        if not levels.low < asked < levels.high:
-            notes.append(f"{probe.label} runs from {reach}, and never crosses the threshold.")
-    elif nominal is not None and polarity != "negative" and wave.samples.dtype != bool:
-        if levels.low + margin < nominal < levels.high - margin:
-            asked, polarity = nominal, "positive"
-        else:
-            notes.append(
-                f"{probe.label} runs from {reach}, which does not suit the circuit's threshold of "
-                f"{format_quantity(nominal, 'V')}, so it is timed halfway. Check the probe factor."
-            )
-    if polarity == "auto" and (polarity := levels.polarity) == "negative":
-        notes.append(
-            f"{probe.label} seems to rest high, so its falling edges are timed. "
-            "If its pulses point up, give --polarity positive."
-        )
-    return find_edges(wave, threshold=asked, polarity=polarity), wave
+    pulses, remarks = detector.time(wave, nominal)
+    notes += [f"{probe.label}{remark}" for remark in remarks]
+    return pulses.times, wave
 
 
 def _find(probes: list[Probe], name: str) -> Probe:

@@ -12,10 +12,10 @@ from analysis.core.files import PathLike
 from analysis.core.records import Floats, Recording, Tap
 from analysis.rings.modes import MAX_CELLS
 from analysis.rings.raster_files import read_raster
-from analysis.timing.edges import Polarity
 from circuits.rings.ring import Ring
 from hwloop.rigs.rig import Source
 from hwloop.rigs.saved_files import Channels, SavedFiles, choose_probes, record
+from hwloop.rigs.saved_pulses import Detector
 
 
 def read_captures(
@@ -23,8 +23,7 @@ def read_captures(
     ring: Ring | None,
     channels: Channels,
     taps: Sequence[Tap] | None,
-    threshold: float | str | None,
-    polarity: Polarity,
+    detector: Detector,
     dt: float | str | None,
 ) -> tuple[Recording, Source]:
     files = SavedFiles.read(paths, dt)
@@ -34,7 +33,7 @@ def read_captures(
         cells = list(range(1, len(chosen) + 1))
         notes.append(f"The channels are taken in order, as cells 1 to {len(chosen)}.")
     placed = zip(ring.check_taps(cells) if ring else cells, chosen, strict=True)
-    recording = record(list(placed), ring, threshold, polarity)
+    recording = record(list(placed), ring, detector)
     return replace(recording, notes=(*notes, *recording.notes)), files.source
 
 

@@ -14,6 +14,7 @@ from analysis.core.quantities import format_quantity, parse_positive, parse_quan
 from analysis.core.records import Recording, Tap, Units, Waveform
 from analysis.rings.modes import SLACK, RingMode, classify_ring
 from analysis.timing.edges import Polarity
+from analysis.timing.overview import overview_of
 from circuits.parameters.circuit import Circuit
 from circuits.rings.basins import settled_mode
 from circuits.rings.ring import Ring
@@ -23,6 +24,7 @@ from hwloop.results.run import Run
 from hwloop.results.tables import Table
 from hwloop.rigs.rig import Rig
 from hwloop.rigs.saved_files import Channels
+from hwloop.rigs.saved_pulses import Detector
 from hwloop.rings.from_files import read_captures, read_table
 
 # The first try, and the second if the first is in doubt.
@@ -190,6 +192,7 @@ def read_ring_mode(
     channels: Channels = None,
     taps: Sequence[Tap] | None = None,
     threshold: float | str | None = None,
+    prominence: float | str | None = None,
     polarity: Polarity = "auto",
     dt: float | str | None = None,
 ) -> RingRun:
@@ -203,8 +206,16 @@ def read_ring_mode(
         raise InputError(f"{ring.name} does not have {cells} cells. Add --set cells={cells}.")
     cells = ring.cells if ring else cells
     if not spikes:
-        recording, source = read_captures(paths, ring, channels, taps, threshold, polarity, dt)
-    elif (channels, taps, threshold, polarity, dt) != (None, None, None, "auto", None):
+        detector = Detector.of(threshold, prominence, polarity)
+        recording, source = read_captures(paths, ring, channels, taps, detector, dt)
+    elif (channels, taps, threshold, prominence, polarity, dt) != (
+        None,
+        None,
+        None,
+        None,
+        "auto",
+        None,
+    ):
         raise InputError("A table of spike times has no channels. Drop those options.")
     else:
         recording, source = read_table(paths, cells)
@@ -220,7 +231,8 @@ def read_ring_mode(
     count = int(watched[-1]) if cells is None else cells
     settings = _settings(count, watched, last - first, (first + wait, last), slack)
     run = RingRun(circuit, source, settings | {"captured": True}, [recording])
-    return replace(run, recordings=[_trimmed(recording, last, run.estimate.lone_period)])
+    kept = _trimmed(recording, last, run.estimate.lone_period)
+    return replace(run, recordings=[kept], overview=overview_of(recording))
 
 
 def as_ring(circuit: Circuit | None) -> Ring:
