@@ -30,7 +30,7 @@ def framed(
 
 
 def snapshot_figures(run: RunData) -> Figures:
-    """The pulses found in saved files, the waveforms and, given enough taps, the space-time picture."""
+    """The pulses found in files, the waveforms and, given enough taps, the space-time picture."""
     from analysis.timing.plots import plot_overview, plot_space_time, plot_waveforms
 
     figures = {"pulses-found": plot_overview(run.overview)} if run.overview else {}
