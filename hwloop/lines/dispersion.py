@@ -13,6 +13,7 @@ from analysis.core.quantities import parse_positive, rounded
 from analysis.core.records import Tap
 from analysis.lines.dispersion import MIN_PULSES, Dispersion, estimate_dispersion
 from analysis.timing import trains
+from circuits.parameters.circuit import Plan
 from hwloop.lines.line_run import LineRun, chosen_taps, span, take_snapshot
 from hwloop.results.checks import Check, Tolerance, check_same
 from hwloop.results.result import Figures
@@ -162,14 +163,14 @@ def dispersion(
     return replace(run, snapshot=take_snapshot(rig, max(plan.mean, carried)))
 
 
+def pulses_to_settle(plan: Plan, period: float) -> int:
+    settling = max(2 * plan.memory, _MOST_PULSES * min(plan.periods))
+    return min(max(math.ceil(1.25 * settling / period), _FEWEST_PULSES), _MOST_PULSES)
+
+
 def _measure(rig: Rig, settings: dict[str, Any], periods: Sequence[float]) -> DispersionRun:
     plan = rig.medium.plan
-    settling = max(2 * plan.memory, _MOST_PULSES * min(plan.periods))
-    counts = [
-        settings.get("pulses")
-        or min(max(math.ceil(1.25 * settling / period), _FEWEST_PULSES), _MOST_PULSES)
-        for period in periods
-    ]
+    counts = [settings.get("pulses") or pulses_to_settle(plan, period) for period in periods]
     recordings = rig.play_each(list(map(trains.periodic, periods, counts)), settings["taps"])
     return DispersionRun(rig.circuit, rig.source, settings | {"periods": list(periods)}, recordings)
 

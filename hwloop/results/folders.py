@@ -11,10 +11,10 @@ from analysis.core.files import write_atomically
 UNFINISHED = "unfinished"
 
 
-def dated_folder(name: str) -> Path:
-    """A folder under `runs` that does not exist yet."""
+def dated_folder(name: str, parent: Path = Path("runs")) -> Path:
+    """A folder under `parent` that does not exist yet."""
     stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
-    folder, number = Path("runs", stem), 1
+    folder, number = parent / stem, 1
     while folder.exists():
         number += 1
         folder = folder.with_name(f"{stem}-{number}")

@@ -54,6 +54,9 @@ class Source:
 class Rig(ABC):
     """Plays a stimulus into a circuit and returns what its taps saw. Use it in a `with` block."""
 
+    # Whether simulated instruments, or a simulated board, hold the `build` of the options.
+    holds_build = False
+
     def __init__(self, circuit: Circuit, options: RigOptions) -> None:
         self.circuit = circuit
         self.options = options
@@ -98,6 +101,9 @@ class Rig(ABC):
     def drive(self, signal: Waveform, taps: Sequence[Tap]) -> Recording:
         """From rest, play an analog `signal`, in generator volts, and return whole waveforms."""
         raise InputError(f"{self.source.name} plays pulses only. Choose another rig.")
+
+    def halt(self) -> None:  # noqa: B027 (most rigs have no generator)
+        """From any thread: turn the generator's output off, and keep it off. Close the rig next."""
 
     def close(self) -> None:  # noqa: B027 (most rigs hold nothing)
         """Turn outputs off and let go of the instruments. Safe to call twice."""

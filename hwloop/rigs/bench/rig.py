@@ -84,6 +84,9 @@ class BenchRig(Rig):
         checked = self.circuit.check_taps(taps)
         return measure_drive(self.circuit, self._station, self._probes, signal, checked)
 
+    def halt(self) -> None:
+        self._station._halt()
+
     def close(self) -> None:
         try:
             with contextlib.suppress(RigError):

@@ -14,7 +14,7 @@ _MOST_PICTURE_TAPS = 25
 
 
 class VirtualRig(BenchRig):
-    name = "virtual"
+    name, holds_build = "virtual", True
 
     def __init__(self, circuit: Circuit, options: RigOptions) -> None:
         self._instruments = SimulatedBench(

@@ -43,7 +43,8 @@ class BoardRig(Rig):
         line = as_line(circuit)
         self._wired = line.check_taps(sorted(settings.taps.values()))
         wiring = None
-        if settings.port in CHIPS:
+        self.holds_build = settings.port in CHIPS
+        if self.holds_build:
             from hwloop.rigs.board.simulated_line import WiredLine  # numba is slow to import
 
             wiring = WiredLine(as_line(options.build or line), settings.taps)
