@@ -10,7 +10,7 @@ from PIL import Image
 
 import circuits
 import hwloop
-from hwloop.lines.kit.schematic import draw_schematic
+from hwloop.lines.kit.horikawa_schematic import draw_schematic
 
 MS = 1e3
 LINE = circuits.preset("nagumo")

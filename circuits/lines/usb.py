@@ -109,6 +109,10 @@ def working_components(design: Topology) -> Iterator[Component]:
             yield each
 
 
+def unit(name: str) -> str:
+    return "F" if name.startswith("C") else "ohm"
+
+
 def boards(stages: int) -> int:
     return -(-stages // STAGES_PER_BOARD)
 

@@ -8,14 +8,16 @@ from typing import Any
 from analysis.core.errors import InputError, check_count
 from analysis.core.figures import new_figure, own_style
 from analysis.core.quantities import format_quantity
+from circuits.lines import joining
 from circuits.lines.line import Line
 from circuits.lines.parts import PARTS
+from circuits.lines.topologies import Active
 from circuits.numerics.threads import map_on_cores
 from circuits.parameters import eseries
 from circuits.parameters.circuit import Circuit
-from circuits.spice.opamps import VendorModel
-from hwloop.lines.kit import lists
-from hwloop.lines.kit.schematic import draw_schematic
+from circuits.spice.opamps import Macromodel
+from hwloop.lines.kit import horikawa, lists, usb
+from hwloop.lines.kit.recipe import Recipe
 from hwloop.lines.kit.trial import PULSES, Trial, run_trial
 from hwloop.results.page import Banner, Drawing, Picture, Section
 from hwloop.results.result import Figures, Result
@@ -23,12 +25,8 @@ from hwloop.results.tables import Table, rows
 
 MAX_STAGES = 200
 _NOTICEABLE_CHANGE = 0.05
-_MOST_OPAMP_VOLTS = 36
-_SUPPLY_ADVICE = (
-    "The converters' rails set Vc, and with it the threshold. Trim them until a resting "
-    "converter's output reads as in the table of test points. The bias must both source and "
-    "sink its current, so take it from a potentiometer through a follower."
-)
+_USUAL_MOST_VOLTS = 36
+_RECIPES = {Active.CONVERTER: horikawa.RECIPE, Active.USB_CONVERTER: usb.RECIPE}
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,7 +42,17 @@ class Kit(Result):
         "nagumo tolerance on this kit's circuit.toml to see how close the parts must be."
     )
 
+    @property
+    def recipe(self) -> Recipe:
+        return _RECIPES[self.trial.line.design.active]
+
     def findings(self) -> list[str]:
+        return [*self._rounded(), *(f"Step {n}. {s}" for n, s in enumerate(self._steps(), start=1))]
+
+    def _steps(self) -> list[str]:
+        return [] if self.trial.failure else self.recipe.steps(self.trial, self.stage)
+
+    def _rounded(self) -> list[str]:
         """The values that rounding changed."""
 
         def show(part: str, value: float) -> str:
@@ -63,20 +71,21 @@ class Kit(Result):
     def notes(self) -> list[str]:
         trial, exact, found = self.trial, self.exact, []
         if trial.failure:
-            advice = "It fails before rounding too: look at the bias with nagumo sweep."
+            bias = trial.line.design.bias_part
+            advice = f"It fails before rounding too: look at the bias, {bias}, with nagumo sweep."
             if not exact.failure:
-                advice = "It works before rounding: choose a finer series, or adjust Vs."
+                advice = f"It works before rounding: choose a finer series, or adjust {bias}."
             found.append(f"The line does not work with these parts; {trial.failure}. {advice}")
         elif trial.delay and exact.delay:
             change = trial.delay / exact.delay - 1
             if abs(change) > _NOTICEABLE_CHANGE:
                 found.append(f"Rounding changes the delay per stage by {100 * change:+.0f} %.")
         span = max(trial.volts[n["v+"]][0] - trial.volts[n["v-"]][0] for n in trial.opamps.values())
-        if span > _MOST_OPAMP_VOLTS:
-            found.append(f"The rails span {span:.3g} V; most op-amps stand {_MOST_OPAMP_VOLTS} V.")
-        if isinstance(trial.line.opamp, VendorModel):
-            found.append("The supply currents leave out the op-amps' own: add the data sheet's.")
-        return [*found, *trial.clipping()]
+        opamp = trial.line.opamp
+        most = opamp.most_supply_volts if isinstance(opamp, Macromodel) else _USUAL_MOST_VOLTS
+        if span > most:
+            found.append(f"The rails span {span:.3g} V; such an op-amp stands {most:g} V.")
+        return [*found, *self.recipe.warnings(trial)]
 
     @property
     def conclusion(self) -> Banner:
@@ -89,9 +98,9 @@ class Kit(Result):
 
     def tables(self) -> dict[str, Table]:
         return {
-            "parts": lists.parts_list(self.trial),
-            "supplies": lists.supplies(self.trial),
-            "test-points": lists.probe_points(self.trial, self.stage),
+            "parts": self.recipe.parts(self.trial),
+            "supplies": self.recipe.supplies(self.trial),
+            "test-points": lists.probe_points(self.trial, self.recipe.test_points, self.stage),
         }
 
     def short_tables(self) -> list[Table]:
@@ -101,7 +110,8 @@ class Kit(Result):
         return {
             "works": not self.trial.failure,
             "delay_per_stage_s": self.trial.delay,
-            "rounded": self.findings(),
+            "rounded": self._rounded(),
+            "steps": self._steps(),
             "warnings": self.notes,
         } | {
             name.replace("-", "_"): [dict(zip(table, row, strict=True)) for row in rows(table)]
@@ -113,14 +123,14 @@ class Kit(Result):
 
     def files(self) -> Iterator[tuple[str, str]]:
         yield "schematic.svg", self._schematic
-        yield "line.cir", self.trial.line.deck("opamp")
+        yield "line.cir", joining.delay_deck(self.trial.line, self.trial.netlist)
 
     @own_style()
     def figures(self) -> Figures:
         figure, [axes] = new_figure()
         trial = self.trial
         shown = trial.times < 2 * trial.line.plan.mean
-        for node in lists.probe_points(trial, self.stage)["node"]:
+        for node in lists.probe_points(trial, self.recipe.test_points, self.stage)["node"]:
             if node.rstrip("0123456789") + str(self.stage) == node:
                 axes.plot(1e3 * trial.times[shown], trial.volts[node][shown], lw=1.1, label=node)
         axes.set(xlabel="time, ms", ylabel="volts")
@@ -129,13 +139,13 @@ class Kit(Result):
 
     def sections(self) -> list[Section]:
         tables = self.tables()
-        schematic = Drawing(self._schematic, "One stage and the stimulus coupling.")
+        schematic = Drawing(self._schematic, "One stage, and what the line has once.")
         caption = f"What a scope should show in stage {self.stage} (simulated)."
         return [
             Section("", self._opening()),
             Section("Schematic", [schematic]),
             Section("Parts", [tables["parts"]]),
-            Section("Supplies", [tables["supplies"], _SUPPLY_ADVICE]),
+            Section("Supplies", [tables["supplies"]]),
             Section("Test points", [tables["test-points"], Picture(self.plot(), caption)]),
         ]
 
@@ -144,12 +154,12 @@ class Kit(Result):
 
     @cached_property
     def _schematic(self) -> str:
-        return draw_schematic(self.trial.line, self.stage)
+        return self.recipe.schematic(self.trial.line, self.stage)
 
 
 def make_kit(line: Circuit, resistors: str, capacitors: str, stage: int | None = None) -> Kit:
     if not isinstance(line, Line) or not line.design.has_opamps:
-        raise InputError(f"A kit is for an op-amp line, which {line.name} is not. Try nagumo.")
+        raise InputError(f"A kit is for an op-amp line, which {line.name} is not. Try usb.")
     line.check_chain("A kit")
     check_count("The number of stages in a kit", line.stages, 1, MAX_STAGES)
     stage = check_count(
@@ -167,5 +177,6 @@ def make_kit(line: Circuit, resistors: str, capacitors: str, stage: int | None =
 
     overrides = {number: rounded(values) for number, values in line.overrides.items()}
     bought = replace(line, parts=rounded(line.parts), overrides=overrides)
-    trials = map_on_cores(run_trial, [bought] if bought == line else [bought, line], "ngspice")
+    lines, recipe = [bought] if bought == line else [bought, line], _RECIPES[line.design.active]
+    trials = map_on_cores(lambda each: run_trial(each, recipe.netlist(each)), lines, "ngspice")
     return Kit(trials[0], trials[-1], stage)

@@ -1,8 +1,7 @@
 """A trial of the op-amp circuit in ngspice, watching every node that a builder can probe."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +13,13 @@ from circuits.spice import decks, ngspice
 from circuits.spice.opamps import PINS, Macromodel
 
 PULSES = 4
-# A follower that is in its linear range tracks its input far more closely than this.
-_CLIPPING_VOLTS = 0.1
+
+
+class Excess(NamedTuple):
+    """The stages in which something goes too far, in words, and by how much at worst."""
+
+    stages: str
+    volts: float
 
 
 @dataclass(frozen=True)
@@ -49,50 +53,31 @@ class Trial:
                 return f"it {cause}: stage {stage} fired {count} times for {PULSES} stimuli"
         return None
 
-    def clipping(self) -> Iterator[str]:
-        """Followers that leave their linear range, and inputs that pass a rail.
+    def mean(self, values: Floats) -> float:
+        return float(np.average(values[1:], weights=np.diff(self.times)))
 
-        The converters' outputs are meant to saturate.
-        """
-        clipped, overdriven = {}, {}
+    def clipped(self, limit: float) -> Excess | None:
+        """Amplifiers whose inputs part by more than `limit`. Converters are meant to saturate."""
+        gaps = {
+            name: np.abs(self.volts[nodes["in+"]] - self.volts[nodes["in-"]]).max()
+            for name, nodes in self.opamps.items()
+            if not name.startswith("Xg_")
+        }
+        return _excess(gaps, limit)
+
+    def outside_input_range(self) -> Excess | None:
+        """A vendor's model states no common-mode range, so its rails are taken for that."""
+        opamp, beyond = self.line.opamp, {}
+        low, high = opamp.input_margins if isinstance(opamp, Macromodel) else (0.0, 0.0)
         for name, nodes in self.opamps.items():
             v = {pin: self.volts[node] for pin, node in nodes.items()}
-            if nodes["in-"] == nodes["out"]:
-                clipped[name] = np.abs(v["in+"] - v["out"]).max()
-            overdriven[name] = max((v["in+"] - v["v+"]).max(), (v["v-"] - v["in+"]).max())
-        if stages := _stages_over(clipped, _CLIPPING_VOLTS):
-            yield (
-                f"A gyrator's op-amp clips in stage {stages}, by up to "
-                f"{max(clipped.values()):.2g} V. Raise its supply (--set Vf=...) or lower Vc."
-            )
-        if stages := _stages_over(overdriven, 0.0):
-            yield (
-                f"An op-amp's input goes up to {max(overdriven.values()):.2g} V past its rail in "
-                f"stage {stages}, which can reverse its output or damage it. Feed that "
-                "input through 10 kΩ, with a Schottky diode to the rail."
-            )
-
-    def supply_currents(self) -> dict[str, Floats]:
-        """The size of the current through each rail and bias node, over time."""
-        opamp = self.line.opamp
-        idle = opamp.supply_current if isinstance(opamp, Macromodel) else 0.0
-        leaving = {node: np.zeros_like(self.times) for node in self.volts}
-        for part in self.netlist.elements:
-            if part.PREFIX == "R":
-                a, b = part.node_names
-                current = (self.volts[a] - self.volts[b]) / part.resistance
-                leaving[a] += current
-                leaving[b] -= current
-        sources = [part.node_names[0] for part in self.netlist.elements if part.PREFIX == "V"]
-        drawn = {node: leaving[node].copy() for node in sources}
-        for nodes in self.opamps.values():
-            drawn[nodes["v+"]] += idle + np.maximum(leaving[nodes["out"]], 0)
-            drawn[nodes["v-"]] -= idle + np.maximum(-leaving[nodes["out"]], 0)
-        return {node: np.abs(current) for node, current in drawn.items()}
+            inputs = np.array([v["in+"], v["in-"]])
+            beyond[name] = max((inputs - v["v+"] + high).max(), (v["v-"] + low - inputs).max())
+        return _excess(beyond, 0.0)
 
 
-def run_trial(line: Line) -> Trial:
-    netlist, plan = line.netlist("opamp"), line.plan
+def run_trial(line: Line, netlist: Any) -> Trial:
+    plan = line.plan
     nodes = [node for node in netlist.node_names if node != "0"]
     stimulus = periodic(plan.mean, PULSES) + plan.width
     cards, files = decks.train_source(stimulus, plan.width)
@@ -109,8 +94,10 @@ def run_trial(line: Line) -> Trial:
     return Trial(line, netlist, times, volts, opamps)
 
 
-def _stages_over(excess: dict[str, float], limit: float) -> str:
-    stages = sorted({int(name.rpartition("_")[2]) for name in excess if excess[name] > limit})
-    if len(stages) > 2 and stages[-1] - stages[0] == len(stages) - 1:
-        return f"{stages[0]} to {stages[-1]}"
-    return ", ".join(map(str, stages))
+def _excess(volts: dict[str, float], limit: float) -> Excess | None:
+    stages = sorted({int(name.rpartition("_")[2]) for name in volts if volts[name] > limit})
+    if not stages:
+        return None
+    in_a_row = len(stages) > 2 and stages[-1] - stages[0] == len(stages) - 1
+    words = f"{stages[0]} to {stages[-1]}" if in_a_row else ", ".join(map(str, stages))
+    return Excess(words, float(max(volts.values())))

@@ -7,7 +7,7 @@ import pytest
 
 import circuits
 from circuits.parameters.eseries import nearest
-from hwloop.lines.kit.schematic import draw_schematic
+from hwloop.lines.kit.horikawa_schematic import draw_schematic
 
 
 @pytest.mark.parametrize(
