@@ -135,6 +135,9 @@ class SiglentSDG(Generator):
         # The other keys are dropped while the burst is off.
         self._send("BTWV STATE,ON", "BTWV GATE_NCYC,NCYC", "BTWV TRSR,MAN", f"BTWV TIME,{count}")
         self._reset_leftovers(pulses=pulses)
+        if not pulses:
+            # In a burst, the Sync socket is said to give the trigger in place of Sync.
+            self._send("BTWV TRMD,RISE")
 
     def _reset_leftovers(self, *, pulses: bool) -> None:
         self._send("BTWV DLAY,0", *([] if pulses else ["BTWV STPS,0"]))

@@ -120,7 +120,10 @@ def test_every_call_ends_in_time(protocol, role, fault, cause, breadboard):
         link.query("*OPC?")
         breadboard.faults.inject(fault, 1, 0)
         # A drop is seen at once, however long the time-out.
-        link.timeout, began = 30 if "dropped" in fault else 0.3, time.monotonic()
+        link.timeout, began = (
+            {"dropped-scope": 30, "short-block": 1}.get(fault, 0.3),
+            time.monotonic(),
+        )
         with pytest.raises(RigError, match=cause):
             link.write_data("DATA ", bytes(16 << 20)) if role == "generator" else link.read_block(
                 "DATA?"
@@ -177,7 +180,7 @@ def test_what_is_no_instrument_is_given_up_in_time(behave, cause):
     with misbehaving(behave) as port:
         began = time.monotonic()
         with pytest.raises(RigError, match=cause):
-            Link("scope", f"TCPIP::127.0.0.1::{port}::SOCKET", "@py", 0.15, TrafficLog(None))
+            Link("scope", f"TCPIP::127.0.0.1::{port}::SOCKET", "@py", 0.3, TrafficLog(None))
         assert time.monotonic() - began < IN_TIME
 
 
