@@ -20,6 +20,7 @@ _BYTES_PER_SECOND = 100e3
 _SEND_BUFFER = 256 * 1024
 # Where pyvisa-py's VXI-11 and HiSLIP clients keep their sockets.
 _SOCKET_NAMES = ("sock", "_sync", "_async")
+_MORE_TO_READ = StatusCode.success_max_count_read
 
 
 class _BoundedSocket(socket.socket):
@@ -57,10 +58,14 @@ class Transport:
     def __init__(self, address: str, visa: str, timeout: float) -> None:
         self._resource = _open_in_time(pyvisa.ResourceManager(visa), address, timeout)
         self.marks_ends = not (address.upper().endswith("SOCKET") or address.upper()[:4] == "ASRL")
+        self._session, self._stack = self._resource.session, contextlib.ExitStack()
+        self._stack.enter_context(
+            self._resource.ignore_warning(_MORE_TO_READ, StatusCode.success_device_not_present)
+        )
         self._sockets: list[_BoundedSocket] = []
         self._visa_timeout = self._deadline = 0.0
         if visa == "@py":
-            self._bound_sockets(self._resource.visalib.sessions[self._resource.session])
+            self._bound_sockets(self._resource.visalib.sessions[self._session])
         else:
             with contextlib.suppress(pyvisa.Error):
                 self._resource.set_visa_attribute(ResourceAttribute.tcpip_nodelay, True)
@@ -84,19 +89,17 @@ class Transport:
         """Up to `most` bytes, and whether the reply ended there. A `line` ends at a line feed."""
         if time.monotonic() >= self._deadline:
             raise TimeoutError
-        resource, more = self._resource, StatusCode.success_max_count_read
         ending = "\n" if line and not self.marks_ends else None
-        if resource.read_termination != ending:
-            resource.read_termination = ending
-        with resource.ignore_warning(more, StatusCode.success_device_not_present):
-            data, status = resource.visalib.read(resource.session, most)
-        return bytes(data), status != more
+        if self._resource.read_termination != ending:
+            self._resource.read_termination = ending
+        data, status = self._resource.visalib.read(self._session, most)
+        return bytes(data), status != _MORE_TO_READ
 
     def close(self, *, politely: bool) -> None:
         """The resource manager stays open: closing it would close other people's instruments."""
         for bounded in self._sockets:
             bounded.deadline = time.monotonic() + (bounded.patience if politely else 0)
-        with contextlib.suppress(Exception):
+        with contextlib.suppress(Exception), self._stack:
             self._resource.close()
         for bounded in self._sockets:
             bounded.close()

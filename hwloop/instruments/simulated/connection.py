@@ -39,7 +39,7 @@ class Connection(io.RawIOBase):
         if hasattr(socket, "TCP_QUICKACK"):
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
         self._waiting = True
-        self._has_data(None)
+        self._socket.recv(1, socket.MSG_PEEK)
         self._waiting = False
         self._reads += 1
         count = self._socket.recv_into(buffer)
@@ -67,7 +67,7 @@ class Connection(io.RawIOBase):
         self._socket.close()
         super().close()
 
-    def _has_data(self, timeout: float | None) -> bool:
+    def _has_data(self, timeout: float) -> bool:
         try:
             with _Selector() as selector:
                 selector.register(self._socket, selectors.EVENT_READ)

@@ -1,5 +1,6 @@
 """What all simulated instruments share: matching command headers, and the error queue."""
 
+import functools
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from hwloop.instruments.simulated import scpi_values as values
 from hwloop.instruments.simulated.breadboard import Breadboard
 from hwloop.instruments.simulated.scpi_values import Kind, Refusal
 
-_QUEUE_LENGTH = 20
+_QUEUE_LENGTH, _HEADERS_REMEMBERED = 20, 1000
 _NODE = re.compile(r"(\[?):?([\w*|]+)(#?)\]?")
 _BETWEEN_COMMANDS = re.compile(r';(?=(?:[^"]*"[^"]*")*[^"]*$)')
 
@@ -48,6 +49,7 @@ class SimulatedInstrument:
         self.clock = breadboard.clock
         self.errors: list[Refusal] = []
         self._commands: list[tuple[re.Pattern[str], Handler]] = []
+        self._find = functools.lru_cache(_HEADERS_REMEMBERED)(self._search)
         self.reset()
         self.on("*IDN?", lambda _: self.identity.format(model=model, serial=breadboard.serial))
         self.on("*RST", lambda _: self.reset())
@@ -83,6 +85,7 @@ class SimulatedInstrument:
                 f"(?::(?:{spellings}){'([0-9]?)' if numbered else ''}){'?' if optional else ''}"
             )
         self._commands.insert(0, (re.compile(nodes + r"\?" * pattern.endswith("?")), handler))
+        self._find.cache_clear()
 
     def setting(
         self, pattern: str, name: str, kind: Kind, owner: Callable[[int], Any] | None = None
@@ -143,7 +146,7 @@ class SimulatedInstrument:
         """The reply as it is sent. Some makes repeat the header."""
         return reply
 
-    def _find(self, header: str, path: str) -> tuple[str, int, Handler]:
+    def _search(self, header: str, path: str) -> tuple[str, int, Handler]:
         for full in [header] if header.startswith(":") else [f"{path}:{header}", f":{header}"]:
             for pattern, handler in self._commands:
                 if found := pattern.fullmatch(full):
