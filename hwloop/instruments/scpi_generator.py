@@ -2,6 +2,7 @@
 
 from typing import Any, ClassVar
 
+from analysis.core.errors import RigError
 from hwloop.instruments.generator import EDGE, Generator
 from hwloop.instruments.link import Link
 
@@ -14,7 +15,7 @@ class ScpiGenerator(Generator):
 
     def __init__(self, link: Link, output: int, limit: float, pulse_volts: float) -> None:
         super().__init__(link, output, limit, pulse_volts)
-        # Those that this model has.
+        # Those that this model has, once they have been set.
         self._neutral: dict[str, tuple[str, str]] | None = None
 
     def _source(self, *commands: str) -> None:
@@ -50,11 +51,14 @@ class ScpiGenerator(Generator):
         if self._neutral is None:
             table = {name: (h.format(self.output), v) for name, (h, v) in self.neutral.items()}
             self._neutral = {name: t for name, t in table.items() if self._knows(" ".join(t))}
-        else:
-            self.confirm({}, {})
-            self._write(*map(" ".join, self._neutral.values()))
-            # One may be refused for not suiting the shape. Reading back tells if that matters.
-            self.errors()
+
+    def _check_leftovers(self, width: float | None) -> None:
+        try:
+            super()._check_leftovers(width)
+        except RigError:
+            # Somebody has been at the knobs. The next try sets them again.
+            self._neutral = None
+            raise
 
     def _leftovers(self, *, pulses: bool) -> dict[str, float]:
         found = {}

@@ -115,6 +115,8 @@ def test_a_leftover_setting_is_undone_or_else_found(
         plays_right(driver, played, train)
     monkeypatch.setattr(Generator, "_check_leftovers", nothing)
     assert not plays_right(driver, played, train)
+    monkeypatch.undo()
+    assert plays_right(driver, played, train)
 
 
 @pytest.mark.parametrize("fault", ["cut-upload", "dropped-upload"])
