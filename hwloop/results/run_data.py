@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
@@ -28,6 +29,7 @@ INDEX = "run.json"
 _FOR_PICTURES = ("snapshot", "overview")
 
 
+@cache
 def _versions() -> dict[str, str]:
     packages = ("nagumo", "numpy", "scipy", "numba", "PySpice", "pyvisa", "pyvisa-py")
     return {"python": python_version()} | {name: version(name) for name in packages}
@@ -51,7 +53,7 @@ class RunData(Result):
     recordings: Sequence[Recording]
     snapshot: Recording | None = None
     created: str = field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
-    versions: dict[str, str] = field(default_factory=_versions)
+    versions: dict[str, str] = field(default_factory=lambda: dict(_versions()))
     overview: Recording | None = None
 
     @property
