@@ -82,8 +82,12 @@ def test_a_usb_kit(nagumo):
 @pytest.mark.needs("ngspice")
 @pytest.mark.parametrize(
     ("change", "warning"),
-    [("Rwf=680k", "integrator's op-amp clips"), ("opamp=TL072", "common-mode"), ("Vdd=9", "6 V")],
+    [
+        ("Rwf=1Meg Rwo=100k Cwf=8n2", "integrator's op-amp clips"),
+        ("opamp=TL072", "common-mode"),
+        ("Vdd=9", "6 V"),
+    ],
 )
 def test_warnings(nagumo, change, warning):
-    kit = nagumo("kit", "usb", "--set", "stages=2", "--set", change)
+    kit = nagumo("kit", "usb", "--set", "stages=2", *(f"--set={each}" for each in change.split()))
     assert warning in " ".join(kit["warnings"])
