@@ -15,6 +15,7 @@ class Instrument:
     family: ClassVar[str]
     # Matches the maker and model in the answer to *IDN?.
     pattern: ClassVar[str]
+    error_query = ":SYST:ERR?"
 
     def __init__(self, link: Link) -> None:
         self.link = link
@@ -35,9 +36,9 @@ class Instrument:
         """Empty the instrument's error queue."""
         found: list[str] = []
         while len(found) < _LONGEST_QUEUE:
-            reply = self.link.query(":SYST:ERR?")
+            reply = self.link.query(self.error_query)
             if not re.match(r"[+-]?\d+,", reply):
-                raise self.link.confused(reply, ":SYST:ERR?")
+                raise self.link.confused(reply, self.error_query)
             if int(reply.partition(",")[0]) == 0:
                 break
             found.append(reply)

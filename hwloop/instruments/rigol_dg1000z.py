@@ -4,6 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from analysis.core.errors import RigError
 from hwloop.instruments.generator import COUNTING_RATE
 from hwloop.instruments.scpi_generator import ScpiGenerator
 
@@ -20,6 +21,7 @@ class RigolDG1000Z(ScpiGenerator):
         "added signal": (":SOUR{}:SUM:STAT", "OFF"),
         "gating": (":OUTP{}:MODE", "NORM"),
     }
+    _can_count = True
 
     @property
     def memory(self) -> int:
@@ -45,10 +47,20 @@ class RigolDG1000Z(ScpiGenerator):
     def _stored_points(self) -> list[float]:
         # It is not known that the count goes beyond one packet, nor that the frequency follows it.
         self._source("FUNC:ARB:MODE SRAT", f"FUNC:ARB:SRAT {COUNTING_RATE:.0f}")
-        counts = [self.link.number(f":SOUR{self.output}:DATA:POIN? VOLATILE")]
+        counts = [self._counted_points()]
         if self._ask("FUNC") == "USER" and (frequency := self._value("FREQ")) > 0:
             counts.append(COUNTING_RATE / frequency)
         return counts
+
+    def _counted_points(self) -> float:
+        try:
+            if self._can_count:
+                return self.link.number(f":SOUR{self.output}:DATA:POIN? VOLATILE")
+        except RigError:
+            if not any(error.startswith("-113,") for error in self.errors()):
+                raise
+            self._can_count = False
+        return 0
 
     def _send_rate(self, rate: float) -> None:
         self._source(f"FUNC:ARB:SRAT {rate:.12g}")

@@ -18,6 +18,8 @@ _SECONDS_TO_STORE = 0.5
 class SiglentSDG(Generator):
     family = "siglent-sdg"
     pattern = r"Siglent[^,]*,SDG[126]\d+X"
+    # As it has been seen to work: the guide does not have it.
+    error_query = "SYST:ERR?"
     _has_true_arb = _can_combine = True
 
     @property

@@ -200,6 +200,18 @@ def test_a_rigol_need_count_its_points_in_only_one_way(start, monkeypatch):
         assert plays_right(driver, played, IRREGULAR)
 
 
+def test_a_rigol_that_has_no_count_is_judged_by_its_frequency(start, monkeypatch):
+    kind = GENERATORS["rigol-dg1000z"]
+    on = kind.on
+    monkeypatch.setattr(kind, "on", lambda *named: "POINts?" in named[1] or on(*named))
+    bench, driver, played = start("rigol-dg1000z")
+    driver.link.timeout = 1
+    assert plays_right(driver, played, IRREGULAR)
+    bench.inject("dropped-upload", times=1)
+    with pytest.raises(RigError, match="did not arrive whole"):
+        driver.load_train(IRREGULAR, WIDTH)
+
+
 def test_a_siglent_on_usb_gets_no_long_message(start, monkeypatch):
     def over_usb(bench):
         real = pyvisa.ResourceManager.open_resource
