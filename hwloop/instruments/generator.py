@@ -196,8 +196,8 @@ class Generator(Instrument, ABC):
         if not self._holds(points):
             raise RigError(
                 f"The upload did not arrive whole: the generator ({self.model}) was sent "
-                f"{points:,} points and holds {max(self._stored_points()):,.0f}. Nothing was played. "
-                "Check the connection, and prefer an address that ends in ::INSTR."
+                f"{points:,} points and holds {max(self._stored_points()):,.0f}. Nothing was "
+                "played. Check the connection, and prefer an address that ends in ::INSTR."
             )
         self.confirm({}, {})
 
