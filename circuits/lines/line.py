@@ -63,6 +63,13 @@ class Line(StagedLine):
     def ranges(self) -> dict[str, Range]:
         return {name: PARTS[name].allowed for name in (*self.design.parts, *self.parts)}
 
+    @property
+    def shared_parts(self) -> tuple[str, ...]:
+        return tuple(self.design.shared)
+
+    def described(self, part: str) -> str:
+        return f"{part} ({PARTS[part].role})"
+
     def changed(self, changes: Mapping[str, object]) -> Self:
         """A copy with changes such as `{"Vs": 4.1, "7.C1": "130n", "stages": 40}`.
 

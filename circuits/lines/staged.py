@@ -101,7 +101,26 @@ class StagedLine(Medium):
     @property
     def passive_parts(self) -> tuple[str, ...]:
         """The resistors, capacitors and inductors, which have a tolerance."""
-        return tuple(name for name, each in self.ranges.items() if each.unit in _PASSIVE_UNITS)
+        passive = (name for name, each in self.ranges.items() if each.unit in _PASSIVE_UNITS)
+        return tuple(name for name in passive if self.parts[name])
+
+    @property
+    def shared_parts(self) -> tuple[str, ...]:
+        """Those that a build has once, and not in each stage."""
+        return ()
+
+    @property
+    def stimulus(self) -> dict[str, float]:
+        """The settings that would fix the stimulus as it now is."""
+        return {"Istim": self.injection.level, "Tstim": self.plan.width}
+
+    def described(self, part: str) -> str:
+        """The part's name, with what it is for where that is known."""
+        return part
+
+    def nearby(self, changes: Mapping[str, object]) -> Self:
+        """As `changed`, for one of many neighbours in a study: the stimulus does not follow."""
+        return self.changed({**self.stimulus, **changes})
 
     def values(self, part: str) -> Floats:
         """The value of one part in each stage."""
@@ -114,6 +133,10 @@ class StagedLine(Medium):
         if LINKS not in values or self.layout.is_chain:
             return line
         return line.with_layout(self.network.with_ohms(values[LINKS], line.values("r")))
+
+    def drawn(self, values: Mapping[str, Floats]) -> Self:
+        """As `with_values`, for values that each stray from their own by chance."""
+        return self.with_values(values)
 
     def built(self, tolerance: float, rng: np.random.Generator) -> Self:
         """One build: every resistor, capacitor and inductor drawn evenly within `tolerance`."""

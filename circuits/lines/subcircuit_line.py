@@ -53,6 +53,8 @@ class SubcircuitLine(StagedLine):
     overrides: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
     common: Mapping[str, float] = field(default_factory=dict)
     layout: Layout = CHAIN
+    # The specimen of another line, whose levels and time scales are to serve for this one.
+    surveyed: "SubcircuitLine | None" = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -76,6 +78,18 @@ class SubcircuitLine(StagedLine):
             return Injection(self.common["Vstim"], self.parts["r"])
         return Injection(self.common["Istim"])
 
+    @property
+    def shared_parts(self) -> tuple[str, ...]:
+        return self.stage.supplies
+
+    @property
+    def stimulus(self) -> dict[str, float]:
+        return {name: self.common[name] for name in self.common_units if name in self.common}
+
+    def nearby(self, changes: Mapping[str, object]) -> Self:
+        """As `changed`, but with this line's threshold, time scales and solver, found once."""
+        return replace(self.changed(changes), surveyed=self.specimen)
+
     def changed(self, changes: Mapping[str, object]) -> Self:
         """A copy with changes such as `{"C1": "47n", "7.gm": "10m", "vcc": 4.5}`.
 
@@ -91,6 +105,14 @@ class SubcircuitLine(StagedLine):
         if "threshold" in changes:
             common["threshold"] = parse_within(changes["threshold"], VOLTS, "threshold")
         return replace(line._with_dependents(changes), common=common)
+
+    def drawn(self, values: Mapping[str, Floats]) -> Self:
+        """An element that is worked out from a parameter strays with that, and by itself too."""
+        passive = [part for part in self.passive_parts if part in values]
+        others = values.keys() & self.parts.keys() - passive
+        line = self.with_values({part: values[part] for part in others})
+        own = {part: values[part] * line.values(part) / self.values(part) for part in passive}
+        return line.with_values(own | {name: values[name] for name in values.keys() - self.parts})
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any], folder: Path) -> Self:
@@ -145,9 +167,9 @@ class SubcircuitLine(StagedLine):
         return self.character.rest, self.character.peak
 
     @property
-    def specimen(self) -> Self:
+    def specimen(self) -> "SubcircuitLine":
         """A short chain of the stage, with no stage's own values."""
-        return replace(self, stages=SPECIMEN_STAGES, overrides={}, layout=CHAIN)
+        return self.surveyed or replace(self, stages=SPECIMEN_STAGES, overrides={}, layout=CHAIN)
 
     @property
     def content(self) -> object:

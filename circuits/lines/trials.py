@@ -1,7 +1,7 @@
 """What a line does with a periodic train, for several builds of it at once."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -9,11 +9,14 @@ import numpy as np
 
 from analysis.core.errors import InputError
 from analysis.core.quantities import format_quantity, parse_positive
-from analysis.core.records import Floats
+from analysis.core.records import Floats, Tap
 from analysis.timing.trains import periodic
 from circuits.lines.line import Line
 from circuits.lines.model import pulse_currents
 from circuits.lines.network_integrator import integrator_for
+from circuits.lines.staged import StagedLine
+from circuits.lines.subcircuit_builds import play_builds
+from circuits.lines.subcircuit_line import SubcircuitLine
 from circuits.parameters.circuit import Plan
 
 _FEWEST_PULSES, _MOST_PULSES = 8, 40
@@ -39,7 +42,7 @@ class Trial(NamedTuple):
         return np.asarray(self.behaviour == Behaviour.PROPAGATION)
 
 
-def parse_period(given: object, line: Line) -> float:
+def parse_period(given: object, line: StagedLine) -> float:
     """The period of a trial's train: by default the line's usual interval."""
     period = line.plan.mean if given is None else parse_positive(given, "s", name="The period")
     if line.plan.merges(period):
@@ -65,14 +68,10 @@ def try_train(
     changed from, since a change of one part need not make the whole line faster.
     """
     plan = plan or line.plan
-    first, last = line.plan.taps
     transit = max(plan.transit, line.plan.transit)
     stimulus = transit + train_for(plan, period)
     currents = pulse_currents(line, stimulus)
-    depths = line.network.depths
-    launched = int(np.argmax(depths >= min(_LAUNCH_STAGE - 1, depths.max()))) + 1
-    taps = launched, first, last, *line.network.ends
-    integrator = integrator_for(line, taps, values=values)
+    integrator = integrator_for(line, _watched(line), values=values)
     at_rest = integrator.copy()
     integrator.advance(stimulus[0], *currents)
     unstable = integrator.moved_since(at_rest)
@@ -81,16 +80,40 @@ def try_train(
         return Trial(np.full(builds, Behaviour.OSCILLATION), np.full(builds, np.nan))
     over = stimulus[-1] + 2 * transit
     edges = integrator.advance(over + max(plan.memory, line.plan.memory) / 2, *currents)
-    counts = np.reshape([len(times) for times in edges], (-1, len(taps)))
+    return _judged(line, edges, unstable, len(stimulus), over)
+
+
+def try_builds(
+    design: SubcircuitLine, builds: Sequence[SubcircuitLine], period: float, *, alike: bool = True
+) -> Trial:
+    """As `try_train`, for lines of subcircuits that are joined in the same way."""
+    line, stimulus = builds[0], train_for(design.plan, period)
+    taps = _watched(line)
+    played = play_builds(design, builds, stimulus, taps, alike=alike)
+    edges = [times for each in played for times in each or [np.empty(0)] * len(taps)]
+    return _judged(line, edges, np.array([each is None for each in played]), len(stimulus), np.inf)
+
+
+def _watched(line: StagedLine) -> tuple[Tap, ...]:
+    depths = line.network.depths
+    launched = int(np.argmax(depths >= min(_LAUNCH_STAGE - 1, depths.max()))) + 1
+    return launched, *line.plan.taps, *line.network.ends
+
+
+def _judged(
+    line: StagedLine, edges: Sequence[Floats], unstable: np.ndarray, pulses: int, over: float
+) -> Trial:
+    """`edges` are by build and watched tap. No pulse of the train's can come after `over`."""
+    counts = np.reshape([len(times) for times in edges], (len(unstable), -1))
     latest = np.reshape([times[-1] if len(times) else np.nan for times in edges], counts.shape)
     behaviour = np.select(
         [
-            unstable | ((counts > len(stimulus)) | (latest > over)).any(axis=1),
-            (counts == len(stimulus)).all(axis=1),
+            unstable | ((counts > pulses) | (latest > over)).any(axis=1),
+            (counts == pulses).all(axis=1),
             (counts[:, 0] > 0) | (counts[:, 3:] > 0).any(axis=1),
         ],
         [Behaviour.OSCILLATION, Behaviour.PROPAGATION, Behaviour.BLOCK],
         Behaviour.REST,
     )
-    delay = (latest[:, 2] - latest[:, 1]) / (line.distance(first, last) or np.nan)
+    delay = (latest[:, 2] - latest[:, 1]) / (line.distance(*line.plan.taps) or np.nan)
     return Trial(behaviour, np.where(behaviour == Behaviour.PROPAGATION, delay, np.nan))

@@ -78,7 +78,10 @@ def add_taps(parser: ArgumentParser) -> None:
 
 
 def add_trial(parser: ArgumentParser) -> None:
-    """Add `--period`, `--executor` and `--out`, for commands that try many builds."""
+    """Add `--on`, `--period`, `--executor` and `--out`, for commands that try many builds."""
+    parser.add_argument(
+        "--on", default="model", metavar="RIG", help="model (the default) or model-opamp"
+    )
     parser.add_argument(
         "--period", metavar="20ms", help="of the train to be carried (default: the circuit's own)"
     )

@@ -16,7 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         required=True,
         metavar="NAME=RANGE",
         help="once or twice: Vs=3:5, C1=10n:1u:41:log or 7.r=10k,22k,47k; besides the parts, "
-        "period, Istim, Tstim or stages",
+        "period, Istim or Vstim, Tstim or stages",
     )
     _options.add_trial(parser)
 
@@ -25,6 +25,5 @@ def run(args: Namespace) -> Outcome:
     line, ranges = _options.circuit_from(args), _options.changes_from(args.vary)
     if len(ranges) < len(args.vary):
         raise InputError("--vary names one parameter twice. Give each one range.")
-    return present(
-        args.out, lambda: hwloop.sweep(line, ranges, period=args.period, executor=args.executor)
-    )
+    given = {name: getattr(args, name) for name in ("period", "executor", "on")}
+    return present(args.out, lambda: hwloop.sweep(line, ranges, **given))

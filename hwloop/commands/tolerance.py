@@ -23,7 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> Outcome:
     line, periods = _options.circuit_from(args), _options.list_from(args.periods)
-    given = {name: getattr(args, name) for name in ("builds", "seed", "period", "executor")}
+    given = {name: getattr(args, name) for name in ("builds", "seed", "period", "executor", "on")}
     return present(
         args.out, lambda: hwloop.tolerance(line, args.tolerance, periods=periods, **given)
     )

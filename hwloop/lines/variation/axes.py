@@ -8,11 +8,11 @@ import numpy as np
 from analysis.core.errors import InputError, check_choice, check_count
 from analysis.core.quantities import format_quantity, parse_quantity, rounded
 from analysis.core.records import Floats
-from circuits.lines.line import Line
-from circuits.lines.parts import PARTS
+from circuits.lines.staged import StagedLine
+from circuits.parameters import repeated
+from circuits.parameters.ranges import ANY_UNIT
 
 MAX_POINTS = 100_000
-_SETTINGS = {"period": "s", "Istim": "A", "Tstim": "s", "stages": ""}
 
 
 class Axis(NamedTuple):
@@ -32,11 +32,19 @@ class Axis(NamedTuple):
         return format_quantity(value, self.unit)
 
 
-def parse_axis(line: Line, name: str, given: str | Iterable[float | str], points: int) -> Axis:
+def parse_axis(
+    line: StagedLine, name: str, given: str | Iterable[float | str], points: int
+) -> Axis:
     """Read `LOW:HIGH[:POINTS][:log]` or a list of values. `points` is the default number."""
-    _, dot, part = name.rpartition(".")
-    check_choice("parameter", part, [*line.parts, *(() if dot else _SETTINGS)])
-    unit = _SETTINGS[part] if part in _SETTINGS else PARTS[part].unit
+    _, dot, part = repeated.split_key(name, line.parts)
+    settings = {
+        "period": "s",
+        **{key: line.common_units[key] for key in line.stimulus},
+        "stages": "",
+    }
+    check_choice("parameter", part, [*line.parts, *(() if dot else settings)])
+    unit = settings[part] if part in settings else line.ranges[part].unit
+    unit = "" if unit == ANY_UNIT else unit
     if isinstance(given, str) and ":" in given:
         values = _range(name, given, unit, points)
         values = values.round() if name == "stages" else values

@@ -5,8 +5,8 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
@@ -14,13 +14,17 @@ from analysis.core.errors import InputError, NagumoError, check_count
 from analysis.core.quantities import format_quantity
 from analysis.core.records import Floats
 from circuits.lines.line import Line
-from circuits.lines.trials import Behaviour, Trial, parse_period, try_train
+from circuits.lines.opamp_level import opamp_level
+from circuits.lines.staged import StagedLine
+from circuits.lines.trials import Behaviour, Trial, parse_period, try_builds, try_train
 from circuits.numerics.threads import map_on_cores
+from circuits.parameters import repeated
 from circuits.parameters.circuit import Circuit
 from hwloop.lines.variation.axes import MAX_POINTS, Axis, parse_axis
-from hwloop.lines.variation.builds import as_line
+from hwloop.lines.variation.basis import Basis, basis_of
+from hwloop.lines.variation.builds import as_line, as_opamps
 from hwloop.lines.variation.executors import open_executor
-from hwloop.results.result import IDEAL_MODEL, Figures, Result
+from hwloop.results.result import Figures, Result
 from hwloop.results.tables import Table
 
 _DEFAULT_POINTS = {1: 201, 2: 41}
@@ -38,15 +42,23 @@ class BehaviourMap(Result):
     except in propagation. `period` is that of the train, unless the period is swept.
     """
 
-    line: Line
+    line: StagedLine
     period: float
     axes: Sequence[Axis]
     behaviour: np.ndarray
     delay: Floats
+    basis: Basis = field(default_factory=Basis)
 
-    simulation = IDEAL_MODEL
     keeps_figures = needs_report = True
     captions: ClassVar = {"picture": "The behaviour, and the delay where pulses propagate."}
+
+    @property
+    def simulation(self) -> str:
+        return self.basis.sentence
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self.basis.notes)
 
     @property
     def title(self) -> str:
@@ -62,6 +74,7 @@ class BehaviourMap(Result):
     def results(self) -> dict[str, Any]:
         return {
             "circuit": self.line.name,
+            "solver": self.basis.solver,
             "period_s": None if any(a.name == "period" for a in self.axes) else self.period,
             "axes": [axis._asdict() for axis in self.axes],
             "behaviour": self.behaviour,
@@ -114,11 +127,10 @@ class BehaviourMap(Result):
         return "\n".join([self.title, "", *drawing, "", key, *self.findings()])
 
     def _as_designed(self, axis: Axis) -> float:
-        line, (stage, _, part) = self.line, axis.name.rpartition(".")
+        line, (stage, _, part) = self.line, repeated.split_key(axis.name, self.line.parts)
         if stage:
             return float(line.values(part)[int(stage) - 1])
-        settings = {"period": self.period, "Istim": line.pulse_current, "Tstim": line.plan.width}
-        return {**line.parts, **settings, "stages": line.stages}[part]
+        return {**line.parts, **line.stimulus, "period": self.period, "stages": line.stages}[part]
 
 
 def sweep(
@@ -127,12 +139,13 @@ def sweep(
     *,
     period: float | str | None = None,
     executor: Executor | str | None = None,
+    on: str = "model",
 ) -> BehaviourMap:
     """Find what a line does at each value of one parameter, or each pair of values of two.
 
     `ranges` is like `{"Vs": "3:5", "7.C1": ["47n", "100n"]}`. A name is a part, a stage's part,
-    `period`, `Istim`, `Tstim` or `stages`; text is `LOW:HIGH[:POINTS][:log]`. `circuit`, `period`
-    and `executor` are as for `tolerance`.
+    `period`, `Istim`, `Tstim` or `stages`; text is `LOW:HIGH[:POINTS][:log]`. `circuit`, `period`,
+    `executor` and `on` are as for `tolerance`.
     """
     line = as_line(circuit)
     check_count("The number of parameters", len(ranges), 1, 2)
@@ -145,27 +158,34 @@ def sweep(
         dict(zip(ranges, values, strict=True))
         for values in itertools.product(*(axis.values.tolist() for axis in axes))
     ]
-    usual = parse_period(period, line)
+    usual, opamps = parse_period(period, line), as_opamps(on, line)
+    try_points = functools.partial(_try_points, line, usual, opamps)
     # The limits are ranges, so if the corners pass then all does.
     for corner in itertools.product(*(axis.values[[0, -1]].tolist() for axis in axes)):
-        _try_points(line, usual, [dict(zip(ranges, corner, strict=True))])
+        try_points([dict(zip(ranges, corner, strict=True))])
     jobs = [points[at : at + _POINTS_PER_JOB] for at in range(0, len(points), _POINTS_PER_JOB)]
     with open_executor(executor) as pool:
-        done = map_on_cores(functools.partial(_try_points, line, usual), jobs, "sweep", pool)
+        done = map_on_cores(try_points, jobs, "sweep", pool)
     codes, delay = (np.reshape(each, shape) for each in zip(*itertools.chain(*done), strict=True))
-    return BehaviourMap(line, usual, axes, _NAMES[codes], delay)
+    return BehaviourMap(line, usual, axes, _NAMES[codes], delay, basis_of(line, opamps))
 
 
-def _try_points(line: Line, period: float, points: list[dict[str, float]]) -> list[Trial]:
-    # Left to itself, the stimulus would follow the parts, and put steps in the map.
-    stimulus = {"Istim": line.pulse_current, "Tstim": line.plan.width}
+def _try_points(
+    line: StagedLine, period: float, opamps: bool, points: list[dict[str, float]]
+) -> list[Trial]:
+    design = opamp_level(line) if opamps else None
     trials = []
     for point in points:
         changes = {name: f"{value:.12g}" for name, value in point.items()}
         try:
             spacing = changes.pop("period", period)
-            changed = line.changed({**stimulus, **changes})
-            trials.append(try_train(changed, parse_period(spacing, changed), plan=line.plan))
+            # Left to itself, the stimulus would follow the parts, and put steps in the map.
+            changed = line.nearby(changes)
+            apart = parse_period(spacing, changed)
+            if design is None:
+                trials.append(try_train(cast(Line, changed), apart, plan=line.plan))
+            else:
+                trials.append(try_builds(design, [opamp_level(changed)], apart, alike=False))
         except NagumoError as error:
             where = ", ".join(f"{name}={value:g}" for name, value in point.items())
             raise type(error)(f"At {where}: {error}") from None

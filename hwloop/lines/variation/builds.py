@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,10 @@ from circuits.lines.line import Line
 from circuits.lines.model import pulse_currents
 from circuits.lines.network import LINKS
 from circuits.lines.network_integrator import integrator_for
-from circuits.lines.parts import PARTS
-from circuits.lines.trials import Trial, try_train
+from circuits.lines.opamp_level import opamp_level
+from circuits.lines.staged import StagedLine
+from circuits.lines.subcircuit_builds import play_builds
+from circuits.lines.trials import Trial, try_builds, try_train
 from circuits.parameters.catalog import as_circuit
 
 MAX_SHARE = 0.5
@@ -27,20 +29,26 @@ _STAGES_PER_BATCH = 320
 TRANSFER_PULSES = 300
 
 
-def as_line(circuit: Any) -> Line:
+def as_line(circuit: Any) -> StagedLine:
     """A line, from itself, a preset's name or a file."""
     circuit = as_circuit(circuit)
-    if not isinstance(circuit, Line):
+    if not isinstance(circuit, StagedLine):
         raise InputError(f"{circuit.name} is not a line of stages. Choose one, such as nagumo.")
     return circuit
 
 
-def parse_shares(given: float | str, line: Line) -> dict[str, float]:
+def as_opamps(on: str, line: StagedLine) -> bool:
+    """Whether a study `on` that rig runs a line of subcircuits, as a user's line always is."""
+    check_choice("rig for a study", on, ("model", "model-opamp"))
+    return on == "model-opamp" or not isinstance(line, Line)
+
+
+def parse_shares(given: float | str, line: StagedLine) -> dict[str, float]:
     """Each varied part's tolerance, from text such as `1%,capacitors=5%,Vc=2%`.
 
     A bare share is for every resistor, capacitor and inductor. The most specific entry wins.
     """
-    names, stated = line.design.parts, {}
+    names, stated = tuple(line.ranges), {}
     for entry in given.split(",") if isinstance(given, str) else [given]:
         name, _, text = entry.rpartition("=") if isinstance(entry, str) else ("", "", entry)
         if name := name.strip():
@@ -51,27 +59,34 @@ def parse_shares(given: float | str, line: Line) -> dict[str, float]:
         if not 0 <= stated[name] <= MAX_SHARE:
             raise InputError(f"A part tolerance must be from 0 to 50%, such as 5%, not {text!r}.")
     by_unit = {unit: stated.get(family, stated.get("", 0)) for family, unit in _FAMILIES.items()}
-    shares = {name: stated.get(name, by_unit.get(PARTS[name].unit, 0)) for name in names}
+    shares = {name: stated.get(name, by_unit.get(line.ranges[name].unit, 0)) for name in names}
     return {name: share for name, share in shares.items() if share}
+
+
+def has_bias(line: StagedLine) -> bool:
+    """Whether it is one of Horikawa's, which are trimmed by Vs."""
+    return isinstance(line, Line) and "Vs" in line.parts
 
 
 @dataclass(frozen=True)
 class Batch:
     """Builds by number. A build's errors depend on the seed and its number, and on nothing else.
 
-    `shift` is added to the bias: one value, or one for each build.
+    `shift` is added to the bias: one value, or one for each build. With `opamps`, the builds are
+    run as lines of subcircuits.
     """
 
-    line: Line
+    line: StagedLine
     shares: Mapping[str, float]
     seed: int
     numbers: Sequence[int]
     period: float
     shift: Any = 0.0
+    opamps: bool = False
 
     def values(self) -> dict[str, Floats]:
         """Each part's values, by stage and build; and a network's `LINKS`."""
-        names = self.line.design.parts
+        names = tuple(self.line.ranges)
         errors = np.stack(
             [
                 np.random.default_rng([self.seed, n]).uniform(-1, 1, (len(names), self.line.stages))
@@ -79,7 +94,7 @@ class Batch:
             ],
             axis=-1,
         )
-        for name in self.line.design.shared:
+        for name in self.line.shared_parts:
             errors[names.index(name)] = errors[names.index(name), 0]
         values = {
             name: self.line.values(name)[:, None] * (1 + self.shares.get(name, 0) * error)
@@ -93,13 +108,13 @@ class Batch:
                     for n, built in zip(self.numbers, values["r"].T, strict=True)
                 ]
             )
-        return values | {"Vs": values["Vs"] + self.shift} if "Vs" in values else values
+        return values | {"Vs": values["Vs"] + self.shift} if has_bias(self.line) else values
 
-    def lines(self) -> list[Line]:
+    def lines(self) -> list[StagedLine]:
         values = self.values()
-        varied = values.keys() & {*self.shares, "Vs", LINKS}
+        varied = values.keys() & {*self.shares, LINKS, *["Vs"] * has_bias(self.line)}
         return [
-            self.line.with_values({name: values[name][:, k] for name in varied})
+            self.line.drawn({name: values[name][:, k] for name in varied})
             for k in range(len(self.numbers))
         ]
 
@@ -107,24 +122,30 @@ class Batch:
         """Pieces of the size that runs fastest, which is the same on every executor."""
         size = max(1, _STAGES_PER_BATCH // self.line.stages)
         shifts = np.broadcast_to(self.shift, len(self.numbers))
-        fixed = self.line, self.shares, self.seed
         return [
-            Batch(*fixed, self.numbers[at : at + size], self.period, shifts[at : at + size].copy())
+            replace(self, numbers=self.numbers[at : at + size], shift=shifts[at : at + size].copy())
             for at in range(0, len(self.numbers), size)
         ]
 
 
 def trial(batch: Batch) -> Trial:
-    return try_train(batch.line, batch.period, batch.values())
+    if isinstance(batch.line, Line) and not batch.opamps:
+        return try_train(batch.line, batch.period, batch.values())
+    return try_builds(opamp_level(batch.line), list(map(opamp_level, batch.lines())), batch.period)
 
 
 def first_cepstral_terms(batch: Batch) -> Floats:
     """c0 of each build about the batch's period; NaN where too few pulses arrive."""
     line, plan = batch.line, batch.line.plan
     train = probing_train(batch.period, batch.period * plan.sd / plan.mean, TRANSFER_PULSES, 0)
-    edges = integrator_for(line, plan.taps, values=batch.values()).advance(
-        train[-1] + plan.transit, *pulse_currents(line, train)
-    )
+    if isinstance(line, Line) and not batch.opamps:
+        edges = integrator_for(line, plan.taps, values=batch.values()).advance(
+            train[-1] + plan.transit, *pulse_currents(line, train)
+        )
+    else:
+        builds = list(map(opamp_level, batch.lines()))
+        played = play_builds(opamp_level(line), builds, train, plan.taps)
+        edges = [times for each in played for times in each or [np.empty(0)] * 2]
     terms = np.full(len(batch.numbers), np.nan)
     for k in range(len(terms)):
         with contextlib.suppress(InputError):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,14 +11,19 @@ from analysis.core.errors import InputError, check_count
 from analysis.core.quantities import rounded
 from analysis.timing.trains import MAX_SEED
 from circuits.lines import equations
+from circuits.lines.line import Line
 from circuits.lines.network_integrator import integrator_for
+from circuits.lines.opamp_level import opamp_level
 from circuits.lines.trials import Behaviour, Trial, parse_period, train_for
 from circuits.numerics.threads import map_on_cores
+from hwloop.lines.variation.basis import basis_of
 from hwloop.lines.variation.builds import (
     TRANSFER_PULSES,
     Batch,
     as_line,
+    as_opamps,
     first_cepstral_terms,
+    has_bias,
     parse_shares,
     trial,
 )
@@ -29,6 +34,8 @@ from hwloop.lines.variation.spread import Spread
 MAX_BUILDS = 100_000
 # In steps of one stage: about a quarter of an hour on one core.
 MAX_WORK = 1e12
+# What one pulse costs in one stage that is a subcircuit, in those steps, by the solver.
+_PULSE_WORK = {"compiled": 1e4, "ngspice": 2e6}
 MAX_PERIODS = 100
 # The yield uses every build. The dearer questions use this many.
 STUDIED_BUILDS = 96
@@ -44,6 +51,7 @@ def tolerance(
     period: float | str | None = None,
     periods: Sequence[float | str] | None = None,
     executor: Executor | str | None = None,
+    on: str = "model",
 ) -> Spread:
     """Build a line many times, with each part of each stage drawn evenly within its tolerance.
 
@@ -53,6 +61,7 @@ def tolerance(
 
     `executor` is any `concurrent.futures` executor, a Dask client, `"threads"` (the default),
     `"processes"`, `"dask"` or a Dask scheduler's address. It does not change the result.
+    `on="model-opamp"` runs a preset's op-amp circuit in place of its equations.
     """
     line = as_line(circuit)
     numbers = range(check_count("The number of builds", builds, 1, MAX_BUILDS))
@@ -65,7 +74,8 @@ def tolerance(
         periods = [each for each in line.plan.periods if not line.plan.merges(each)]
     check_count("The number of periods", len(periods), 1, MAX_PERIODS)
     curve = sorted({parse_period(each, line) for each in periods})
-    everyone = Batch(line, parse_shares(tolerance, line), seed, numbers, parse_period(period, line))
+    shares, usual = parse_shares(tolerance, line), parse_period(period, line)
+    everyone = Batch(line, shares, seed, numbers, usual, opamps=as_opamps(on, line))
     perfect = replace(everyone, shares={}, numbers=[0])
     _check_work(everyone, curve)
     # This also compiles the model once, ahead of the workers.
@@ -92,7 +102,8 @@ def tolerance(
             nominal_c0=float(c0[0]),
             c0=c0[1:],
             parts=_part_effects(everyone, found, pool),
-            bias=_bias_window(everyone, found, pool) if "Vs" in line.parts else None,
+            bias=_bias_window(everyone, found, pool) if has_bias(line) else None,
+            basis=basis_of(line, everyone.opamps),
         )
 
 
@@ -104,7 +115,11 @@ def _check_work(everyone: Batch, curve: Sequence[float]) -> None:
     seconds = trials * (train_for(line.plan, everyone.period)[-1] + 3 * line.plan.transit)
     seconds += studied * sum(train_for(line.plan, period)[-1] for period in curve)
     seconds += studied * TRANSFER_PULSES * everyone.period
-    if integrator_for(line, ()).work(seconds) > MAX_WORK:
+    if isinstance(line, Line) and not everyone.opamps:
+        work = integrator_for(line, ()).work(seconds)
+    else:
+        work = _PULSE_WORK[opamp_level(line).solver] * line.stages * seconds / everyone.period
+    if work > MAX_WORK:
         raise InputError(
             f"This study would simulate {seconds:.2g} s of {line.stages} stages, which is past the "
             "limit. Use fewer builds or stages, and check the unit of the periods."
@@ -124,17 +139,21 @@ def _part_effects(everyone: Batch, found: Trial, pool: Executor | None) -> list[
     """Each kind of part varied alone, and then made exact while the others vary as before."""
     some, shares = replace(everyone, numbers=everyone.numbers[:STUDIED_BUILDS]), everyone.shares
     before = found.works[:STUDIED_BUILDS].mean()
-    batches = [
-        replace(some, shares=each)
-        for name in shares
-        for each in ({name: shares[name]}, {**shares, name: 0.0})
-    ]
-    results = _trials(batches, "parts", pool) if shares else []
+    if not shares:
+        return []
+    varying = _trials(
+        [replace(some, shares={name: shares[name]}) for name in shares], "parts", pool
+    )
+    # Where every build works, there is nothing to gain.
+    yields = [before] * len(shares)
+    if before < 1:
+        batches = [replace(some, shares={**shares, name: 0.0}) for name in shares]
+        yields = [each.works.mean() for each in _trials(batches, "exact parts", pool)]
     effects = []
-    for name, alone, exact in zip(shares, results[::2], results[1::2], strict=True):
+    for name, alone, if_exact in zip(shares, varying, yields, strict=True):
         delays = alone.delay[alone.works]
         scatter = delays.std(ddof=1) / delays.mean() if len(delays) > 1 else np.nan
-        lost, gained = 1 - alone.works.mean(), exact.works.mean() - before
+        lost, gained = 1 - alone.works.mean(), if_exact - before
         effects.append(PartEffect(name, float(lost), float(gained), float(scatter)))
     # A difference of a few builds is chance, and should not outrank the effect on the delay.
     chance = 4 / len(some.numbers)
@@ -146,7 +165,7 @@ def _part_effects(everyone: Batch, found: Trial, pool: Executor | None) -> list[
 
 def _bias_window(everyone: Batch, found: Trial, pool: Executor | None) -> BiasWindow | None:
     """The yield against a bias that all stages share. None if no bias makes the design work."""
-    line, present = everyone.line, everyone.line.parts["Vs"]
+    line, present = cast(Line, everyone.line), everyone.line.parts["Vs"]
 
     def perfect(biases: np.ndarray) -> Trial:
         batch = replace(everyone, shares={}, numbers=[0] * len(biases), shift=biases - present)

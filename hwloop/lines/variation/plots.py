@@ -11,9 +11,10 @@ from matplotlib.ticker import EngFormatter, NullFormatter
 
 from analysis.core.figures import COLOURS, new_figure, own_style, plain
 from analysis.core.records import Floats, Units
-from circuits.lines.line import Line
+from circuits.lines.staged import StagedLine
 from circuits.lines.trials import Behaviour
 from hwloop.lines.variation.axes import Axis
+from hwloop.lines.variation.builds import has_bias
 from hwloop.lines.variation.effects import BiasWindow, PartEffect
 
 _FILLS = ("#D9DDE3", COLOURS[2], COLOURS[4], COLOURS[3])
@@ -22,23 +23,37 @@ _KEY = [(each.name.lower(), _FILLS[each]) for each in Behaviour]
 
 @own_style()
 def plot_spread(
-    line: Line,
+    line: StagedLine,
     *,
     bias: BiasWindow | None,
     parts: Sequence[PartEffect],
     share_working: float,
     curve: Mapping[str, Floats],
     delays: Floats,
+    usual_delays: Floats,
     c0: Floats,
     nominal_c0: float,
 ) -> Figure:
     """`curve` sums up the `delays`, which are by period and build."""
     figure, panels = new_figure(2, 2)
-    _bias(panels[0], bias, line.parts.get("Vs"))
+    if has_bias(line):
+        _bias(panels[0], bias, line.parts["Vs"])
+    else:
+        _delays(panels[0], usual_delays, line.units)
     _parts(panels[1], parts, share_working)
     _dispersion(panels[2], curve, delays, line.units)
     _c0(panels[3], c0, nominal_c0)
     return figure
+
+
+def _delays(axes: Any, delays: Floats, units: Units) -> None:
+    axes.set(title="Delay of working builds", ylabel="builds")
+    axes.set_xlabel(f"delay per stage, {units.time_label}")
+    if len(working := delays[np.isfinite(delays)]):
+        axes.hist(working * units.time_scale, bins=20, alpha=0.6)
+        axes.locator_params(axis="x", nbins=5)
+    else:
+        _say(axes, "No working build")
 
 
 def _c0(axes: Any, c0: Floats, nominal: float) -> None:
@@ -53,10 +68,10 @@ def _c0(axes: Any, c0: Floats, nominal: float) -> None:
     axes.locator_params(axis="x", nbins=5)
 
 
-def _bias(axes: Any, bias: BiasWindow | None, present: float | None) -> None:
+def _bias(axes: Any, bias: BiasWindow | None, present: float) -> None:
     axes.set(title="Yield against the bias", xlabel="Vs, V", ylabel="builds, %", ylim=(0, 100))
-    if bias is None or present is None:
-        _say(axes, "No bias to trim" if present is None else "No bias works")
+    if bias is None:
+        _say(axes, "No bias works")
         return
     order = [Behaviour.PROPAGATION, Behaviour.BLOCK, Behaviour.REST, Behaviour.OSCILLATION]
     shares = [100 * (bias.behaviour == each).mean(axis=1) for each in order]

@@ -1,6 +1,6 @@
 """What a Monte Carlo study of a line's parts found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,12 +8,13 @@ from scipy.special import betaincinv
 
 from analysis.core.quantities import format_quantity, rounded
 from analysis.core.records import Floats
-from circuits.lines.line import Line
-from circuits.lines.parts import PARTS
+from circuits.lines.staged import StagedLine
 from circuits.lines.trials import Behaviour, Trial
 from circuits.parameters.circuit import Circuit
+from hwloop.lines.variation.basis import Basis
+from hwloop.lines.variation.builds import has_bias
 from hwloop.lines.variation.effects import BiasWindow, PartEffect
-from hwloop.results.result import IDEAL_MODEL, Figures, Result
+from hwloop.results.result import Figures, Result
 from hwloop.results.tables import Table
 
 
@@ -25,7 +26,7 @@ class Spread(Result):
     are those of the first working builds. `parts` has the most harmful part first.
     """
 
-    line: Line
+    line: StagedLine
     shares: dict[str, float]
     seed: int
     period: float
@@ -38,10 +39,18 @@ class Spread(Result):
     c0: Floats
     parts: list[PartEffect]
     bias: BiasWindow | None
+    basis: Basis = field(default_factory=Basis)
 
-    simulation = IDEAL_MODEL
     keeps_figures = needs_report = True
     captions: ClassVar = {"picture": "The yield, the parts' effects, and the spread."}
+
+    @property
+    def simulation(self) -> str:
+        return self.basis.sentence
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self.basis.notes)
 
     @property
     def share_working(self) -> float:
@@ -68,6 +77,7 @@ class Spread(Result):
         counts = np.bincount(self.builds.behaviour, minlength=len(Behaviour))
         return {
             "circuit": self.line.name,
+            "solver": self.basis.solver,
             "tolerance": self.shares,
             "builds": len(self.builds.delay),
             "seed": self.seed,
@@ -137,9 +147,9 @@ class Spread(Result):
         if np.isfinite(c0["sd"]):
             lines.append(f"90 % have c0 from {c0['p5']:.3g} to {c0['p95']:.3g}.")
         if self.parts and self.nominal.works[0]:
-            names = [f"{e.part} ({PARTS[e.part].role})" for e in self.parts[:3]]
+            names = [self.line.described(e.part) for e in self.parts[:3]]
             lines.append(f"The parts that matter most: {', '.join(names)}.")
-        return [*lines, self._bias_finding()] if "Vs" in self.line.parts else lines
+        return [*lines, self._bias_finding()] if has_bias(self.line) else lines
 
     def _bias_finding(self) -> str:
         def span(ends: tuple[float, float]) -> str:
@@ -186,6 +196,7 @@ class Spread(Result):
             share_working=self.share_working,
             curve=self.dispersion_table(),
             delays=self.dispersion,
+            usual_delays=self.builds.delay,
             c0=self.c0,
             nominal_c0=self.nominal_c0,
         )
