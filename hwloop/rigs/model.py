@@ -15,6 +15,7 @@ class ModelRig(Rig):
     """`simulated` is the circuit that is run."""
 
     name = "model"
+    switches_output = False
 
     def __init__(self, circuit: Circuit, options: RigOptions) -> None:
         super().__init__(circuit, options)

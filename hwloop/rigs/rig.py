@@ -56,6 +56,8 @@ class Rig(ABC):
 
     # Whether simulated instruments, or a simulated board, hold the `build` of the options.
     holds_build = False
+    # Whether it drives a generator or a board, be it a simulated one. Otherwise it only computes.
+    switches_output = True
 
     def __init__(self, circuit: Circuit, options: RigOptions) -> None:
         self.circuit = circuit

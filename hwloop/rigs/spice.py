@@ -13,6 +13,7 @@ class SpiceRig(Rig):
     """`netlist` is the PySpice circuit that is run; parts added to it take effect."""
 
     name, level = "spice", "ideal"
+    switches_output = False
 
     def __init__(self, circuit: Circuit, options: RigOptions) -> None:
         super().__init__(circuit, options)
