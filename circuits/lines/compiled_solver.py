@@ -10,7 +10,6 @@ from circuits.lines.network import LINKS
 from circuits.lines.subcircuit_line import SubcircuitLine
 from circuits.numerics.compiler.simulation import Simulation
 from circuits.numerics.compiler.wiring import Probe, Source, Wiring
-from circuits.parameters.flat_stage import Unsupported
 
 # As for a recorded waveform: a share of the way from the threshold to the rest or the peak.
 _HYSTERESIS = 0.3
@@ -23,14 +22,18 @@ def start(
     values: Mapping[str, Floats] | None = None,
     near: Simulation | None = None,
     must_rest: bool = False,
+    launched: bool = False,
 ) -> Simulation:
-    """The line at rest, with no probes. `values` replace parts, with one value for each stage."""
+    """The line at rest, with no probes. `values` replace parts, with one value for each stage.
+
+    A ring that `closes_at` some time is open, or else `launched`: closed, and with no stimulus.
+    """
     parts = {part: line.values(part) for part in line.parts} | dict(values or {})
     flat, numbers = flat_values(line.stage, parts)
     rest, peak = line.levels
     return Simulation(
         flat,
-        wiring(line, parts),
+        wiring(line, parts, launched),
         values=numbers,
         tolerance=tolerance,
         swing=abs(peak - rest),
@@ -39,22 +42,24 @@ def start(
     )
 
 
-def wiring(line: SubcircuitLine, parts: Mapping[str, Floats]) -> Wiring:
-    if line.layout.closes_at or line.layout.shock:
-        raise Unsupported("The compiler lacks timed links and a second stimulus.")
-    stage, injection = line.stage, line.injection
+def wiring(line: SubcircuitLine, parts: Mapping[str, Floats], launched: bool = False) -> Wiring:
+    stage, injection, layout = line.stage, line.injection, line.layout
+    ohms = np.array(parts[LINKS] if LINKS in parts else line.network.ohms(parts["r"]))
+    if layout.closes_at and not launched:
+        ohms[-1] = np.inf
+    driven = () if launched else layout.inputs + (layout.shock.stages if layout.shock else ())
     return Wiring(
         stages=line.stages,
         inlet=stage.pin(stage.inlet).lower(),
         outlet=stage.pin(stage.outlet).lower(),
         links=[(a - 1, b - 1) for a, b in line.network.links.tolist()],
-        resistances=parts[LINKS] if LINKS in parts else line.network.ohms(parts["r"]),
+        resistances=ohms,
         supplies={
             pin.lower(): 0.0 if role == "gnd" else parts[role]
             for pin, role in zip(stage.subcircuit.pins, stage.roles, strict=True)
             if role in ("gnd", *stage.supplies) and pin != "0"
         },
-        sources=[Source(n - 1, injection.ohms, injection.diode) for n in line.layout.inputs],
+        sources=[Source(n - 1, injection.ohms, injection.diode) for n in driven],
     )
 
 

@@ -27,9 +27,7 @@ def add_links(netlist: Any, line: StagedLine, outlet: str, inlet: str) -> None:
     for count, (a, b) in enumerate(line.network.links.tolist(), start=1):
         name, ends = f"c_{a}" if b == a + 1 else f"c_{a}_{b}", (f"{outlet}{a}", f"{inlet}{b}")
         if count == len(ohms) and (time := line.layout.closes_at):
-            share = f"pwl(time, 0,0, {time!r},0, {1.0001 * time!r},1, {2 * time!r},1)"
-            current = f"{share}*(v({ends[0]})-v({ends[1]}))/{ohms[-1]!r}"
-            netlist.B(name, *ends, current_expression=current)
+            _add_switched(netlist, name, ends, ohms[-1], time, closes=True)
         else:
             netlist.R(name, *ends, ohms[count - 1])
 
@@ -57,6 +55,10 @@ def add_stimulus(netlist: Any, line: StagedLine, inlet: str) -> None:
             netlist.VCCS(name, 0, node, source, 0, level / PULSE_VOLTS)
             continue
         netlist.VCVS(name, name, 0, source, 0, level / PULSE_VOLTS)
+        if line.layout.closes_at and not diode:
+            # The generator is unplugged from a launched ring, or its resistor would load one stage.
+            _add_switched(netlist, name, (name, node), ohms, line.layout.closes_at, closes=False)
+            continue
         netlist.R(name, name, f"{name}_anode" if diode else node, ohms)
         if diode:
             netlist.D(name, f"{name}_anode", node, model="stim_diode")
@@ -75,3 +77,12 @@ def delay_deck(line: StagedLine, netlist: Any) -> str:
     nodes = [line.tap_node(n) for n in range(1, line.stages + 1)]
     stop = (_DECK_PULSES - 1) * plan.mean + plan.transit
     return decks.render(netlist, cards, stop, line.spice_step, nodes)
+
+
+def _add_switched(
+    netlist: Any, name: str, ends: tuple[str, str], ohms: float, time: float, *, closes: bool
+) -> None:
+    """A resistor in series with a switch, which closes or opens at `time`."""
+    was, now = int(not closes), int(closes)
+    share = f"pwl(time, 0,{was}, {time!r},{was}, {1.0001 * time!r},{now}, {2 * time!r},{now})"
+    netlist.B(name, *ends, current_expression=f"{share}*(v({ends[0]})-v({ends[1]}))/{ohms!r}")

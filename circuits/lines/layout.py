@@ -11,6 +11,8 @@ from circuits.parameters.ranges import OHMS, parse_count, parse_within
 
 MAX_STAGES = 100_000
 MAX_LINKS = 1_000_000
+# A link of this resistance has been pulled out.
+OPEN_OHMS = OHMS.high
 # What `--set` may change; a file may also have tables such as [link.3-4].
 SETTINGS = ("closed", "links", "sheet", "tree", "inputs")
 FILE_KEYS = (*SETTINGS, "link")
@@ -53,8 +55,8 @@ class Layout:
     A sheet is rows by columns, numbered row after row. `closed` adds a link from the last stage
     to the first. `ohms` holds the links that have a resistance of their own.
 
-    Experiments, and no file, set the last two: `closes_at` keeps the closing link open until that
-    time of a `drive`, and `shock` is a second stimulus.
+    Experiments, and no file, set the last two: `closes_at` is the time of a `drive` at which the
+    closing link is made and the generator unplugged, and `shock` is a second stimulus.
     """
 
     closed: bool = False
@@ -119,6 +121,15 @@ class Layout:
                 own.pop(link, None)
                 own[link] = parse_within(given, OHMS, key)
         return replace(layout, ohms=own)
+
+    def simplified(self, stages: int) -> Self:
+        """A chain or a ring that was written out link by link is still a chain or a ring."""
+        if self.links is None or not stages - 1 <= len(self.links) <= stages - self.closed:
+            return self
+        chain, closing = [(n, n + 1) for n in range(1, stages)], len(self.links) == stages
+        if sorted(self.links) != chain + [(stages, 1)] * closing:
+            return self
+        return replace(self, links=None, closed=self.closed or closing)
 
     def to_table(self) -> dict[str, Any]:
         """The keys of a circuit file. A chain has none."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from circuits.lines.line import Line
-from circuits.lines.network_integrator import integrator_for
+from circuits.lines.network_integrator import NetworkIntegrator, integrator_for
 from circuits.numerics.drives import held_levels
 from circuits.numerics.work import check_samples
 
@@ -39,6 +39,10 @@ def respond(
         {tap: times + drive.t0 for tap, times in seen.pulses.items()},
         waveforms={tap: wave.shifted(drive.t0) for tap, wave in seen.waveforms.items()},
     )
+
+
+def stepper(line: Line, taps: Sequence[Tap]) -> NetworkIntegrator:
+    return NetworkIntegrator(line, taps)
 
 
 def pulse_currents(line: Line, stimulus: Floats) -> tuple[Floats, Floats]:

@@ -27,10 +27,7 @@ _EDGES_PER_CALL = 4096
 
 
 class NetworkIntegrator:
-    """As `Integrator`, for any layout. `values` may also hold `LINKS`, by link and build.
-
-    `state` has the rows v, w and z, and a column for each stage of each build.
-    """
+    """As `Integrator`, for any layout. `values` may also hold `LINKS`, by link and build."""
 
     def __init__(
         self,
@@ -48,7 +45,8 @@ class NetworkIntegrator:
         self._line, self.builds = line, len(c.bias) // line.stages
         ends = line.network.links - 1 + line.stages * np.arange(self.builds)[:, None, None]
         self._ends = ends.reshape(-1, 2).astype(np.uint32)
-        self.set_resistances(values[LINKS] if LINKS in values else line.network.ohms(values["r"]))
+        ohms = values[LINKS] if LINKS in values else line.network.ohms(values["r"])
+        self._siemens = 1 / np.ascontiguousarray(ohms.T).ravel()
         current = line.pulse_current if current is None else current
         self.method = Method(check_step(step) or self._choose_step(current), implicit=False)
         self._doubt = "" if step else _doubt(line, self.method.step)
@@ -56,23 +54,27 @@ class NetworkIntegrator:
         self._driven = self._marked(line.layout.inputs)
         rest = _rest_voltages(c, self._ends, self._joints().siemens)
         # A nudge, so that an unstable rest shows itself.
-        self.state = np.array([rest + 1e-6 * self._hysteresis, rest, rest])
+        self._state = np.array([rest + 1e-6 * self._hysteresis, rest, rest])
         watched = self._columns(line.check_taps(taps))
         self._levels = watched, c.bias[watched], (c.bias - self._hysteresis)[watched]
-        self._armed = self.state[0, watched] < c.bias[watched]
+        self._armed = self._state[0, watched] < c.bias[watched]
 
     def copy(self) -> Self:
         fork = copy.copy(self)
-        fork.state, fork._armed = self.state.copy(), self._armed.copy()
+        fork._state, fork._armed = self._state.copy(), self._armed.copy()
         return fork
 
-    def set_resistances(self, ohms: Floats) -> None:
-        """Change the links from now on. The step stays, so they must not fall far."""
-        self._siemens = 1 / np.ascontiguousarray(ohms.T).ravel()
+    def state(self) -> Floats:
+        """v, w and z, in a row for each stage."""
+        return self._state.T
+
+    def set_state(self, state: Floats) -> None:
+        self._state = np.array(state.T, order="C")
+        self._armed = self._state[0, self._levels[0]] < self._levels[2]
 
     def moved_since(self, earlier: Self) -> np.ndarray:
         """For each build, whether any stage has clearly moved since the copy `earlier` was made."""
-        moved = np.abs(self.state[0] - earlier.state[0]) > 1e-3 * self._hysteresis
+        moved = np.abs(self._state[0] - earlier._state[0]) > 1e-3 * self._hysteresis
         return np.asarray(moved.reshape(self.builds, -1).any(axis=1))
 
     def work(self, duration: float) -> float:
@@ -105,10 +107,10 @@ class NetworkIntegrator:
         while (start := self.time) < until:
             stop = min(until, start + stride, *(at for at in self._events if at > start))
             self.time, count = network_kernel.run(
-                self._c, self._joints(), self.state, start, float(stop), step,
+                self._c, self._joints(), self._state, start, float(stop), step,
                 changes, currents, int(np.searchsorted(changes, start)), watch,
             )  # fmt: skip
-            if not np.isfinite(self.state[0]).all():
+            if not np.isfinite(self._state[0]).all():
                 raise RigError(
                     "The model diverged. Check the part values and the stimulus current."
                 )

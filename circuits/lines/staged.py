@@ -10,9 +10,10 @@ import numpy as np
 
 from analysis.core.errors import InputError, check_choice, check_count
 from analysis.core.quantities import parse_positive
-from analysis.core.records import Floats, Tap
-from circuits.lines.layout import MAX_STAGES, SETTINGS, Layout, is_layout_key
+from analysis.core.records import Floats, Tap, Waveform
+from circuits.lines.layout import CHAIN, MAX_STAGES, SETTINGS, Layout, is_layout_key
 from circuits.lines.network import LINKS, Network
+from circuits.lines.shrinking import Stepper
 from circuits.parameters import repeated
 from circuits.parameters.circuit import PULSE_VOLTS, Medium, check_numbered
 from circuits.parameters.ranges import Range, parse_count
@@ -90,6 +91,10 @@ class StagedLine(Medium):
     def distance(self, first: Tap, last: Tap) -> float:
         return self.network.distance(int(first), int(last))
 
+    def on_the_way(self, near: Tap, far: Tap) -> bool:
+        links = self.network.links_from([int(near)])[int(far) - 1]
+        return bool(links == self.depth(far) - self.depth(near))
+
     def between(self, first: Tap, last: Tap, taps: Sequence[Tap]) -> list[Tap]:
         inside = set(self.network.path(int(first), int(last))[1:-1])
         return [tap for tap in taps if tap in inside]
@@ -97,6 +102,30 @@ class StagedLine(Medium):
     def with_layout(self, layout: Layout) -> Self:
         """The same stages, joined or driven in another way."""
         return cast(Self, replace(cast(Any, self), layout=layout))
+
+    def with_ends(self, *, joined: bool) -> Self:
+        """With or without the link from the last stage to the first."""
+        ohms = dict(self.layout.ohms)
+        if self.layout.closed and not joined:
+            ohms = {link: own for link, own in ohms.items() if set(link) != {1, self.stages}}
+        return self.with_layout(replace(self.layout, closed=joined, ohms=ohms))
+
+    def uniform(self, changes: Mapping[str, object]) -> Self:
+        """A chain of the same design, with no stage's own values, and then with `changes`."""
+        return cast(Self, replace(cast(Any, self), overrides={}, layout=CHAIN)).changed(changes)
+
+    def drive_for(self, stimulus: Floats, duration: float) -> Waveform:
+        """The generator's signal for a pulse at each time, from zero to at least `duration`."""
+        changes = np.column_stack([stimulus, stimulus + self.plan.width]).ravel()
+        times = np.append(changes, max(duration, changes[-1] + self.plan.width))
+        volts = np.append(np.tile([PULSE_VOLTS, 0.0], len(stimulus)), 0.0)
+        if times[0] > 0:
+            times, volts = np.append(0.0, times), np.append(0.0, volts)
+        return Waveform("in", volts, times=times)
+
+    def stepper(self, taps: Sequence[Tap]) -> Stepper:
+        """The compiled line at rest, to be run a piece at a time."""
+        return cast(Stepper, self._job("model.stepper")(self, taps))
 
     @property
     def passive_parts(self) -> tuple[str, ...]:
@@ -161,6 +190,7 @@ class StagedLine(Medium):
         layout = self.layout.changed(changes)
         count = changes.get("stages", layout.stages or self.stages)
         stages = parse_count(count, "stages", MAX_STAGES)
+        layout = layout.simplified(stages)
         parts, overrides = repeated.changed_parts(
             self.parts,
             self.overrides,

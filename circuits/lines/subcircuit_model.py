@@ -9,6 +9,7 @@ import numpy as np
 from analysis.core.errors import RigError
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from circuits.lines import compiled_solver, solver_choice
+from circuits.lines.compiled_run import CompiledRun
 from circuits.lines.subcircuit_line import SubcircuitLine
 from circuits.numerics.compiler.simulation import Simulation
 from circuits.numerics.drives import held_levels
@@ -50,8 +51,10 @@ class Model:
         kept = math.ceil(min(keep, stop) / dt) + 1 if keep > 0 else 0
         check_samples(f"{keep:g} s of this line", kept * len(taps))
         samples = np.empty((len(taps), kept), np.float32)
-        simulation, levels = at_rest.copy(), compiled_solver.source_levels(self._line, volts)
-        simulation.watch(compiled_solver.probes(self._line, taps))
+        simulation, levels = (
+            CompiledRun(self._line, at_rest, taps),
+            self._line.injection.levels(volts),
+        )
         try:
             edges = simulation.advance(max(stop, (kept - 1) * dt), changes, levels, samples, dt)
         except RigError as error:
@@ -63,6 +66,10 @@ class Model:
 
 def solver(line: SubcircuitLine) -> str:
     return "compiled" if line.model.at_rest else "ngspice"
+
+
+def stepper(line: SubcircuitLine, taps: Sequence[Tap]) -> CompiledRun:
+    return CompiledRun(line, line.model.at_rest, taps)
 
 
 def simulate(

@@ -133,6 +133,10 @@ class Medium(Circuit):
         """The length of the shortest path from one tap to another: in a line, its links."""
         return last - first
 
+    def on_the_way(self, near: Tap, far: Tap) -> bool:
+        """Whether a pulse from the stimulus passes `near` on a shortest path to `far`."""
+        return near < far
+
     def between(self, first: Tap, last: Tap, taps: Sequence[Tap]) -> list[Tap]:
         """Those of `taps` that a pulse passes between two others."""
         return [tap for tap in taps if first < tap < last]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -20,9 +20,13 @@ _SNAPSHOT_PULSES = 3
 class LineRun(Run):
     """A run that times pulses at `settings["taps"]`."""
 
+    # Whether its results take a pulse from the stimulus to pass the taps one after another.
+    along_one_path: ClassVar[bool] = True
+
     @property
     def notes(self) -> list[str]:
-        return [*super().notes, *_off_the_way(self.circuit, self.settings["taps"])]
+        taps = self.settings["taps"] if self.along_one_path else ()
+        return [*super().notes, *_off_the_way(self.circuit, taps)]
 
     def bands(self, circuit: Circuit, spread: float | str) -> tuple[dict[str, float], str]:
         from hwloop.lines.variation.bands import bands_from_spread  # numba is slow to import
@@ -81,8 +85,7 @@ def _off_the_way(medium: Circuit | None, taps: Sequence[Tap]) -> list[str]:
         f"The delay between them is divided by {medium.distance(near, far)} links all the same, "
         "so it is not a stage's. Choose taps along one path."
         for near, far in pairwise(taps)
-        if isinstance(medium, Medium)
-        and medium.distance(near, far) != medium.depth(far) - medium.depth(near)
+        if isinstance(medium, Medium) and not medium.on_the_way(near, far)
     ]
 
 

@@ -26,6 +26,12 @@ class Drawing:
 
 
 @dataclass(frozen=True)
+class Animation:
+    gif: bytes
+    caption: str
+
+
+@dataclass(frozen=True)
 class Banner:
     """A finding that must not be missed: green if `good`, red if not, amber if None."""
 
@@ -49,7 +55,9 @@ class Folded:
 
 
 # Text is a paragraph, and a list of texts is a bulleted list. All text is escaped.
-Block: TypeAlias = str | list[str] | Picture | Drawing | Banner | Listing | Folded | Table
+Block: TypeAlias = (
+    str | list[str] | Picture | Drawing | Animation | Banner | Listing | Folded | Table
+)
 
 
 @dataclass(frozen=True)
@@ -109,6 +117,8 @@ def _block_html(block: Block) -> str:
             return _image("png", to_png(figure), caption)
         case Drawing(svg, caption):
             return _image("svg+xml", svg.encode(), caption)
+        case Animation(gif, caption):
+            return _image("gif", gif, caption)
         case Banner(text, good):
             tone = {True: " good", False: " bad", None: ""}[good]
             return f'<p class="banner{tone}">{escape(text)}</p>'
