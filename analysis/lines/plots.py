@@ -25,7 +25,8 @@ def plot_dispersion(curves: Sequence[tuple[str, Dispersion]], units: Units) -> F
     scale, time = units.time_scale, units.time_label
     for index, (label, found) in enumerate(curves):
         period, delay, error = (column * scale for column in found.curve())
-        panels = (left, delay, error, plain(label)), (right, 1 / delay, error / delay**2, None)
+        speed = 1 / np.where(delay == 0, np.nan, delay)
+        panels = (left, delay, error, plain(label)), (right, speed, error * speed**2, None)
         for axes, value, spread, name in panels:
             if index == 0:
                 style = "o-" if len(curves) == 1 else "o"

@@ -76,6 +76,13 @@ class Crossings:
         first, last = long[:-1][changed], long[1:][changed] - 1
         return replace(self[first], after=self.after[last])
 
+    def tidied(self) -> Self:
+        """Without glitches, if that leaves like pulses; in a data stream, short ones are real."""
+        tidy = self.without_glitches()
+        stays = [side for side in tidy.stays() if len(side) > 2]
+        alike = any(np.quantile(side, 0.9) < 2.5 * np.quantile(side, 0.1) for side in stays)
+        return tidy if alike else self
+
     def times(self, rising: bool) -> Floats:
         """The start of each passage, plus the time that it spends short of its level.
 

@@ -80,7 +80,8 @@ def _filtered(waveform: Waveform, places: NDArray[np.intp]) -> float:
         return np.quantile(np.abs(first - 2 * middle + last), [0.25, 0.75]) / math.sqrt(6)
 
     (near, _), (low, high) = quartiles(4), quartiles(8)
-    return float(low / 0.319) if low < 1.3 * near and 3 * low < high < 4.6 * low else 0.0
+    is_noise = 0.7 * near < low < 1.3 * near and 3 * low < high < 4.6 * low
+    return float(low / 0.319) if is_noise else 0.0
 
 
 def _has_no_jumps(steps: Floats, levels: Floats) -> bool:

@@ -71,11 +71,14 @@ class Smoothed:
 
     def turns(self, step: float) -> tuple[Places, Floats]:
         """The places and values of both ends, and of every turn by over twice `step`."""
-        kept = [
-            (start + (places := _turns(values, step)), values[places])
-            for start, values in self._blocks()
-        ]
-        return np.concatenate([p for p, _ in kept]), np.concatenate([v for _, v in kept])
+        found = []
+        for start, values in self._blocks():
+            places = _turns(values, step)
+            # Noise that happens to straddle two lines does not straddle those in between.
+            for shift in (step / 3, 2 * step / 3):
+                places = places[_turns(values[places] + shift, step)]
+            found.append((start + places, values[places]))
+        return np.concatenate([p for p, _ in found]), np.concatenate([v for _, v in found])
 
     def glitches(self, height: float) -> int:
         """How many excursions of a sample or two are over `height`, away from any edge."""

@@ -59,6 +59,11 @@ class Peaks:
         return np.maximum(self.rises, self._time(low) - self._time(high - 1))
 
     @cached_property
+    def whole(self) -> NDArray[np.bool_]:
+        """Which come halfway down on both sides within the record."""
+        return self.is_seen(self.prominences / 2, 0) & self.is_seen(self.prominences / 2, 1)
+
+    @cached_property
     def needles(self) -> NDArray[np.bool_]:
         """Which are a single sample wide."""
         return np.asarray(self.widths < 2 * (self.signal.waveform.dt or 0.0))

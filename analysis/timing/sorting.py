@@ -40,10 +40,14 @@ def sort_peaks(peaks: Peaks, noise: float) -> Sorting:
     """Take the tallest kind of peak, or the spikes that ride on it. `noise` is noise's tallest."""
     sizes = peaks.prominences
     tall = sizes >= sizes.max() / 2
+    # On a drift, the highest of many square pulses takes the whole drift for its prominence.
+    square = peaks.whole & (peaks.slopes < 0.1 * peaks.widths) & (sizes > _SURELY_NOT * sizes.max())
+    if (square & ~tall).sum() >= max(tall.sum(), 2) and tall.sum() < _FEW:
+        tall = square
     tall &= peaks.widths < 4 * np.quantile(peaks.widths[tall], 0.5, method="lower")
     least = max(_LEAST_RIDER * np.median(sizes[tall]), 1.2 * noise)
     narrow = (peaks.widths < np.median(peaks.widths[tall]) / 4) & (sizes > least)
-    narrow &= ~_rings(peaks)
+    narrow &= ~_rings(peaks) & ~(peaks.needles & (sizes < _SURELY_NOT * np.median(sizes[tall])))
     if narrow.any():
         narrow &= sizes >= np.quantile(sizes[narrow], 0.9) / 2
     if narrow.sum() < 2:
@@ -70,6 +74,8 @@ def sort_faint_peaks(peaks: Peaks, rest: float, ceiling: float) -> Sorting:
 
 def _rings(peaks: Peaks) -> Mask:
     swings = (peaks.run_ups < _HURRIED) & (peaks.slopes > 0.1 * peaks.widths)
+    wave = peaks.signal.waveform
+    swings &= peaks.widths < (wave.end - wave.t0) / 16
     return swings & (peaks.prominences < _DECAY * peaks.falls_before)
 
 
@@ -102,12 +108,12 @@ def _like(peaks: Peaks, kind: Mask, noise: float) -> Sorting:
     standing = peaks.above_baseline(_BASELINE_REACH * width)
     usual = max(float(np.median(standing.heights[kind])), peaks.floor)
     # A pulse with the usual edges may last as long as it likes, as in a data stream.
-    edges = peaks.edges(usual / 2, 2 * float(np.median(peaks.slopes[kind])))
+    edges = peaks.edges(usual / 2, min(2 * float(np.median(peaks.slopes[kind])), width))
     long = (peaks.widths > 1.5 * width) & (np.minimum(edges, peaks.prominences) > 0.65 * usual)
     heights = np.where(long, np.minimum(edges, peaks.prominences), peaks.floor / 2)
     heights = np.maximum(heights, standing.heights)
     # What an end of the record leaves of a peak says nothing, and nor does a glitch.
-    stub = standing.cut & (heights < 0.6 * usual)
+    stub = standing.cut & (heights < 0.6 * usual) & ~peaks.whole
     stub |= ~standing.cut & peaks.needles & (width > 2.5 * peaks.widths)
     ordered = np.append(np.sort(heights[~stub])[::-1], 0.0)
     below = np.maximum(ordered[1:], peaks.floor)
