@@ -10,6 +10,7 @@ from analysis.core.records import Floats, Recording, Tap, Waveform
 from analysis.timing.edges import find_edges
 from circuits.parameters.circuit import Medium
 from hwloop.instruments.scope import Setup, Trigger, View
+from hwloop.rigs.bench.played import check_train
 from hwloop.rigs.bench.probes import Probes
 from hwloop.rigs.bench.station import Station, extremes
 
@@ -71,6 +72,7 @@ class PulseMeter:
             if len(edges[tap]) == 0
         ]
         _check_order(edges, channels)
+        check_train(played[-1], edges[first], self._plan.memory)
         if edges[first][-1] - edges[first][0] < times[-1] - self._plan.memory:
             notes.append(
                 f"Stage {first} fell silent before the train was over. Either the line stays "
