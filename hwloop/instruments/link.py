@@ -133,7 +133,7 @@ class Link:
             raise self.confused(reply, command)
         return float(found[1]) * _PREFIXES[found[2]]
 
-    def read_block(self, command: str, trailer: bytes = b"") -> bytes:
+    def read_block(self, command: str) -> bytes:
         """Read by the block's stated length, as its bytes may be line feeds."""
         with self._exchange(command) as transport:
             count = self._read_header(transport, command)

@@ -75,6 +75,7 @@ class Scope(Instrument, ABC):
     # The share of a record that is left unused, where the trigger cannot be placed exactly.
     spare = 0.0
     least_poll_gap = 0.02
+    reports_errors = True
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
@@ -153,7 +154,7 @@ class Scope(Instrument, ABC):
             self._check_spacing(wave.dt or 0.0, setup)
             # A forced record has no time zero that matters, and a scope that rolls ignores it.
             early = setup.before + wave.t0 if forced else 0.0
-            start, end = wave.t0 - early, wave.end - early
+            start, end = wave.t0 - early, wave.time_at(len(wave)) - early
             if len(wave) < 2 or start > -0.9 * setup.before or end < 0.999 * setup.after:
                 raise self._too_few(len(wave))
         if not forced:

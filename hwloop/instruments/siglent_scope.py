@@ -56,7 +56,7 @@ class SiglentScope(Scope):
         return _STATES[reply]
 
     def _describe(self, query: str) -> Layout:
-        block = self.link.read_block(query, trailer=b"\n\n")
+        block = self.link.read_block(query)
         if len(block) < _DESCRIPTOR_BYTES or not block.startswith(b"WAVEDESC"):
             raise self.link.confused(block.decode("latin-1"), query)
         (points,) = struct.unpack_from("<i", block, 116)

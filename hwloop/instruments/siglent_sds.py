@@ -82,7 +82,7 @@ class SiglentSDS(SiglentScope):
 
     def _read(self, channel: int, setup: Setup) -> Waveform:
         scale, centre = self._view(channel)
-        data = self.link.read_block(f"C{channel}:WF? DAT2", trailer=b"\n\n")
+        data = self.link.read_block(f"C{channel}:WF? DAT2")
         layout = self._describe(f"C{channel}:WF? DESC")
         return self._waveform(
             channel, data, "i1",

@@ -11,6 +11,7 @@ class SiglentSDS800XHD(SiglentScope):
     family = "siglent-sds800x-hd"
     pattern = r"Siglent[^,]*,SDS8\d\dX ?HD"
     longest_timebase = 1000.0
+    reports_errors = False
     _delay_sign, _status_query = 1, ":TRIG:STAT?"
 
     def errors(self) -> list[str]:
@@ -81,7 +82,7 @@ class SiglentSDS800XHD(SiglentScope):
         data = b""
         while len(data) < min(layout.points, (setup.after - layout.t0) / layout.dt + 3):
             link.write(f":WAV:STAR {len(data)}")
-            if not (part := link.read_block(":WAV:DATA?", trailer=b"\n\n")):
+            if not (part := link.read_block(":WAV:DATA?")):
                 raise self._too_few(len(data))
             data += part
         # The descriptor may give the codes of a word, whatever the width.

@@ -45,6 +45,8 @@ class SimulatedInfiniiVision(SimulatedScpiScope):
     def declare(self) -> None:
         super().declare()
         self.setting("TRIGger[:EDGE]:COUPling", "trigger_coupling", words("DC", "AC", "LFReject"))
+        # Unlike Rigol's, its offset is the voltage in the middle of the screen.
+        self.setting("CHANnel#:OFFSet", "centre", self.between(-1000, 1000), self.channel)
         self.accept("TRIGger[:EDGE]:REJect", words("OFF"))
         self.accept("CHANnel#:IMPedance", words("ONEMeg"))
         self.setting("ACQuire:MODE", "segmented", choice({"RTIMe": False, "SEGMented": True}))
