@@ -3,8 +3,12 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from analysis.core.errors import RigError
+from analysis.core.errors import InputError, RigError
 from hwloop.commands import Outcome, _options
+from hwloop.commands._present import present
+from hwloop.results.folders import dated_folder
+from hwloop.results.loopback import Loopback
+from hwloop.rigs.bench.loopback import try_loopback
 from hwloop.rigs.doctor import examine
 
 _MARKS = {True: "ok", False: "FAIL", None: "warn"}
@@ -18,9 +22,20 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="what was built; without it, the stages are only set against each other",
     )
     _options.add_changes(parser)
+    parser.add_argument(
+        "--loopback",
+        action="store_true",
+        help="try the instruments alone: disconnect the circuit, and join the generator to the "
+        "first channel of the bench file",
+    )
+    _options.add_out(parser)
 
 
 def run(args: Namespace) -> Outcome:
+    if args.loopback:
+        return _loopback(args)
+    if args.out:
+        raise InputError("--out keeps the results of --loopback. Add that, or drop --out.")
     args.circuit = args.circuit or (args.set and "nagumo")
     findings = list(examine(args.bench, _options.circuit_from(args) if args.circuit else None))
     ok = all(finding.ok is not False for finding in findings)
@@ -28,3 +43,13 @@ def run(args: Namespace) -> Outcome:
     lines.append("The bench is ready." if ok else "The bench is not ready.")
     data = {"ok": ok, "checks": [finding._asdict() for finding in findings]}
     return Outcome(data, "\n".join(lines), exit_code=0 if ok else RigError.exit_code)
+
+
+def _loopback(args: Namespace) -> Outcome:
+    if args.circuit or args.set:
+        raise InputError(
+            "--loopback tries the instruments with no circuit. Drop --circuit and --set."
+        )
+    folder = args.out or dated_folder("loopback")
+    outcome = present(folder, lambda: Loopback(try_loopback(args.bench)), judged=True)
+    return outcome._replace(exit_code=outcome.exit_code and RigError.exit_code)

@@ -14,7 +14,7 @@ from hwloop.instruments.simulated.server import PROTOCOLS
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    _options.add_circuit(parser)
+    _options.add_circuit(parser, "nagumo")
     for role, families in (("generator", [*GENERATORS, BOARD]), ("scope", list(SCOPES))):
         parser.add_argument(
             f"--{role}",
@@ -31,6 +31,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--protocol", choices=PROTOCOLS, default="socket", help="(default: socket)")
     parser.add_argument("--used", action="store_true", help="start as the last person left them")
     parser.add_argument("--real-time", action="store_true", help="take as long as real ones")
+    parser.add_argument(
+        "--loopback", action="store_true", help="a cable in place of the circuit, for doctor"
+    )
     parser.add_argument(
         "--inject",
         action="append",
@@ -57,13 +60,17 @@ def run(args: Namespace) -> Outcome:
         used=args.used,
         real_time=args.real_time,
         protocol=args.protocol,
+        loopback=args.loopback,
     ) as bench:
         for fault in args.inject:
             bench.inject(fault)
         channels = bench.table()["scope"]["channels"]
         ready = {"generator": bench.generator_address, "scope": bench.scope_address}
         lines = [f"Simulated {role}: {address}" for role, address in ready.items()]
-        lines += [f"Channel {n}: 10x probe on {place}" for n, place in channels.items()]
+        lines += [
+            f"Channel {n}: {'the cable' if isinstance(place, dict) else f'10x probe on {place}'}"
+            for n, place in channels.items()
+        ]
         lines.append("Ctrl-C stops.")
         data = ready | {"channels": channels, "simulated": True}
         try:

@@ -19,7 +19,7 @@ from circuits.lines.staged import StagedLine
 from circuits.parameters.catalog import as_circuit
 from circuits.parameters.circuit import PULSE_VOLTS, Circuit
 from firmware_io.simulated.board import SimulatedBoard
-from hwloop.instruments.simulated.breadboard import SYNC, Breadboard
+from hwloop.instruments.simulated.breadboard import CABLE, SYNC, Breadboard
 from hwloop.instruments.simulated.families import GENERATORS, SCOPES
 from hwloop.instruments.simulated.instrument import SimulatedInstrument
 from hwloop.instruments.simulated.output import Signal
@@ -42,6 +42,8 @@ class SimulatedBench:
     With `used`, the instruments start as the last person left them, in a state drawn from `seed`.
     With `real_time`, they keep the true time, and a five-minute record takes five minutes.
     `protocol` is `socket`, `vxi11` or `hislip`. `output` is the generator's output that is wired.
+    With `loopback` the build is left out: a cable joins the generator to channel 1, and channel 2
+    has its Sync.
     """
 
     def __init__(
@@ -58,6 +60,7 @@ class SimulatedBench:
         real_time: bool = False,
         protocol: str = "socket",
         output: int = 1,
+        loopback: bool = False,
     ) -> None:
         check_choice("protocol", protocol, PROTOCOLS)
         meant = as_circuit(circuit)
@@ -66,6 +69,12 @@ class SimulatedBench:
         source = None if generator == BOARD else _choose("generator", generator, GENERATORS)
         scope_kind, scope_model = _choose("scope", scope, SCOPES)
         self._probes = _probes(meant, taps, scope_kind.models[scope_model])
+        if loopback:
+            if source is None or taps:
+                raise InputError(
+                    "A loopback has a generator and no circuit. Drop the board and taps."
+                )
+            self._probes = {1: CABLE, 2: SYNC}
         self._build = meant.built(parse_share(part_tolerance, "The part tolerance"), seeded(seed))
         self._breadboard = Breadboard(self._build, self._probes, seed, real_time=real_time)
         self._breadboard.wired_output = check_count("The output", output, 1, 2)
@@ -136,7 +145,10 @@ class SimulatedBench:
             "scope": {
                 "address": self.scope_address,
                 "probe": SimulatedScope.true_probe,
-                "channels": {str(channel): place for channel, place in self._probes.items()},
+                "channels": {
+                    str(channel): {"stage": 1, "probe": 1} if place == CABLE else place
+                    for channel, place in self._probes.items()
+                },
             },
             "simulation": {
                 "hands": self._hands_address,

@@ -16,6 +16,8 @@ from hwloop.instruments.simulated.output import Output, Signal
 
 # A probe on the generator's Sync socket, which is high during the first half of a burst.
 SYNC = "sync"
+# In place of a probe: a plain cable from the generator's output.
+CABLE = "cable"
 _SYNC_VOLTS = 3.3
 _MOST_SAMPLES = 20_000_000
 
@@ -103,8 +105,13 @@ class Breadboard:
             cycles = signal.cycles if endless else min(signal.cycles, 1)
             volts = np.array([_SYNC_VOLTS * (self.output.sync and self.output.owns_sync), 0.0])
             sync = Signal(0.0, np.array([0, period / 2]), volts, period, cycles, delay=signal.delay)
-            held = sync.between(start, stop)
-            # Each level twice, at its start and its end, makes straight lines of the steps.
-            times = np.column_stack([held.time_at()[:-1], held.time_at()[1:] - 1e-9]).ravel()
-            seen[SYNC] = Waveform(SYNC, np.repeat(held.values()[:-1], 2), times=times)
+            seen[SYNC] = _steps(sync.between(start, stop))
+        if CABLE in places:
+            seen[CABLE] = _steps(signal.between(start, stop))
         return seen
+
+
+def _steps(held: Waveform) -> Waveform:
+    """Each level twice, at its start and its end, makes straight lines of held samples."""
+    times = np.column_stack([held.time_at()[:-1], held.time_at()[1:] - 1e-9]).ravel()
+    return Waveform(held.name, np.repeat(held.values()[:-1], 2), times=times)

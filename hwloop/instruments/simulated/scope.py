@@ -9,7 +9,7 @@ from analysis.core.errors import NagumoError
 from analysis.core.progress import log
 from analysis.core.records import Waveform
 from hwloop.instruments.simulated.acquisition import Channel, Record
-from hwloop.instruments.simulated.breadboard import Breadboard
+from hwloop.instruments.simulated.breadboard import CABLE, Breadboard
 from hwloop.instruments.simulated.instrument import Request, SimulatedInstrument, numbered
 from hwloop.instruments.simulated.output import Signal
 from hwloop.instruments.simulated.scpi_values import Kind, ladder, nearest, number
@@ -49,6 +49,7 @@ class SimulatedScope(SimulatedInstrument):
         self._slow, self._reversed, self._polls_left, self._looked = False, False, 0, -1
         self._to_force = False
         self._wiring: dict = {}
+        self._burst = Signal(0.0)
 
     def leave_used(self, rng: np.random.Generator) -> None:
         self.channels = {n: Channel.used(rng) for n in self.channels}
@@ -193,6 +194,7 @@ class SimulatedScope(SimulatedInstrument):
         return plain and not averaging and not self.rolling
 
     def _hear(self, burst: Signal) -> None:
+        self._burst = burst
         if self._waiting and self.single and self.clock.strict:
             listens_at = max(self._armed_at, self._triggered_at + self.hold_off)
             self._acquire(burst, forced=False, begin=max(listens_at - self.clock.now(), 0.0))
@@ -230,6 +232,8 @@ class SimulatedScope(SimulatedInstrument):
         self._wiring = {n: wiring[n] for n in shown if n in wiring}
         # A steady signal has been playing for some time.
         played = self.breadboard.memory + max(-true_t0, 0) if signal.cycles == math.inf else 0.0
+        if forced and self.clock.strict and now < self.breadboard.burst_ends:
+            signal, played = self._burst, now - self.breadboard.burst_began
         try:
             trigger = played if forced else self._find_trigger(signal, wiring, played + begin)
             if trigger is None:
@@ -269,5 +273,6 @@ class SimulatedScope(SimulatedInstrument):
     ) -> dict[int, Waveform]:
         true = self.breadboard.respond(signal, start, stop + 1e-6, set(wiring.values()))
         return {
-            n: self.channels[n].takes(true[place], self.true_probe) for n, place in wiring.items()
+            n: self.channels[n].takes(true[place], 1.0 if place == CABLE else self.true_probe)
+            for n, place in wiring.items()
         }

@@ -28,7 +28,11 @@ class Station:
     """The output is on only during a shot. `notes` tell of trouble that was overcome."""
 
     def __init__(
-        self, settings: BenchSettings, board: BoardSettings | None, folder: Path | None
+        self,
+        settings: BenchSettings,
+        board: BoardSettings | None,
+        folder: Path | None,
+        new_link: Callable[..., Link] = Link,
     ) -> None:
         self.notes: list[str] = []
         with contextlib.ExitStack() as stack:
@@ -36,7 +40,7 @@ class Station:
             stack.callback(traffic.close)
 
             def connect(role: str, address: str) -> Link:
-                link = Link(role, address, settings.visa, settings.timeout, traffic, self.clock)
+                link = new_link(role, address, settings.visa, settings.timeout, traffic, self.clock)
                 stack.callback(link.close)
                 return link
 
