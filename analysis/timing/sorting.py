@@ -114,6 +114,9 @@ def _like(peaks: Peaks, kind: Mask, noise: float) -> Sorting:
     heights = np.maximum(heights, standing.heights)
     # What an end of the record leaves of a peak says nothing, and nor does a glitch.
     stub = standing.cut & (heights < 0.6 * usual) & ~peaks.whole
+    # Nor does the return to rest from the last pulse's undershoot.
+    last_top = peaks.tops[kind & peaks.whole][-1:].max(initial=-np.inf)
+    stub |= ~peaks.whole & (peaks.widths > 1.5 * width) & (peaks.tops < last_top - 0.6 * usual)
     stub |= ~standing.cut & peaks.needles & (width > 2.5 * peaks.widths)
     ordered = np.append(np.sort(heights[~stub])[::-1], 0.0)
     below = np.maximum(ordered[1:], peaks.floor)
