@@ -1,16 +1,13 @@
-"""The numbers and the B-source formulas of an ngspice listing."""
+"""The formula of a B source, as an ngspice listing has it."""
 
 import math
 import re
 from collections.abc import Callable
 
 from circuits.parameters.flat_stage import Formula, Unsupported
+from circuits.spice import formulas
 
-_SUFFIXES = {"meg": 1e6, "mil": 25.4e-6, "t": 1e12, "g": 1e9, "k": 1e3, "m": 1e-3}
-_SUFFIXES |= {"u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
-_UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
-_NUMBER = re.compile(rf"([+-]?{_UNSIGNED})({'|'.join(_SUFFIXES)})?([a-z]*)(\d*)")
-_TOKEN = re.compile(rf"[vi]\s*\([^()]*\)|{_UNSIGNED}[a-z]*|\w+|\*\*|[<>=!]=|<>|&&|\|\||\S")
+_TOKEN = re.compile(rf"[vi]\s*\([^()]*\)|{formulas.NUMBER}|\w+|\*\*|[<>=!]=|<>|&&|\|\||\S")
 # From the loosest to the tightest. ngspice groups them all from the left, powers too.
 _BINARY = (("||",), ("&&",), ("==", "!=", "<>"), ("<", ">", "<=", ">="), ("+", "-"), ("*", "/"))
 _SYNONYMS = {"<>": "!=", "ln": "log", "ternary_fcn": "?"}
@@ -18,23 +15,11 @@ _CONSTANTS = {"pi": math.pi, "e": math.e, "temper": 27.0, "hertz": 0.0}
 _WHOLE_POWERS = range(-8, 9)
 
 
-def read_number(text: str, behavior: str = "") -> float | None:
-    """The value of "1meg" or "4.7uf", or None if it is no number. Only LTspice reads "4k7"."""
-    if not (found := _NUMBER.fullmatch(text)):
-        return None
-    digits, suffix, unit, decimals = found.groups()
-    if decimals and "lt" in behavior and digits.isdigit() and (suffix or unit == "r"):
-        digits += "." + decimals
-    return float(digits) * _SUFFIXES.get(suffix, 1.0)
-
-
 class FormulaReader:
     """Reads one formula. `keep` stores a number and names it; `rename` shortens a path."""
 
-    def __init__(
-        self, behavior: str, keep: Callable[[float], Formula], rename: Callable[[str], str]
-    ) -> None:
-        self._behavior, self._keep, self._rename = behavior, keep, rename
+    def __init__(self, keep: Callable[[float], Formula], rename: Callable[[str], str]) -> None:
+        self._keep, self._rename = keep, rename
         self._tokens: list[str] = []
 
     def read(self, text: str) -> Formula:
@@ -50,7 +35,7 @@ class FormulaReader:
             return self._keep(operands[0])
         if operation in ("v", "i"):
             return formula
-        if operation.startswith(("pow", "pwr")) and _is_whole(operands[-1]):
+        if operation in ("pow", "pwr") and _is_whole(operands[-1]):
             return (operation, *map(self._numbers_kept, operands[:-1]), operands[-1])
         return (operation, *map(self._numbers_kept, operands))
 
@@ -78,7 +63,7 @@ class FormulaReader:
             return self._signed(self._power)
         left = self._binary(rank + 1)
         while operator := self._take(*_BINARY[rank]):
-            left = (self._meaning(operator), left, self._binary(rank + 1))
+            left = (_SYNONYMS.get(operator, operator), left, self._binary(rank + 1))
         return left
 
     def _signed(self, unsigned: Callable[[], Formula]) -> Formula:
@@ -92,7 +77,7 @@ class FormulaReader:
     def _power(self) -> Formula:
         base = self._atom()
         while self._take("^", "**"):
-            base = (self._meaning("pow"), base, self._signed(self._atom))
+            base = ("pow", base, self._signed(self._atom))
         return base
 
     def _atom(self) -> Formula:
@@ -107,8 +92,10 @@ class FormulaReader:
             names = re.findall(r"[^\s(),]+", token[1:])
             first, *second = ((token[0], self._rename(name)) for name in names)
             return ("-", first, *second) if second else first
-        if (number := _CONSTANTS.get(token, read_number(token))) is not None:
-            return ("number", number)
+        if token in _CONSTANTS:
+            return ("number", _CONSTANTS[token])
+        if formulas.is_number(token):
+            return ("number", formulas.number(token))
         if token == "time":
             return ("time",)
         if not self._take("("):
@@ -117,14 +104,7 @@ class FormulaReader:
         while self._take(","):
             operands.append(self._choice())
         self._expect(")")
-        return (self._meaning(token), *operands)
-
-    def _meaning(self, name: str) -> str:
-        if name == "pow" and "lt" in self._behavior:
-            return "pow_ltspice"
-        if name == "exp" and "ps" in self._behavior:
-            return "exp_pspice"
-        return _SYNONYMS.get(name, name)
+        return (_SYNONYMS.get(token, token), *operands)
 
 
 def _is_whole(formula: Formula) -> bool:

@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterator, Sequence
 
 from circuits.parameters.flat_stage import GROUND, Element, FlatStage, Formula, Unsupported
-from circuits.spice.listed_formulas import FormulaReader, read_number
+from circuits.spice import formulas
+from circuits.spice.listed_formulas import FormulaReader
 
 INSTANCE = "xs"
 _LONGEST_LINE = 4000  # ngspice cuts what is longer
@@ -25,8 +26,8 @@ def outer_node(pin: int) -> str:
     return f"pin__{pin}"
 
 
-def read_listing(lines: Sequence[str], pins: Sequence[str], behavior: str) -> FlatStage:
-    reader = _Reader(lines, pins, behavior)
+def read_listing(lines: Sequence[str], pins: Sequence[str]) -> FlatStage:
+    reader = _Reader(lines, pins)
     elements, lacks = [], []
     for line in lines:
         if line.startswith(_HARMLESS_CARDS):
@@ -44,10 +45,10 @@ def read_listing(lines: Sequence[str], pins: Sequence[str], behavior: str) -> Fl
 
 
 class _Reader:
-    def __init__(self, lines: Sequence[str], pins: Sequence[str], behavior: str) -> None:
+    def __init__(self, lines: Sequence[str], pins: Sequence[str]) -> None:
         self.values: dict[str, float] = {}
         self.name = ""
-        self._behavior, self._numbers = behavior, itertools.count()
+        self._numbers = itertools.count()
         self._outer = {outer_node(k): pin for k, pin in enumerate(pins)} | {GROUND: GROUND}
         cards = (re.match(r"\.model\s+(\S+)\s+(\w+)(.*)", line) for line in lines)
         self._models = {card[1]: (card[2], card[3]) for card in cards if card}
@@ -98,10 +99,9 @@ class _Reader:
         raise Unsupported(f"it uses the global node {path!r}")
 
     def _number(self, word: str) -> float:
-        number = _FLAGS.get(word, read_number(word, self._behavior))
-        if number is None:
+        if word not in _FLAGS and not formulas.is_number(word):
             raise Unsupported(f"it does not understand {word!r}")
-        return number
+        return _FLAGS[word] if word in _FLAGS else formulas.number(word)
 
     def _keep_settings(self, text: str) -> None:
         for key, word in _SETTING.findall(text):
@@ -126,27 +126,24 @@ class _Reader:
             raise Unsupported("it finds no formula")
         variant, text, settings = found.groups()
         self._keep_settings(settings)
-        formula = FormulaReader(self._behavior, self._keep, self._rename).read(text)
+        formula = FormulaReader(self._keep, self._rename).read(text)
         nodes = tuple(map(self._rename, line.split()[1:3]))
         return Element(self.name, "b", nodes, variant, formula=formula)
 
     def _code_model(self, line: str) -> Element:
-        """ngspice turns POLY, TABLE and VSWITCH into XSPICE devices."""
+        """ngspice turns POLY and TABLE into XSPICE devices."""
         wiring, model = line.rsplit(maxsplit=1)
         variant, settings = self._models.get(model, (model, ""))
-        if variant not in ("spice2poly", "pwl", "pswitch"):
+        if variant not in ("spice2poly", "pwl"):
             raise Unsupported(f"it lacks the XSPICE model {variant!r}")
         ports = [
             (kind, tuple(map(self._rename, re.findall(r"[^\s()\[\],]+", names))))
             for kind, names in _PORT.findall(wiring)
         ]
         kinds = " ".join(kind for kind, _ in ports)
-        if not re.fullmatch(r"gd gd" if variant == "pswitch" else r"(v|vd|vnam) [vi]d?", kinds):
+        if not re.fullmatch(r"(v|vd|vnam) [vi]d?", kinds):
             raise Unsupported(f"it lacks {variant} with these kinds of port")
         (sensing, inputs), (driving, outputs) = ports
-        if variant == "pswitch":
-            self._keep_settings(settings)
-            return Element(self.name, "s", (*outputs, *inputs), variant)
         controls: list[Formula] = [("i" if sensing == "vnam" else "v", name) for name in inputs]
         if sensing == "vd":
             controls = [("-", *pair) for pair in zip(controls[::2], controls[1::2], strict=True)]

@@ -7,7 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.core.records import Floats
-from circuits.numerics.compiling import compiled
+from circuits.numerics.compiler.shared import LANES, inlined
+
+# From a port's voltage to its other rows, which `Program` describes.
+LOAD, CURRENT, CONDUCTANCE, TRANSFER = (np.uint32(LANES * row) for row in range(1, 5))
 
 
 class Pattern(NamedTuple):
@@ -19,6 +22,13 @@ class Pattern(NamedTuple):
     rank: np.ndarray
     starts: np.ndarray
     later: np.ndarray
+
+    @property
+    def is_path(self) -> bool:
+        """Whether each port meets only the next but one, as in a chain taken from both ends."""
+        last = len(self.rank) - 1
+        single = np.array_equal(self.starts[:-1], np.arange(last + 1))
+        return single and np.array_equal(self.later, np.minimum(np.arange(last) + 2, last))
 
     def places(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
         """Where in `later` each pair of ports stands. They are given by their first numbers."""
@@ -57,17 +67,69 @@ def find_pattern(ports: int, pairs: tuple[tuple[int, int], ...]) -> Pattern:
     )
 
 
-@compiled(_nrt=False, forceinline=True, fastmath={"contract"})
-def solve(
-    starts: np.ndarray,
-    later: np.ndarray,
-    diagonal: Floats,
-    upper: Floats,
-    lower: Floats,
-    right: Floats,
-) -> None:
-    """Leave the solution in `right`. `upper` and `lower` hold the entries that `later` lists."""
-    for k in range(len(diagonal)):
+class Ports(NamedTuple):
+    """By rank. `volts` says in which cell each one's voltage is.
+
+    `upper` and `lower` hold the entries that `Pattern` lists. The sources add `added_current` and
+    `added_conductance`. `work` has four rows, as long as any of these.
+    """
+
+    volts: np.ndarray
+    starts: np.ndarray
+    later: np.ndarray
+    is_path: bool
+    upper: Floats
+    lower: Floats
+    added_current: Floats
+    added_conductance: Floats
+    work: Floats
+
+
+@inlined
+def solve(cells: Floats, ports: Ports) -> None:
+    """Put the ports' voltages in their cells."""
+    if ports.is_path:
+        _solve_path(cells, ports)
+    else:
+        _solve_any(cells, ports)
+
+
+@inlined
+def _own(cells: Floats, ports: Ports, k: int) -> tuple[float, float]:
+    cell = ports.volts[k]
+    conductance = cells[cell + CONDUCTANCE] + ports.added_conductance[k]
+    return conductance, cells[cell + CURRENT] + ports.added_current[k]
+
+
+@inlined
+def _solve_path(cells: Floats, ports: Ports) -> None:
+    """What each end hands on stays in registers, which makes this three times as fast."""
+    gains, offsets, last = ports.work[0], ports.work[1], len(ports.volts) - 1
+    load = current = next_load = next_current = 0.0
+    for k in range(last):
+        conductance, own_current = _own(cells, ports, k)
+        inverse = 1 / (conductance - load)
+        gains[k], offsets[k] = ports.upper[k] * inverse, (own_current - current) * inverse
+        load, next_load = next_load, ports.lower[k] * ports.upper[k] * inverse
+        current, next_current = next_current, ports.lower[k] * offsets[k]
+    conductance, own_current = _own(cells, ports, last)
+    volts = (own_current - current - next_current) / (conductance - load - next_load)
+    cells[ports.volts[last]] = next_volts = volts
+    for back in range(last):
+        k = np.uint32(last - 1 - back)
+        volts, next_volts = next_volts, offsets[k] - gains[k] * volts
+        cells[ports.volts[k]] = next_volts
+
+
+@inlined
+def _solve_any(cells: Floats, ports: Ports) -> None:
+    starts, later, work, count = ports.starts, ports.later, ports.work, len(ports.volts)
+    diagonal, right, upper, lower = work[0], work[1], work[2], work[3]
+    for k in range(count):
+        diagonal[k], right[k] = _own(cells, ports, k)
+    for a in range(len(later)):
+        upper[a], lower[a] = ports.upper[a], ports.lower[a]
+    for k in range(count):
         inverse, first, last = 1 / diagonal[k], starts[k], starts[k + 1]
         own = right[k] = right[k] * inverse
         for a in range(first, last):
@@ -81,8 +143,8 @@ def solve(
                 upper[place] -= lower[a] * inverse * upper[b]
                 lower[place] -= lower[b] * inverse * upper[a]
             upper[a] *= inverse
-    for k in range(len(diagonal) - 1, -1, -1):
+    for k in range(count - 1, -1, -1):
         own = right[k]
         for a in range(starts[k], starts[k + 1]):
             own -= upper[a] * right[later[a]]
-        right[k] = own
+        cells[ports.volts[k]] = right[k] = own

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from circuits.numerics.compiler import functions, semiconductors
 from circuits.numerics.compiler.equations import Equations
-from circuits.numerics.compiler.graph import Level, exp, log, magnitude, maximum, select, sqrt
+from circuits.numerics.compiler.graph import Level, magnitude, select, sqrt
 from circuits.numerics.compiler.part import Part
 from circuits.numerics.compiler.semiconductors import GMIN
 from circuits.parameters.flat_stage import Element, Unsupported
@@ -70,21 +70,6 @@ def switch(part: Part) -> None:
     part.flow(a, b, select(on, 1 / p.ron, 1 / p.roff) * part.volts(a, b))
 
 
-def smooth_switch(part: Part) -> None:
-    """PSpice's VSWITCH: the logarithm of its resistance follows a cubic from off to on."""
-    a, b, high, low = part.nodes
-    e, control = part.equations, part.volts(high, low)
-    p = part.parameters(cntl_on=1, cntl_off=0, r_on=1, r_off=1e12, r_cntl_in=1e12, log=1)
-    if not p.log:
-        raise Unsupported("it lacks the parameter LOG=FALSE")
-    way = functions.clip(e, (control - p.cntl_off) / (p.cntl_on - p.cntl_off), 0, 1)
-    span = log(p.r_off / maximum(p.r_on, _OHMS_OF_A_SHORT))
-    e.bend(way, 0.5 / (1 + magnitude(span)))
-    siemens = exp(span * way * way * (3 - 2 * way)) / p.r_off
-    part.flow(a, b, e.product(siemens, part.volts(a, b)))
-    part.flow(high, low, control / p.r_cntl_in)
-
-
 # By the element's letter and its model's type.
 DEVICES: dict[tuple[str, str], Callable[[Part], None]] = {
     **{("r", model): resistor for model in ("", "r", "res")},
@@ -95,7 +80,6 @@ DEVICES: dict[tuple[str, str], Callable[[Part], None]] = {
     **{("b", output): behavioural_source for output in "vi"},
     ("s", "sw"): switch,
     ("w", "csw"): switch,
-    ("s", "pswitch"): smooth_switch,
     ("d", "d"): semiconductors.diode,
     **{("q", model): semiconductors.bipolar for model in ("npn", "pnp")},
     **{("j", model): semiconductors.jfet for model in ("njf", "pjf")},

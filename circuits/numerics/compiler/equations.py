@@ -40,7 +40,7 @@ class Equations:
         self.power = graph.shared(Shared.POWER, Level.SUPPLY)
         self.time = graph.shared(Shared.TIME, Level.SUPPLY)
         # How far an argument may move from the guess, as a share of the scale on which it bends.
-        self.reach = 3 * sqrt(self.tolerance)
+        self.reach = minimum(4 * sqrt(self.tolerance), 0.7)
         self.known = {
             pin: graph.row(f"supply {pin}", Level.PART) * self.power
             + graph.shared(Shared.RIPPLE + place, Level.SUPPLY)
@@ -132,9 +132,14 @@ class Equations:
             return argument
 
         def limit(last: Term) -> Term:
-            start = maximum(last, knee)
+            # Go to where the exponential has the value that its tangent had at the solution.
+            start, fall = maximum(last, knee), argument - last
             rise = argument - start
-            return select(rise > 1, start + 0.3 + apply("rough_log", 1 + rise), argument)
+            matched = apply("rough_log", maximum(1 + select(fall < 0, fall, rise), 0.02))
+            # Left to itself, Newton comes down by only one a time. A first guess is not its work.
+            falling = (self.graph.shared(Shared.ITERATION, Level.GUESS) > 1) & (fall < -0.3)
+            lower = select(falling, minimum(last + matched, argument), argument)
+            return select(rise > 1, start + 0.3 + matched, lower)
 
         held = self.limited(argument, limit)
         self.tests.append(
@@ -145,7 +150,7 @@ class Equations:
     def junction(self, volts: Term, thermal: Term, saturation: Term) -> Term:
         """The voltage across a pn junction, made safe for exp(volts / thermal)."""
         scale = -log(maximum(saturation, 1e-80))
-        knee, floor = scale + log(self.graph.term(1e-5)), scale + log(1e-7 * self.tolerance)
+        knee, floor = scale + log(self.graph.term(3e-5)), scale + log(2e-7 * self.tolerance)
         return self.exponent(volts / thermal, knee, floor) * thermal
 
     def saturating(self, argument: Term) -> Term:

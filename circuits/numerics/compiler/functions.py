@@ -13,7 +13,6 @@ from circuits.parameters.flat_stage import Formula, Unsupported
 
 # Keeps a division, a root or a logarithm finite at zero, where every unknown starts.
 _TINY = 1e-32
-_PSPICE_LARGEST_EXPONENT = 14.0
 
 
 def translate(formula: Formula, e: Equations) -> Term:
@@ -36,14 +35,6 @@ def translate(formula: Formula, e: Equations) -> Term:
     except TypeError:
         raise Unsupported(f"it lacks {operation}() of {len(operands)} arguments") from None
     return FUNCTIONS[operation](e, *(translate(operand, e) for operand in operands))
-
-
-def ramp(e: Equations, a: Term) -> Term:
-    return graph.maximum(e.corner(a), 0)
-
-
-def clip(e: Equations, a: Term, low: float, high: float) -> Term:
-    return select(e.corner(a - low) > 0, select(e.corner(a - high) > 0, high, a), low)
 
 
 def _above(e: Equations, a: Term, b: Term) -> Term:
@@ -74,13 +65,6 @@ def _exp(e: Equations, a: Term) -> Term:
     return graph.exp(e.exponent(a, knee=2, floor=graph.log(e.tolerance) - 10))
 
 
-def _exp_pspice(e: Equations, a: Term) -> Term:
-    """It goes on as a straight line past a limit."""
-    excess = ramp(e, a - _PSPICE_LARGEST_EXPONENT)
-    bounded = graph.minimum(a, _PSPICE_LARGEST_EXPONENT)
-    return _exp(e, bounded) + math.exp(_PSPICE_LARGEST_EXPONENT) * excess
-
-
 def _tanh(e: Equations, a: Term) -> Term:
     held = e.saturating(a)
     value = 1 - 2 / (apply("exp", 2 * held) + 1)
@@ -104,15 +88,6 @@ def _power_of_magnitude(e: Equations, base: Term, exponent: Term) -> Term:
         return _exp(e, e.product(exponent, graph.log(e.bend(size, size))))
     e.bend(base, size / (1 + magnitude(exponent)))
     return graph.power(size, exponent)
-
-
-def _power_ltspice(e: Equations, base: Term, exponent: Term) -> Term:
-    """Of a negative base, it is the true power if the exponent is whole, and else zero."""
-    if exponent.level == Level.LITERAL:
-        return _whole_power(e, base, int(exponent.detail))
-    odd = exponent - 2 * apply("floor", exponent / 2)
-    sign = _flag(odd < 1e-12) - _flag(magnitude(odd - 1) < 1e-12)
-    return select(base < 0, sign, 1) * _power_of_magnitude(e, base, exponent)
 
 
 def _sin(e: Equations, a: Term) -> Term:
@@ -193,18 +168,16 @@ FUNCTIONS: dict[str, Callable[..., Term]] = {
     "abs": lambda e, a: magnitude(e.corner(a)),
     "sgn": _sign,
     "u": lambda e, a: 0.5 + 0.5 * _sign(e, a),
-    "u2": lambda e, a: clip(e, a, 0, 1),
-    "uramp": ramp,
+    "u2": lambda e, a: select(e.corner(a) > 0, select(e.corner(a - 1) > 0, 1, a), 0),
+    "uramp": lambda e, a: graph.maximum(e.corner(a), 0),
     "floor": _floor,
     "ceil": lambda e, a: -_floor(e, -a),
     "pow": _power_of_magnitude,
-    "pow_ltspice": _power_ltspice,
     "pwr": lambda e, a, b: select(e.corner(a) < 0, -1, 1) * _power_of_magnitude(e, a, b),
     "sqrt": lambda e, a: graph.sqrt(_positive(e, a)),
     "log": lambda e, a: graph.log(_positive(e, a)),
     "log10": lambda e, a: graph.log(_positive(e, a)) / math.log(10),
     "exp": _exp,
-    "exp_pspice": _exp_pspice,
     "sinh": lambda e, a: 0.5 * (_exp(e, a) - _exp(e, -a)),
     "cosh": lambda e, a: 0.5 * (_exp(e, a) + _exp(e, -a)),
     "tanh": _tanh,

@@ -18,8 +18,6 @@ from circuits.numerics.compiler.wiring import Wiring
 from circuits.parameters.flat_stage import FlatStage, Unsupported
 
 MOST_STAGES = 100_000
-# Rates are found as offsets from this one, in 1/s, at which no matrix is singular.
-_REFERENCE_RATE = 1.2345e3
 
 
 class Machine:
@@ -59,7 +57,7 @@ class Machine:
         fork = copy.copy(self)
         fork.cells, fork.shared = _aligned(self.cells), self.shared.copy()
         fork._states = self._states.copy()
-        fork.network = newton.Network(*(array.copy() for array in self.network))
+        fork.network = copy.deepcopy(self.network)
         return fork
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -79,14 +77,13 @@ class Machine:
         if ohms.shape not in ((), (len(self._links),)) or not (ohms > 0).all():
             raise InputError("The links need one resistance, or one each, and all above zero.")
         siemens, network = np.broadcast_to(1 / ohms, len(self._links)), self.network
-        network.links[:] = -np.bincount(self._link_places, siemens, len(network.links))
-        loads = GMIN + np.bincount(self._links.ravel(), siemens.repeat(2), len(network.volts))
-        sources = network.sources
+        ports, sources, spare = network.ports, network.sources, network.spare
+        links = -np.bincount(self._link_places, siemens, len(network.links))
+        network.links[:] = ports.upper[:] = ports.lower[:] = links
+        loads = GMIN + np.bincount(self._links.ravel(), siemens.repeat(2), len(ports.volts))
         np.add.at(loads, sources["port"], sources["siemens"] * (sources["saturation"] == 0))
-        self.cells[network.volts + newton.LOAD] = loads
-        self.cells[network.spare[:, 0] + newton.LOAD] = self.cells[
-            network.spare[:, 1] + newton.LOAD
-        ]
+        self.cells[ports.volts + coupling.LOAD] = loads
+        self.cells[spare[:, 0] + coupling.LOAD] = self.cells[spare[:, 1] + coupling.LOAD]
 
     def settle(self, power: float, steps: int = 0) -> bool:
         """Raise the supplies from `power` in `steps`, and say whether all then comes to a halt."""
@@ -102,56 +99,35 @@ class Machine:
     def set_state(self, state: Floats) -> None:
         if state.shape != (self.count, len(self.program.state_rows)):
             raise InputError("The state is that of other stages.")
-        stages = np.minimum(np.arange(len(self._lanes)), self.count - 1)
-        self.cells[self._lanes[:, None] + LANES * self.program.state_rows] = state[stages]
+        self.cells[self._lanes[:, None] + LANES * self.program.state_rows] = self._padded(state)
 
-    def nudge(self, volts: float) -> None:
-        """Disturb the charges, by about as much as `volts` on each node would."""
-        capacitances = self._matrices()[1]
-        pushes = np.random.default_rng(0).uniform(0.5, 1, len(self.program.unknowns))
-        pushes[[" " in name for name in self.program.unknowns]] = 0
-        for name, charges in zip(self.program.unknowns, (capacitances @ pushes).T, strict=True):
+    def add_charges(self, charges: Floats) -> None:
+        """`charges[stage, i]` goes to the equation of unknown i."""
+        for name, column in zip(self.program.unknowns, self._padded(charges).T, strict=True):
             if (row := self.program.rows.get(f"last charge {name}")) is not None:
-                self.cells[self._lanes + LANES * row] += volts * charges
+                self.cells[self._lanes + LANES * row] += column
 
-    def natural_rates(self) -> np.ndarray:
-        """For each stage by itself, the complex rates at which small disturbances grow, in 1/s."""
-        conductances, capacitances = self._matrices()[:, : self.count]
-        charged = np.flatnonzero(capacitances.any(axis=(0, 1)))
-        matrix = conductances + _REFERENCE_RATE * capacitances + GMIN * np.eye(len(conductances[0]))
-        try:
-            times = np.linalg.eigvals(
-                np.linalg.solve(matrix, capacitances[..., charged])[:, charged]
-            )
-        except np.linalg.LinAlgError:
-            return np.empty((self.count, 0), complex)
-        # What is much faster than this is rounding, where capacitors form a loop.
-        real = np.abs(times) > 1e-10 * np.abs(times).max(axis=1, keepdims=True, initial=0)
-        return np.where(real, _REFERENCE_RATE - 1 / np.where(real, times, 1), -np.inf) + 0j
-
-    def fastest_growth(self) -> complex:
-        """The rate of the disturbance that grows fastest in any stage by itself, or zero."""
-        rates = self.natural_rates()
-        growing = rates[rates.real > 1e-4 * np.abs(rates) + 1e-3]
-        return complex(growing[growing.real.argmax()]) if len(growing) else 0j
-
-    def _matrices(self) -> Floats:
-        """The conductance and the capacitance matrix of each lane."""
+    def matrices(self) -> Floats:
+        """The conductance and the capacitance matrix of each stage, without its links."""
         stepper.run_kernel(self.stages, Kernel.SURVEY)
-        return self.cells[self._lanes[:, None, None] + LANES * self.program.matrix_rows[:, None]]
+        return self.cells[
+            self._lanes[: self.count, None, None] + LANES * self.program.matrix_rows[:, None]
+        ]
+
+    def _padded(self, by_stage: Floats) -> Floats:
+        return by_stage[np.minimum(np.arange(len(self._lanes)), self.count - 1)]
 
     def _fill(self, numbers: Mapping[str, ArrayLike]) -> None:
-        table = np.empty((len(numbers), len(self._lanes)))
+        table = np.empty((len(numbers), self.count))
         for row, (name, each) in zip(table, numbers.items(), strict=True):
             try:
-                row[: self.count] = each
+                row[:] = each
             except ValueError:
                 raise InputError(f"The {name} needs one number, or one for each stage.") from None
-        table[:, self.count :] = table[:, self.count - 1, None]
         if np.isnan(table).any():
             raise InputError(f"The {list(numbers)[np.isnan(table).any(1).argmax()]} is no number.")
         rows = np.array([self.program.rows[name] for name in numbers], int)
-        self.cells[self._lanes + LANES * rows[:, None]] = table
+        self.cells[self._lanes[:, None] + LANES * rows] = self._padded(table.T)
 
     def _join(self, wiring: Wiring) -> None:
         """Lay out the ports' equations. Port k of stage i is at first number `sides` i + k."""
@@ -170,13 +146,10 @@ class Machine:
         rows, order = self.program.rows, np.argsort(pattern.rank)
         lanes = self._lanes[: self.count, None]
         volts = LANES * np.array([rows[f"new {name}"] for name in self.program.unknowns[:sides]])
-        matrix = LANES * np.array(
-            [[rows[f"port conductance {k} {j}"] for j in range(sides)] for k in range(sides)]
-        )
         inner = np.zeros((len(within), 3), np.uint32)
         if sides == 2:
             inlet_first = (pattern.rank[::2] < pattern.rank[1::2])[:, None]
-            across = np.array([matrix[0, 1], matrix[1, 0]])
+            across = volts + coupling.TRANSFER
             inner[:, 0] = pattern.places(*within.T)
             inner[:, 1:] = lanes + np.where(inlet_first, across, across[::-1])
         spare = [(lane + v, lanes[-1, 0] + v) for lane in self._lanes[self.count :] for v in volts]
@@ -188,14 +161,14 @@ class Machine:
             saturation, emission = source.diode or (0, 1)
             siemens, port = 1 / (source.ohms or np.inf), pattern.rank[sides * stage]
             sources[k] = port, siemens, saturation, emission * THERMAL_VOLTS, 0, 0, 0, 0
-        ports, entries = len(order), len(pattern.later)
-        self.network = newton.Network(
+        count, entries = len(order), len(pattern.later)
+        ports = coupling.Ports(
             (lanes + volts).ravel()[order].astype(np.uint32),
-            (lanes + matrix.diagonal()).ravel()[order].astype(np.uint32),
-            pattern.starts, pattern.later, np.zeros(entries), inner,
-            np.array(spare, np.uint32).reshape(-1, 2), sources,
-            np.zeros(ports), np.zeros(entries), np.zeros(entries), np.zeros(ports),
+            pattern.starts, pattern.later, pattern.is_path,
+            *np.zeros((2, entries)), *np.zeros((2, count)), np.zeros((4, max(count, entries))),
         )  # fmt: skip
+        spares = np.array(spare, np.uint32).reshape(-1, 2)
+        self.network = newton.Network(ports, np.zeros(entries), inner, spares, sources)
 
 
 def _design(stage: FlatStage, wiring: Wiring, values: Mapping[str, ArrayLike]) -> Design:
@@ -221,6 +194,10 @@ def _design(stage: FlatStage, wiring: Wiring, values: Mapping[str, ArrayLike]) -
                 f"it has only {parameter.upper()}={FIXED_SETTINGS[parameter]:g}."
             )
         given.append((name, each != 0 if isinstance(each, float) else bool(np.any(each))))
+        if parameter in ("vh", "ih") and np.any(np.less(each, 0)):
+            raise Unsupported(
+                f"The compiler cannot run {owner.upper()}: its hysteresis is negative."
+            )
     for name, element in elements.items():
         if element.kind in "rclkefgh" and name not in values:
             raise Unsupported(f"The compiler cannot run {name.upper()}: it has no plain value.")

@@ -10,15 +10,11 @@ from numba.extending import intrinsic
 
 from analysis.core.records import Floats
 from circuits.numerics.compiler import coupling
-from circuits.numerics.compiler.shared import LANES, Kernel, Shared
-from circuits.numerics.compiling import compiled
+from circuits.numerics.compiler.shared import Kernel, Shared, inlined
 
-inlined = compiled(_nrt=False, forceinline=True, fastmath={"contract"})
 # A guess that is this close, as a share of the swing, differs from the solution by rounding.
 _ROUNDING = 1e-9
 _SETTLED, _SOLVED, _STALE = 0, 1, 2
-# From a port's voltage to its other rows, which `Program` describes.
-LOAD, _CURRENT, _CONDUCTANCE = (np.uint32(LANES * row) for row in (1, 2, 3))
 SOURCE = np.dtype(
     [
         ("port", np.uint32),
@@ -45,25 +41,17 @@ class Stages(NamedTuple):
 
 
 class Network(NamedTuple):
-    """The ports by rank: where each one's voltage and its own conductance are in `cells`.
+    """`links` holds the links' share of the entries between ports.
 
-    `links` holds the links' entries, as `coupling.Pattern` lists them. Each row of `inner` is such
-    an entry between two ports of one stage, and the cells of its upper and lower value. Each row
-    of `spare` is a cell in an unused lane, and the one that it copies. The rest is room to work.
+    Each row of `inner` is such an entry between the two ports of one stage, and the cells of its
+    upper and lower value. Each row of `spare` is a cell in an unused lane, and the one it copies.
     """
 
-    volts: np.ndarray
-    own: np.ndarray
-    starts: np.ndarray
-    later: np.ndarray
+    ports: coupling.Ports
     links: Floats
     inner: np.ndarray
     spare: np.ndarray
     sources: np.ndarray
-    diagonal: Floats
-    upper: Floats
-    lower: Floats
-    right: Floats
 
 
 @intrinsic
@@ -102,6 +90,7 @@ def solve_step(stages: Stages, network: Network, most: int) -> int:
         run(stages, Kernel.PREDICT, block)
         states[block] = _STALE
     for iteration in range(1, most + 1):
+        stages.shared[Shared.ITERATION.value] = iteration
         for block in range(len(states)):
             if states[block] == _STALE:
                 run(stages, Kernel.ELIMINATE, block)
@@ -129,33 +118,28 @@ def solve_step(stages: Stages, network: Network, most: int) -> int:
 @inlined
 def _solve_ports(stages: Stages, network: Network) -> bool:
     """Put the ports' voltages in their cells, and say whether the sources' diodes converged."""
-    cells, n = stages.cells, network
-    for port in range(len(n.volts)):
-        n.diagonal[port] = cells[n.own[port]] + cells[n.volts[port] + LOAD]
-        n.right[port] = cells[n.volts[port] + _CURRENT]
-    for place in range(len(n.links)):
-        n.upper[place] = n.lower[place] = n.links[place]
-    for k in range(len(n.inner)):
-        n.upper[n.inner[k, 0]] += cells[n.inner[k, 1]]
-        n.lower[n.inner[k, 0]] += cells[n.inner[k, 2]]
-    for k in range(len(n.sources)):
-        source = n.sources[k]
+    cells, (ports, links, inner, spare, sources) = stages.cells, network
+    for k in range(len(inner)):
+        place = inner[k, 0]
+        ports.upper[place] = links[place] + cells[inner[k, 1]]
+        ports.lower[place] = links[place] + cells[inner[k, 2]]
+    for source in sources:
+        ports.added_current[source.port] = ports.added_conductance[source.port] = 0.0
+    for source in sources:
         if source.saturation:
             source.current, source.slope = _through_diode(source, source.volts)
-            n.diagonal[source.port] += source.slope
-            n.right[source.port] += source.current + source.slope * source.volts
+            ports.added_conductance[source.port] += source.slope
+            ports.added_current[source.port] += source.current + source.slope * source.volts
         else:
-            n.right[source.port] += source.level * (source.siemens if source.siemens else 1.0)
-    coupling.solve(n.starts, n.later, n.diagonal, n.upper, n.lower, n.right)
-    for port in range(len(n.volts)):
-        cells[n.volts[port]] = n.right[port]
-    for k in range(len(n.spare)):
-        cells[n.spare[k, 0]] = cells[n.spare[k, 1]]
+            gain = source.siemens if source.siemens else 1.0
+            ports.added_current[source.port] += gain * source.level
+    coupling.solve(cells, ports)
+    for k in range(len(spare)):
+        cells[spare[k, 0]] = cells[spare[k, 1]]
     converged = True
     allowed = 0.01 * stages.shared[Shared.TOLERANCE.value] * stages.shared[Shared.SWING.value]
-    for k in range(len(n.sources)):
-        source = n.sources[k]
-        volts = n.right[source.port]
+    for source in sources:
+        volts = cells[ports.volts[source.port]]
         if source.saturation and math.isfinite(volts):
             assumed = source.current - source.slope * (volts - source.volts)
             converged &= abs(_through_diode(source, volts)[0] - assumed) < allowed * source.siemens

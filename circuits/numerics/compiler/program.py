@@ -23,7 +23,7 @@ from circuits.numerics.compiler.graph import (
     minimum,
     select,
 )
-from circuits.numerics.compiler.shared import Kernel, Shared
+from circuits.numerics.compiler.shared import PAST, Kernel, Shared
 from circuits.numerics.compiler.tangents import Tangents
 from circuits.parameters.flat_stage import GROUND, Element, Unsupported
 
@@ -55,9 +55,9 @@ class Design:
 class Program(NamedTuple):
     """The kernels' LLVM text, and where they keep each row.
 
-    The first rows are the ports': for each, its voltage, its load, the current into it at 0 V, and
-    its conductance to each port. `matrix_rows[0 or 1, i, j]` is the row in which SURVEY leaves that
-    entry of the conductance or capacitance matrix; the ports come first there too.
+    The first rows are the ports'. Each has its voltage, its load, the current into it at 0 V, its
+    own conductance, and that to any other port. `matrix_rows[0 or 1, i, j]` is where SURVEY leaves
+    that entry of the conductance or capacitance matrix; the ports come first there too.
     """
 
     text: str
@@ -120,10 +120,13 @@ class _Builder:
         rows: dict[str, int] = {}
         eliminate = dict(self.e.limits)
         for k, port in enumerate(self.ports):
-            outputs = {f"port current {k}": reduced[port]} | {
-                f"port conductance {k} {j}": elimination.entry(port, other)
-                for j, other in enumerate(self.ports)
+            load, other = self.row("load", port, Level.STEP), self.ports[-1 - k]
+            outputs = {
+                f"port current {k}": reduced[port],
+                f"port conductance {k}": elimination.entry(port, port) + load,
             }
+            if other is not port:
+                outputs[f"port transfer {k}"] = elimination.entry(port, other)
             eliminate |= outputs
             for name in (f"new {self.names[port]}", f"load {self.names[port]}", *outputs):
                 rows[name] = len(rows)
@@ -175,15 +178,15 @@ class _Builder:
                 sums.setdefault(column, []).append(factor)
         return sums
 
-    def past(self, row: Term, weights: tuple[Shared, Shared, Shared], level: Level) -> Term:
+    def past(self, row: Term, weights: Shared, level: Level) -> Term:
         return self.graph.total(
-            self.shared(weight, level) * self.row(what, row, level)
-            for weight, what in zip(weights, ("last charge", "older charge", "rate"), strict=True)
+            self.graph.shared(weights + k, level) * self.row(what, row, level)
+            for k, what in enumerate(PAST)
         )
 
     def history(self, row: Term) -> Term:
         """The part of a charge's new rate of change that is known beforehand."""
-        return self.past(row, (Shared.RATE_LAST, Shared.RATE_OLDER, Shared.RATE_RATE), Level.STEP)
+        return self.past(row, Shared.RATE_PAST, Level.STEP)
 
     def sample(self, terms: list[Term]) -> Mapping:
         random = np.random.default_rng(0)
@@ -248,10 +251,9 @@ class _Builder:
         """
         right: Sums = {row: [] for row in self.names}
         for row in self.charges:
-            weights = Shared.EXPECT_LAST, Shared.EXPECT_OLDER, Shared.EXPECT_RATE
-            right[row] = [self.row("charge", row), -self.past(row, weights, Level.SOLVED)]
+            right[row] = [self.row("charge", row), -self.past(row, Shared.EXPECTED, Level.SOLVED)]
         for port in self.ports:
-            elimination.eliminate_loaded(port, self.row("load", port))
+            elimination.eliminate_loaded(port, self.row("load", port, Level.STEP))
         errors = elimination.back(elimination.forward(right), {})
         charged = {column for entries in capacitances.values() for column in entries}
         farads = self.graph.total(map(magnitude, self.e.capacitances)) + 1e-12
@@ -280,6 +282,7 @@ class _Builder:
         for row in self.charges:
             name, charge = self.names[row], self.row("charge", row)
             rows[f"rate {name}"] = self.shared(Shared.RATE_NEW) * charge + self.history(row)
+            rows[f"oldest charge {name}"] = self.row("older charge", row)
             rows[f"older charge {name}"] = self.row("last charge", row)
             rows[f"last charge {name}"] = charge
         return Routine(Level.SOLVED, rows)

@@ -2,7 +2,19 @@
 
 import enum
 
+from circuits.numerics.compiling import compiled
+
+# The stepper allocates nothing, and counting references to its arrays would double its time.
+inlined = compiled(
+    _nrt=False,
+    forceinline=True,
+    fastmath={"contract"},
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+)
 LANES = 4
+# What is remembered of each charge.
+PAST = ("rate", "last charge", "older charge", "oldest charge")
 
 
 class Kernel(enum.IntEnum):
@@ -28,14 +40,10 @@ class Shared(enum.IntEnum):
     TIME = 3
     EXTRAPOLATION = 4  # this step's length over the last one's
     DAMPED = 5  # 1 if the next guess stops at the first corner
-    # The new rate of change of a charge is the sum of these four weights, times the new charge,
-    # the last, the one before, and the last rate.
+    # The new rate of change of a charge is this times the new charge, plus a weighted sum of PAST.
     RATE_NEW = 6
-    RATE_LAST = 7
-    RATE_OLDER = 8
-    RATE_RATE = 9
-    # The charge that is expected, from the last three of those.
-    EXPECT_LAST = 10
-    EXPECT_OLDER = 11
-    EXPECT_RATE = 12
-    RIPPLE = 13  # and on, one for each supply
+    RATE_PAST = 7
+    # The charge that is expected is another such sum.
+    EXPECTED = RATE_PAST + len(PAST)
+    ITERATION = EXPECTED + len(PAST)  # of Newton's method, from 1
+    RIPPLE = ITERATION + 1  # and on, one for each supply

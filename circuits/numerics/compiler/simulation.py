@@ -15,14 +15,16 @@ from analysis.core.quantities import format_quantity
 from analysis.core.records import Floats
 from circuits.numerics.compiler import stepper
 from circuits.numerics.compiler.machine import Machine
-from circuits.numerics.compiler.shared import LANES, Shared
+from circuits.numerics.compiler.modes import Modes
+from circuits.numerics.compiler.shared import LANES
 from circuits.numerics.compiler.wiring import Probe, Wiring
 from circuits.parameters.flat_stage import FlatStage
 
 # The error that one step may make, as a share of the swing.
-TOLERANCES = (0.1, 0.07, 0.05, 0.03, 0.02, 0.014, 0.01, 5e-3, 2e-3, 1e-3, 3e-4, 1e-4, 1e-5)
+TOLERANCES = (0.04, 0.03, 0.02, 0.014, 0.01, 5e-3, 2e-3, 1e-3, 3e-4, 1e-4, 1e-5)
 DEFAULT_TOLERANCE = 1e-3
 _SUPPLY_STEPS = 50
+_LONGEST_FIRST_STEP = 1e-3
 _EDGES_PER_CALL = 256
 _SAMPLES_PER_CALL = 1 << 16
 # Steps times blocks times rows between two reports of progress: about a tenth of a second.
@@ -63,8 +65,9 @@ class Simulation:
         self.wiring, self.tolerance, self.swing = wiring, tolerance, swing
         self._machine = Machine(stage, wiring, values or {}, tolerance, swing)
         self._clocks = np.zeros(1, stepper.CLOCK)
-        self._ripple = _ripple_table(wiring, self._machine.supplies)
+        self._ripple = _ripple_table(wiring.ripple, self._machine.supplies)
         self._probes = np.zeros(0, stepper.PROBE)
+        self._unstable_step = math.inf
         self._find_rest(near, must_rest)
         self.watch(probes)
 
@@ -94,12 +97,12 @@ class Simulation:
     def set_state(self, state: Floats) -> None:
         """Go on from the `state` of stages of the same design. Call `watch` after it."""
         self._machine.set_state(state)
-        self._clocks["last_step"] = 0
+        self._forget_the_past()
 
     def time_constants(self) -> Floats:
         """Those of the middle stage as it stands now, without its links, from short to long."""
-        rates = np.abs(self._machine.natural_rates()[self.wiring.stages // 2])
-        return np.sort(1 / rates[np.isfinite(rates) & (rates > 0)])
+        rates = np.abs(Modes(*self._machine.matrices()).rates[self.wiring.stages // 2])
+        return np.sort(1 / rates[rates > 0])
 
     def watch(self, probes: Sequence[Probe]) -> None:
         """Use these probes from now on."""
@@ -113,7 +116,7 @@ class Simulation:
     def set_resistances(self, ohms: ArrayLike) -> None:
         """Give the links these resistances from now on. An infinite one is open."""
         self._machine.set_resistances(ohms)
-        self._clocks["last_step"] = 0
+        self._forget_the_past()
 
     def advance(
         self,
@@ -138,8 +141,8 @@ class Simulation:
         if samples is None:
             samples = np.empty((len(self._probes), 0))
         clock, machine = self._clocks[0], self._machine
+        clock["varying"] = bool(self.wiring.ripple) or machine.program.reads_time
         clock["longest_step"] = self._longest_step(until - self.time)
-        clock["varying"] = clock["longest_step"] < math.inf
         edges = np.empty((len(self._probes), _EDGES_PER_CALL))
         found = [[np.empty(0)] for _ in self._probes]
         sampled = max(0, math.ceil((self.time - start) / dt - 1e-9))
@@ -174,64 +177,80 @@ class Simulation:
             samples[:, sampled] = self._probes["last"]
         return [np.concatenate(times) for times in found]
 
+    def _forget_the_past(self) -> None:
+        clock = self._clocks[0]
+        clock["last_step"], clock["step"] = 0, min(clock["step"], clock["first_step"])
+
     def _longest_step(self, duration: float) -> float:
         """What changes with time alone can slip between two long steps unseen."""
         knots, times, _ = self._ripple
         spacings = [times[b - 1] / max(b - a - 1, 16) for a, b in pairwise(knots) if b > a]
         if self._machine.program.reads_time:
             spacings.append(duration / 2000)
-        return min(spacings, default=math.inf)
+        return min([self._unstable_step, *spacings])
 
     def _find_rest(self, near: "Simulation | None", must_rest: bool) -> None:
-        machine, clock = self._machine, self._clocks[0]
-        settled, blank = False, machine.state()
+        machine, settled = self._machine, False
+        blank = machine.state()
         if near is not None and near._machine.is_like(machine):
             machine.set_state(near.state())
             settled = machine.settle(1.0)
         if not settled:
             machine.set_state(blank)
             settled = machine.settle(0.0, _SUPPLY_STEPS)
-        clock["step"] = clock["first_step"] = math.inf
         # Long steps also come to a halt where the real circuit would topple or ring.
         for _ in range(3):
-            growing = machine.fastest_growth()
-            if settled and not growing:
-                return
-            if not growing:
+            growth = self._suit_steps()
+            if not growth and not settled:
                 raise RigError("The compiled stage finds no steady state as the supplies rise.")
-            machine.nudge(1e-3 * self.swing)
-            if not must_rest:
-                clock["step"] = clock["first_step"] = 0.1 / abs(growing)
-                return
-            if self._calms_down(growing):
+            if not growth or self._withstands_a_nudge(growth):
                 return
             settled = machine.settle(1.0)
-        raise NeverRests("The stage never rests: with no stimulus, it oscillates or runs away.")
+        if must_rest:
+            raise NeverRests("The stage never rests: with no stimulus, it oscillates or runs away.")
+        self._suit_steps()
+        self._nudge()
 
-    def _calms_down(self, growing: complex) -> bool:
-        """Follow a disturbance that grows in a stage alone. The links may yet hold that stage."""
-        machine, clock = self._machine, self._clocks[0]
-        start = self.voltages(self.wiring.inlet)
-        machine.shared[Shared.TOLERANCE] = min(self.tolerance, 1e-4)
-        clock["step"] = clock["first_step"] = 0.1 / abs(growing)
-        span = min(40 / growing.real, 2000 / abs(growing))
-        self.advance(span)
-        machine.shared[Shared.TOLERANCE] = self.tolerance
-        moved = np.abs(self.voltages(self.wiring.inlet) - start).max()
+    def _suit_steps(self) -> complex:
+        """Start the clock, with steps that suit the present state. Returns its fastest growth."""
+        modes = Modes(*self._machine.matrices())
+        growth, first = modes.fastest_growth, 0.1 * modes.response_time(len(self.wiring.ports))
+        self._unstable_step = 0.3 / abs(growth) if growth else math.inf
         self._clocks[:] = 0
-        clock["step"] = clock["first_step"] = math.inf
-        return bool(moved < 1e-5 * self.swing and machine.settle(1.0))
+        clock = self._clocks[0]
+        clock["step"] = clock["first_step"] = clock["time_scale"] = min(first, _LONGEST_FIRST_STEP)
+        clock["third_order"] = not modes.rings
+        return growth
+
+    def _nudge(self) -> None:
+        """Disturb the charges, as a thousandth of the swing on each node would."""
+        unknowns = self._machine.program.unknowns
+        volts = 1e-3 * self.swing * np.random.default_rng(0).uniform(0.5, 1, len(unknowns))
+        volts[[name.startswith("current in ") for name in unknowns]] = 0
+        self._machine.add_charges(self._machine.matrices()[1] @ volts)
+
+    def _withstands_a_nudge(self, growth: complex) -> bool:
+        """A disturbance grows in one stage alone, but the links may yet hold that stage still."""
+        trial = self.copy()
+        trial._ripple = _ripple_table({}, self._machine.supplies)
+        trial._nudge()
+        trial.advance(min(40 / growth.real, 1000 / abs(growth)))
+        nodes = [name for name in self._machine.program.unknowns if " " not in name]
+        moved = max(np.abs(trial.voltages(node) - self.voltages(node)).max() for node in nodes)
+        if moved > 1e-4 * self.swing:
+            self._machine.set_state(trial.state())
+        return bool(moved <= 1e-4 * self.swing)
 
 
-def _ripple_table(wiring: Wiring, supplies: Sequence[str]) -> tuple[Any, Floats, Floats]:
+def _ripple_table(ripple: Mapping[str, Any], supplies: Sequence[str]) -> tuple[Any, Floats, Floats]:
     """The ripples end to end, and where each supply's begins."""
     tables = [np.empty((2, 0))]
-    for pin in wiring.ripple:
+    for pin in ripple:
         check_choice("supply", pin, supplies)
     for pin in supplies:
-        table = np.array(wiring.ripple.get(pin, tables[0]), float)
+        table = np.array(ripple.get(pin, tables[0]), float)
         ordered = table.shape[1] > 1 and table[0, 0] >= 0 and (np.diff(table[0]) > 0).all()
-        if pin in wiring.ripple and not (ordered and np.isfinite(table).all()):
+        if pin in ripple and not (ordered and np.isfinite(table).all()):
             raise InputError(f"The ripple on {pin} needs two or more points, at rising times.")
         tables.append(table)
     times, volts = np.ascontiguousarray(np.concatenate(tables, axis=1))

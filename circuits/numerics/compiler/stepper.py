@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analysis.core.records import Floats
-from circuits.numerics.compiler.newton import Network, Stages, inlined, run_all, solve_step
-from circuits.numerics.compiler.shared import Kernel, Shared
+from circuits.numerics.compiler.newton import Network, Stages, run_all, solve_step
+from circuits.numerics.compiler.shared import Kernel, Shared, inlined
 from circuits.numerics.compiling import compiled
 
 CLOCK = np.dtype(
@@ -15,8 +15,11 @@ CLOCK = np.dtype(
         ("time", float),
         ("step", float),  # to try next
         ("last_step", float),  # zero where the past is no guide, as after a change of stimulus
-        ("first_step", float),  # the one that worked after the last change
+        ("older_step", float),
+        ("first_step", float),  # the longest after such a change
+        ("time_scale", float),  # the least of that and of the gaps between changes
         ("longest_step", float),
+        ("third_order", bool),
         ("varying", bool),  # whether the supplies or the equations change with time
         ("steps", int),
         ("rejected", int),
@@ -36,13 +39,18 @@ PROBE = np.dtype(
     ],
     align=True,
 )
-# The trapezoidal rule is accurate but rings. The rest is BDF2, which damps.
-_TRAPEZOID = 0.7
-_ITERATIONS, _ITERATIONS_WHEN_STUCK = 10, 60
-_MOST_FAILURES = 40
-# The step aims at an error of 1, and is taken again if it has more than this.
-_WORST_ERROR = 2.5
-_MOST_GROWTH = 2.5
+# The trapezoidal rule's share in the formula. It is accurate but rings; the rest damps.
+_TRAPEZOID = 0.5
+# The step aims at an error of one tolerance, and is taken again if it has more than this.
+_WORST_ERROR = 4.0
+_MOST_GROWTH = 1.8
+# A shorter step is the quickest cure for Newton, unless the trouble is not one of time.
+_ITERATIONS, _ITERATIONS_WHEN_STUCK = 6, 60
+# After so many failures in a row: forget the past, and give up.
+_STUCK, _HOPELESS = 3, 60
+_NO_NUMBER = 1e100
+# What is over in this share of the time scale is a jump. Much shorter steps are all rounding.
+_JUMP = 1e-6
 # Longer than any time constant that matters, and shorter than any.
 _AGES, _INSTANT = 1e3, 1e-15
 
@@ -77,13 +85,6 @@ def run_kernel(stages: Stages, kernel: Kernel) -> None:
 
 
 @compiled(_nrt=False)
-def _attempt(stages: Stages, network: Network, step: float, last_step: float, most: int) -> int:
-    """Solve for the end of a step; the result is `solve_step`'s."""
-    _set_weights(stages.shared, step, last_step)
-    return solve_step(stages, network, most)
-
-
-@compiled(_nrt=False)
 def settle(stages: Stages, network: Network, powers: Floats) -> bool:
     """Let all come to a halt at each of `powers` in turn, and say whether it did at the last.
 
@@ -95,7 +96,8 @@ def settle(stages: Stages, network: Network, powers: Floats) -> bool:
         run_all(stages, Kernel.SUPPLY)
         step = _AGES
         for _ in range(400):
-            if _attempt(stages, network, step, 0.0, 30) and run_all(stages, Kernel.JUDGE) < 1e300:
+            _set_weights(stages.shared, step, 0.0, 0.0)
+            if solve_step(stages, network, 30) and run_all(stages, Kernel.JUDGE) < _NO_NUMBER:
                 run_all(stages, Kernel.ACCEPT)
                 if step == _AGES:
                     break
@@ -122,65 +124,92 @@ def advance(
     It stops early after `most_steps`, or when `watch` has no more room for edges.
     """
     clock, tolerance = clocks[0], stages.shared[Shared.TOLERANCE.value]
-    change, taken, failures = 0, 0, 0
+    change, taken, failures, wanted = 0, 0, 0, 0.0
     while clock.time < until and (most_steps > 0 or failures):
         most_steps -= 1
         while change < len(drive.changes) and drive.changes[change] <= clock.time:
             change += 1
+        coming = drive.changes[change] if change < len(drive.changes) else math.inf
         if _set_levels(network.sources, drive.levels, change):
-            clock.last_step, clock.step = 0.0, min(clock.step, 2 * clock.first_step)
-        stop = min(until, drive.changes[change]) if change < len(drive.changes) else until
-        step, left = min(clock.step, clock.longest_step), stop - clock.time
-        if step >= 0.999 * left:
-            step = left
-        elif 2 * step > left:
-            step = left / 2
-        end = stop if step == left else clock.time + step
+            clock.last_step = 0.0
+            clock.step = min(clock.step, clock.first_step, (coming - clock.time) / 4)
+            clock.time_scale = min(clock.time_scale, coming - clock.time)
+        wanted = wanted if failures else min(clock.step, clock.longest_step)
+        step, end = _fit(clock, min(until, coming))
         if clock.varying:
             _set_time(stages, drive, end)
-        most = _ITERATIONS if failures < 3 else _ITERATIONS_WHEN_STUCK
-        iterations = _attempt(stages, network, step, clock.last_step, most)
+        _set_weights(stages.shared, step, clock.last_step, clock.older_step * clock.third_order)
+        most = _ITERATIONS if failures < _STUCK else _ITERATIONS_WHEN_STUCK
+        iterations = solve_step(stages, network, most)
         clock.iterations += iterations if iterations else most
         error = math.sqrt(run_all(stages, Kernel.JUDGE)) / tolerance if iterations else math.inf
-        # What does not shrink with the step is a jump, which the circuit really makes.
-        if error > _WORST_ERROR and (failures < _MOST_FAILURES // 4 or error > 1e100):
-            clock.step = step * (0.25 if error > 1e100 else max(0.1, 1 / math.sqrt(error)))
+        if error > (_WORST_ERROR if step > _JUMP * clock.time_scale else _NO_NUMBER):
+            clock.step = step * (0.25 if error > _NO_NUMBER else max(0.1, 1 / math.sqrt(error)))
             clock.rejected += 1
             failures += 1
-            if failures > _MOST_FAILURES:
+            if failures >= _STUCK:
+                clock.last_step = 0.0
+            if failures == _HOPELESS:
                 return -1
             continue
         run_all(stages, Kernel.ACCEPT)
         taken, full = _look(stages.cells, watch, clock, step, end, taken)
-        if not clock.last_step and step < left:
-            clock.first_step = step
-        growth = min(1.0 if failures else _MOST_GROWTH, (error + 1e-9) ** (-1 / 3))
-        # A sliver of a step before a stop says nothing of the next, and is no guide to the past.
-        sliver = step < 0.01 * min(clock.step, clock.longest_step) and step < 0.01 * clock.last_step
-        clock.last_step = 0.0 if sliver else step
-        clock.step = clock.step if sliver else step * max(growth, 0.5)
-        clock.time, failures = end, 0
+        clock.time, clock.older_step = end, clock.last_step
+        if error > _WORST_ERROR or (not failures and step < 0.01 * wanted):
+            # A jump, or a sliver of time before a stop, says nothing about the steps to come.
+            clock.last_step, clock.step = 0.0, min(wanted, clock.first_step)
+        else:
+            growth = min(1.0 if failures else _MOST_GROWTH, _cube_root(1 / (error + 1e-9)))
+            clock.last_step, clock.step = step, step * growth
         clock.steps += 1
+        failures = 0
         if full:
             break
     return taken
 
 
 @inlined
-def _set_weights(shared: Floats, step: float, last_step: float) -> None:
-    """With no `last_step`, this is a backward Euler step."""
-    ratio = step / last_step if last_step else 0.0
-    trapezoid = _TRAPEZOID if last_step else 0.0
-    older = (1 - trapezoid) * ratio * ratio / (1 + ratio) / step
-    new = (2 * trapezoid + (1 - trapezoid) * (1 + 2 * ratio) / (1 + ratio)) / step
+def _fit(clock: Any, stop: float) -> tuple[float, float]:
+    """The next step and its end, which is `stop` or leaves a fair step before it."""
+    step, left = min(clock.step, clock.longest_step), stop - clock.time
+    if step >= 0.999 * left:
+        return left, stop
+    step = min(step, left / 2)
+    return step, clock.time + step
+
+
+@inlined
+def _cube_root(number: float) -> float:
+    """Nearly: the power is 5/16. The true one would take a twentieth of all the time."""
+    fourth = math.sqrt(math.sqrt(number))
+    return fourth * math.sqrt(math.sqrt(fourth))
+
+
+@inlined
+def _set_weights(shared: Floats, step: float, last_step: float, older_step: float) -> None:
+    """The formula is of third order, or of second with no `older_step`, or else backward Euler.
+
+    The new rate is the slope of the step's chord, plus multiples of three differences: between
+    that slope and the last rate, that and the last chord's, and the last chord's and the older's.
+    """
+    ratio = by_rate = by_chord = by_older = 0.0
+    if last_step:
+        ratio, by_rate = step / last_step, _TRAPEZOID
+        by_chord = (1 - by_rate) * ratio / (1 + ratio)
+    if last_step and older_step:
+        # This multiple of the third divided difference makes the formula exact for a cubic.
+        cubic = step * (step + (1 - by_rate) * last_step) / (step + last_step + older_step)
+        by_chord += cubic / (step + last_step)
+        by_older = cubic / (last_step + older_step)
+    new = (1 + by_rate + by_chord) / step
+    last = (by_chord + by_older) / last_step if last_step else 0.0
+    older = by_older / older_step if by_older else 0.0
     shared[Shared.EXTRAPOLATION.value] = ratio
     shared[Shared.RATE_NEW.value] = new
-    shared[Shared.RATE_LAST.value] = -new - older
-    shared[Shared.RATE_OLDER.value] = older
-    shared[Shared.RATE_RATE.value] = -trapezoid
-    shared[Shared.EXPECT_LAST.value] = 1 - ratio * ratio
-    shared[Shared.EXPECT_OLDER.value] = ratio * ratio
-    shared[Shared.EXPECT_RATE.value] = step * (1 + ratio)
+    for k, weight in enumerate((-by_rate, -new - last, last + older, -older)):
+        shared[Shared.RATE_PAST.value + k] = weight
+    for k, weight in enumerate((step * (1 + ratio), 1 - ratio * ratio, ratio * ratio, 0.0)):
+        shared[Shared.EXPECTED.value + k] = weight
 
 
 @inlined
