@@ -165,7 +165,8 @@ class Machine:
         ports = coupling.Ports(
             (lanes + volts).ravel()[order].astype(np.uint32),
             pattern.starts, pattern.later, pattern.is_path,
-            *np.zeros((2, entries)), *np.zeros((2, count)), np.zeros((4, max(count, entries))),
+            upper=np.zeros(entries), lower=np.zeros(entries), added_current=np.zeros(count),
+            added_conductance=np.zeros(count), work=np.zeros((4, max(count, entries))),
         )  # fmt: skip
         spares = np.array(spare, np.uint32).reshape(-1, 2)
         self.network = newton.Network(ports, np.zeros(entries), inner, spares, sources)
