@@ -11,7 +11,7 @@ from circuits.lines.staged import Injection
 from circuits.spice.opamps import BUILT_IN, Macromodel
 
 # Of an ordinary electrolytic capacitor of Cdd's size.
-_CDD_SERIES_OHMS = 0.5
+CDD_SERIES_OHMS = 0.5
 
 
 def usb_line(line: Line) -> OpampLine:
@@ -46,7 +46,7 @@ def add_supply(netlist: Any, line: Line) -> None:
     for board in range(1, usb.boards(line.stages) + 1):
         for (name, (a, b), _), value in usb.fitted(usb.SUPPLY, line.parts).items():
             if name == "Cdd":
-                netlist.R(f"esr_{board}", a, f"esr{board}", _CDD_SERIES_OHMS)
+                netlist.R(f"esr_{board}", a, f"esr{board}", CDD_SERIES_OHMS)
                 a = f"esr{board}"
             getattr(netlist, name[0])(f"{name[1:]}_{board}", a, node(b), value)
     working = usb.working_amplifiers(line.design)

@@ -75,7 +75,7 @@ def test_a_usb_kit(nagumo):
     rest = {row["node"]: row["rest_V"] for row in kit["test_points"]}
     stage = (rest["vdd"] - rest["gn2"]) / 100 + (rest["wo2"] - rest["v2"]) / 36
     stage += (rest["wo2"] - rest["wn2"]) / 360
-    expected = 12 * 0.1 + rest["vdd"] / 28 + 3 * stage
+    expected = 12 * 0.1 + rest["vdd"] / 34 + 3 * stage
     assert kit["supplies"][0]["rest_mA"] == pytest.approx(expected, abs=0.06)
 
 
