@@ -1,7 +1,8 @@
 """The parts between an Uno and an op-amp line: dividers, comparators and the stimulus lead.
 
 Each tap is divided down into the range of a comparator on the board's 5 V. A like divider on the
-line's bias is the reference, so the threshold is Vs whatever Vs and the USB supply are.
+line's bias is the reference, so the threshold is Vs whatever Vs and the USB supply are. A
+line on 5 V needs no comparator: each pin is wired to a converter's output.
 """
 
 from collections.abc import Mapping
@@ -12,6 +13,7 @@ import numpy as np
 
 from analysis.core.records import Floats, Tap, Waveform
 from analysis.timing.edges import find_edges
+from circuits.lines import usb
 from circuits.lines.line import Line
 from circuits.parameters.circuit import PULSE_VOLTS
 from circuits.spice import decks, ngspice
@@ -75,7 +77,7 @@ class TapCheck:
             f"{pulses} pulses passed the stage for {_PULSES} played. Check the line's bias.": (
                 pulses != _PULSES
             ),
-            f"{pulses} pulses gave {edges} edges. Check that Vs is in range.": edges != pulses,
+            f"{pulses} pulses gave {edges} edges. Check the bias.": edges != pulses,
             "the comparator's input goes below ground. Lower Rup.": self.comparator[0] < 0,
             "the pin goes past its absolute limits.": (
                 self.pin[0] < -0.5 or self.pin[1] > self.supply + 0.5
@@ -84,21 +86,49 @@ class TapCheck:
         return [fault for fault, present in found.items() if present]
 
 
+def resistors(line: Line) -> dict[str, float]:
+    if not line.design.on_usb:
+        return RESISTORS
+    values = {"Rstim": usb.stimulus_ohms(line.pulse_current)}
+    fitted = usb.fitted(usb.STIMULUS + usb.TAP, values)
+    return {part.name: value for part, value in fitted.items() if usb.unit(part.name) == "ohm"}
+
+
 def netlist(line: Line, taps: Mapping[str, Tap], supply: float = PULSE_VOLTS) -> Any:
     """The op-amp line with the interface. `taps` gives each input pin's stage; D9 plays pulses."""
-    stages, plan, r = line.check_taps(list(taps.values())), line.plan, RESISTORS
-    circuit = line.netlist("opamp")
-    circuit.raw_spice += _COMPARATOR
-    circuit.model("clamp", "D", IS=2.5e-9, N=1.75, RS=0.6, CJO=4e-12)
-    circuit.V("usb", "vcc", 0, supply)
+    plan, on_usb = line.plan, line.design.on_usb
+    stages = dict(zip(map(str.lower, taps), line.check_taps(list(taps.values())), strict=True))
+    circuit = (line.changed({"Vdd": supply}) if on_usb else line).netlist("opamp")
+    circuit.V("uno", "vcc", 0, supply)
+    # A 5 V line's own netlist scales the stimulus to its supply.
+    high = PULSE_VOLTS if on_usb else supply
     corners = [
         f"{start + delay:.9g} {volts:g}"
         for start in 5 * plan.width + plan.mean * np.arange(_PULSES)
-        for delay, volts in ((0, 0), (1e-7, supply), (plan.width, supply), (plan.width + 1e-7, 0))
+        for delay, volts in ((0, 0), (1e-7, high), (plan.width, high), (plan.width + 1e-7, 0))
     ]
+    output = "in" if on_usb else "d9"
     circuit.V("d9", "driver", 0, f"PWL(0 0 {' '.join(corners)})")
-    circuit.R("driver", "driver", "d9", _PIN_OUTPUT_OHMS)
-    circuit.R("hold", "d9", 0, r["Rhold"])
+    circuit.R("driver", "driver", output, _PIN_OUTPUT_OHMS)
+    circuit.R("hold", output, 0, resistors(line)["Rhold"])
+    (_add_leads if on_usb else _add_comparators)(circuit, stages)
+    for pin in stages:
+        circuit.R(f"inner_{pin}", "vcc", pin, _PIN_PULL_UP_OHMS)
+        circuit.C(f"pin_{pin}", pin, 0, _STRAY_FARADS)
+    return circuit
+
+
+def _add_leads(circuit: Any, stages: Mapping[str, int]) -> None:
+    for pin, stage in stages.items():
+        nodes = {"probe": f"out{stage}", "pin": pin, "gnd": "0"}
+        for (name, nets, _), value in usb.fitted(usb.TAP, {}).items():
+            getattr(circuit, name[0])(f"{name[1:]}_{pin}", *map(nodes.get, nets), value)
+
+
+def _add_comparators(circuit: Any, stages: Mapping[str, int]) -> None:
+    r = RESISTORS
+    circuit.raw_spice += _COMPARATOR
+    circuit.model("clamp", "D", IS=2.5e-9, N=1.75, RS=0.6, CJO=4e-12)
     circuit.R("out", "d9", "in", r["Rout"])
 
     def divider(name: str, source: str, feedback: str | int) -> None:
@@ -112,14 +142,11 @@ def netlist(line: Line, taps: Mapping[str, Tap], supply: float = PULSE_VOLTS) ->
 
     # A comparator's output is at ground until its tap rises, and so is the reference's Rhys.
     divider("ref", "bias", 0)
-    for pin, stage in zip(map(str.lower, taps), stages, strict=True):
+    for pin, stage in stages.items():
         divider(pin, f"v{stage}", f"o{pin}")
         circuit.X(f"cmp_{pin}", "comparator", f"x{pin}", "xref", "vcc", f"o{pin}")
         circuit.R(f"pull_{pin}", "vcc", f"o{pin}", r["Rpull"])
         circuit.R(f"pin_{pin}", f"o{pin}", pin, r["Rpin"])
-        circuit.R(f"inner_{pin}", "vcc", pin, _PIN_PULL_UP_OHMS)
-        circuit.C(f"pin_{pin}", pin, 0, _STRAY_FARADS)
-    return circuit
 
 
 def deck(line: Line, taps: Mapping[str, Tap]) -> str:
@@ -137,7 +164,7 @@ def check(line: Line, taps: Mapping[str, Tap], supply: float = PULSE_VOLTS) -> d
                 _rises(vectors[f"v{tap}"], line.threshold(tap)),
                 _rises(vectors[pin.lower()], _PIN_HIGH_SHARE * supply),
                 node=_range(vectors[f"v{tap}"]),
-                comparator=_range(vectors[f"x{pin.lower()}"]),
+                comparator=_range(vectors[_sensed(line, pin, tap)]),
                 pin=_range(vectors[pin.lower()]),
                 supply=supply,
             )
@@ -147,9 +174,18 @@ def check(line: Line, taps: Mapping[str, Tap], supply: float = PULSE_VOLTS) -> d
 
 def _render(line: Line, taps: Mapping[str, Tap], supply: float, cards: list[str]) -> str:
     pins = [pin.lower() for pin in taps]
-    nodes = [*(f"v{tap}" for tap in taps.values()), *pins, *(f"x{pin}" for pin in pins)]
+    nodes = [
+        *(f"v{tap}" for tap in taps.values()),
+        *pins,
+        *(_sensed(line, *each) for each in taps.items()),
+    ]
     step = line.spice_step / _FINER_STEPS
     return decks.render(netlist(line, taps, supply), cards, _stop(line), step, nodes)
+
+
+def _sensed(line: Line, pin: str, tap: Tap) -> str:
+    """The node between a stage and its pin: a comparator's input, or a converter's output."""
+    return f"out{tap}" if line.design.on_usb else f"x{pin.lower()}"
 
 
 def _stop(line: Line) -> float:

@@ -22,7 +22,14 @@ from firmware_io.protocol import PINS
 from firmware_io.simulated.board import CHIPS, SimulatedBoard
 from hwloop.commands import Outcome, _options
 from hwloop.results.tables import to_text
-from hwloop.rigs.board.settings import SIMULATED_TIMEOUT, as_line, check_wiring
+from hwloop.rigs.board.settings import (
+    LEVELS,
+    SIMULATED_TIMEOUT,
+    AnyLine,
+    as_line,
+    at_opamp_level,
+    check_wiring,
+)
 
 _SERVED_MARK = "# A simulated board, served by 'nagumo firmware serve'.\n"
 
@@ -72,6 +79,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="python (the default; also spelt twin), or the compiled firmware in simavr",
     )
     serve.add_argument("--seed", type=int, default=0, help="seed of the build's part errors")
+    serve.add_argument(
+        "--level", choices=LEVELS, help="of the line (default: opamp for usb, else ideal)"
+    )
     _options.add_build(serve)
 
 
@@ -117,11 +127,11 @@ def _calibrate(args: Namespace) -> Outcome:
 
 
 def _interface(args: Namespace) -> Outcome:
-    """Check the comparators and the stimulus lead on a line, in ngspice."""
+    """Check the parts between the pins and a line, in ngspice."""
     from circuits.lines import board_interface  # PySpice is slow to import
 
     line = as_line(_options.circuit_from(args))
-    if not line.design.has_opamps:
+    if not (isinstance(line, Line) and line.design.has_opamps):
         raise InputError("The interface suits op-amp lines only. Measure this one with a scope.")
     taps = _wiring(args, line)
     if args.deck:
@@ -129,6 +139,7 @@ def _interface(args: Namespace) -> Outcome:
         return Outcome({"deck": deck}, deck.rstrip("\n"))
     found = board_interface.check(line, taps)
     faults = [f"{pin}: {fault}" for pin, tap in found.items() for fault in tap.faults()]
+    places = {"node": "node", "comparator": "out" if line.design.on_usb else "comparator"}
     table = {
         "input": list(taps),
         "stage": list(taps.values()),
@@ -136,11 +147,11 @@ def _interface(args: Namespace) -> Outcome:
         "edges": [len(tap.edges) for tap in found.values()],
         "delay": [format_quantity(tap.delay, "s", 2) for tap in found.values()],
         **{
-            f"{place}, V": ["{:.1f} to {:.1f}".format(*getattr(t, place)) for t in found.values()]
-            for place in ("node", "comparator", "pin")
+            f"{name}, V": ["{:.1f} to {:.1f}".format(*getattr(t, place)) for t in found.values()]
+            for place, name in (places | {"pin": "pin"}).items()
         },
     }
-    parts = board_interface.RESISTORS
+    parts = board_interface.resistors(line)
     lines = [
         f"Board interface on {line.name}, in ngspice (simulated)",
         to_text(table),
@@ -157,14 +168,18 @@ def _interface(args: Namespace) -> Outcome:
 
 def _serve(args: Namespace) -> Outcome:
     """Serve a simulated board and line on a pseudo-terminal, until interrupted."""
-    from hwloop.rigs.board.simulated_line import WiredLine  # numba is slow to import
+    from hwloop.rigs.board import simulated_line  # numba is slow to import
 
     path, line = args.write_bench, as_line(_options.build_from(args) or _options.circuit_from(args))
     if path.exists() and not read_text(path).startswith(_SERVED_MARK):
         raise InputError(f"{path} exists, and is left alone. Name a new file.")
     tolerance = parse_share(args.part_tolerance, "--part-tolerance")
     taps = _wiring(args, line)
-    simulated = SimulatedBoard(args.chip, WiredLine(line.built(tolerance, seeded(args.seed)), taps))
+    if at_opamp_level(line, args.level):
+        line = simulated_line.build_at_opamp_level(line, tolerance, args.seed)
+    else:
+        line = line.built(tolerance, seeded(args.seed))
+    simulated = SimulatedBoard(args.chip, simulated_line.WiredLine(line, taps))
     with simulated.serve() as port, contextlib.suppress(KeyboardInterrupt):
         board = {"port": port, "timeout": SIMULATED_TIMEOUT, "taps": taps}
         try:
@@ -179,7 +194,7 @@ def _serve(args: Namespace) -> Outcome:
     return Outcome({"port": port, "pulses": count}, f"Stopped after {count:,} pulses.")
 
 
-def _wiring(args: Namespace, line: Line) -> dict[str, int]:
+def _wiring(args: Namespace, line: AnyLine) -> dict[str, int]:
     stages = line.check_taps(_options.taps_from(args.taps) or line.plan.taps)
     check_count("The number of taps", len(stages), 1, len(PINS))
     return check_wiring(dict(zip(PINS, stages, strict=False)))

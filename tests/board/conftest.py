@@ -1,4 +1,8 @@
+import os
+import select
 import shutil
+import threading
+import tty
 from pathlib import Path
 
 import numpy as np
@@ -77,6 +81,60 @@ class Raw(SimulatedBoard):
     def ask(self, kind, body=b""):
         [reply] = self.exchange(frames.encode(bytes([kind, 7]) + body))
         return Status.unpack(reply[2:]) if reply[:2] == bytes([Kind.STATUS, 7]) else reply
+
+
+def bootloader(master, stop, memory):
+    """Answer as an Uno's bootloader does: STK500 version 1."""
+
+    def take(count):
+        data = b""
+        while len(data) < count:
+            if stop in select.select([master, stop], [], [])[0]:
+                raise SystemExit
+            data += os.read(master, count - len(data))
+        return data
+
+    address = 0
+    while True:
+        command, answer = take(1), b""
+        body = take(
+            {b"A": 1, b"B": 20, b"E": 5, b"U": 2, b"V": 4, b"d": 3, b"t": 3}.get(command, 0)
+        )
+        size = int.from_bytes(body[:2], "big")
+        if command == b"U":
+            address = 2 * int.from_bytes(body, "little")
+        elif command == b"d":
+            memory[address : address + size] = take(size)
+        elif command == b"t":
+            answer = bytes(memory[address : address + size])
+        else:
+            answer = {b"A": b"\x04", b"V": b"\0", b"u": b"\x1e\x95\x0f"}.get(command, b"")
+        take(1)
+        os.write(master, b"\x14" + answer + b"\x10")
+
+
+@pytest.fixture
+def flash(nagumo):
+    """Run `firmware flash` on a stand-in bootloader that writes into `memory`."""
+
+    def run(memory, exit_code=0):
+        def serve():
+            with pytest.raises(SystemExit):
+                bootloader(master, stop, memory)
+
+        (master, device), (stop, order_stop) = os.openpty(), os.pipe()
+        tty.setraw(device)
+        thread = threading.Thread(target=serve)
+        thread.start()
+        try:
+            return nagumo("firmware", "flash", "--port", os.ttyname(device), exit_code=exit_code)
+        finally:
+            os.close(order_stop)
+            thread.join()
+            for descriptor in (master, device, stop):
+                os.close(descriptor)
+
+    return run
 
 
 @pytest.fixture(scope="session")

@@ -1,10 +1,5 @@
 """What only the compiled firmware can show: its timing, its memory and its loading."""
 
-import os
-import select
-import threading
-import tty
-
 import numpy as np
 import pytest
 
@@ -78,60 +73,15 @@ def test_build_writes_a_hex_file_without_warnings(nagumo, tmp_path):
     assert build().warnings == ""
 
 
-def bootloader(master, stop, memory):
-    """Answer as an Uno's bootloader does: STK500 version 1."""
-
-    def take(count):
-        data = b""
-        while len(data) < count:
-            if stop in select.select([master, stop], [], [])[0]:
-                raise SystemExit
-            data += os.read(master, count - len(data))
-        return data
-
-    address = 0
-    while True:
-        command, answer = take(1), b""
-        body = take(
-            {b"A": 1, b"B": 20, b"E": 5, b"U": 2, b"V": 4, b"d": 3, b"t": 3}.get(command, 0)
-        )
-        size = int.from_bytes(body[:2], "big")
-        if command == b"U":
-            address = 2 * int.from_bytes(body, "little")
-        elif command == b"d":
-            memory[address : address + size] = take(size)
-        elif command == b"t":
-            answer = bytes(memory[address : address + size])
-        else:
-            answer = {b"A": b"\x04", b"V": b"\0", b"u": b"\x1e\x95\x0f"}.get(command, b"")
-        take(1)
-        os.write(master, b"\x14" + answer + b"\x10")
-
-
 @pytest.mark.needs("avr-gcc", "avrdude")
 @pytest.mark.parametrize("forgetful", [False, True])
-def test_avrdude_loads_the_firmware_into_a_stand_in_bootloader(nagumo, forgetful):
+def test_avrdude_loads_the_firmware_into_a_stand_in_bootloader(flash, forgetful):
     class Forgetful(bytearray):
         def __setitem__(self, *_):
             pass
 
-    def serve():
-        with pytest.raises(SystemExit):
-            bootloader(master, stop, memory)
-
     memory = (Forgetful if forgetful else bytearray)(b"\xff" * 32_768)
-    (master, device), (stop, order_stop) = os.openpty(), os.pipe()
-    tty.setraw(device)
-    thread = threading.Thread(target=serve)
-    thread.start()
-    try:
-        port = os.ttyname(device)
-        found = nagumo("firmware", "flash", "--port", port, exit_code=3 if forgetful else 0)
-    finally:
-        os.close(order_stop)
-        thread.join()
-        for descriptor in (master, device, stop):
-            os.close(descriptor)
+    found = flash(memory, exit_code=3 if forgetful else 0)
     if forgetful:
         assert "mismatch" in found["error"]
     else:

@@ -13,7 +13,7 @@ from firmware_io.board import Capture, join
 from firmware_io.protocol import PINS
 from firmware_io.simulated.board import CHIPS
 from hwloop.rigs.board.journal import Journal
-from hwloop.rigs.board.settings import BoardSettings, as_line, read_settings
+from hwloop.rigs.board.settings import BoardSettings, as_line, at_opamp_level, read_settings
 from hwloop.rigs.probes import MovableProbes, merge
 from hwloop.rigs.rig import Rig, RigOptions, Source
 
@@ -42,12 +42,18 @@ class BoardRig(Rig):
         super().__init__(circuit, options)
         line = as_line(circuit)
         self._wired = line.check_taps(sorted(settings.taps.values()))
-        wiring = None
+        wiring, about_build = None, {}
         self.holds_build = settings.port in CHIPS
         if self.holds_build:
-            from hwloop.rigs.board.simulated_line import WiredLine  # numba is slow to import
+            from hwloop.rigs.board import simulated_line  # numba is slow to import
 
-            wiring = WiredLine(as_line(options.build or line), settings.taps)
+            build = as_line(options.build or line)
+            share, seed = options.part_tolerance, options.seed
+            if at_opamp_level(build, settings.level):
+                build = simulated_line.build_at_opamp_level(build, share, seed)
+                about_build["build"] = f"op-amp level, parts within {100 * share:g} %, seed {seed}"
+            build.check_taps(self._wired)
+            wiring = simulated_line.WiredLine(build, settings.taps)
         else:
             options.refuse_build()
         in_order = {pin: settings.taps[pin] for pin in PINS if pin in settings.taps}
@@ -62,7 +68,7 @@ class BoardRig(Rig):
             "clock_ppm": f"{settings.clock_ppm:g}",
             "pins": ", ".join(f"{pin} on stage {stage}" for pin, stage in settings.taps.items()),
         }
-        self._source = Source("board", self._board.simulated, details)
+        self._source = Source("board", self._board.simulated, details | about_build)
         self._notes: tuple[str, ...] = ()
         if not (settings.clock_ppm or self._board.simulated):
             self._notes = (

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from analysis.core.errors import InputError, check_count
+from analysis.core.errors import InputError, check_choice, check_count
 from analysis.core.files import check_table
 from analysis.core.quantities import parse_positive
 from circuits.lines.layout import MAX_STAGES
 from circuits.lines.line import Line
+from circuits.lines.subcircuit_line import SubcircuitLine
 from circuits.parameters.circuit import Circuit
 from firmware_io.board import Board, check_clock_ppm
 from firmware_io.protocol import PINS
@@ -17,16 +18,22 @@ from firmware_io.simulated.board import CHIPS, SimulatedBoard, Wiring
 
 # A simulated board cannot be unplugged, but a busy computer may hold it up.
 SIMULATED_TIMEOUT = 120.0
+LEVELS = ("ideal", "opamp")
+AnyLine = Line | SubcircuitLine
 
 
 @dataclass(frozen=True)
 class BoardSettings:
-    """`port` is a serial device, `python` or `simavr`. `taps` gives the stage on each input pin."""
+    """`port` is a serial device, `python` or `simavr`. `taps` gives the stage on each input pin.
+
+    `level` is that of the line behind a simulated board.
+    """
 
     port: str
     taps: dict[str, int]
     clock_ppm: float
     timeout: float
+    level: str | None = None
 
     @contextlib.contextmanager
     def connect(self, wiring: Wiring | None = None) -> Iterator[Board]:
@@ -42,7 +49,7 @@ class BoardSettings:
 
 def read_settings(path: Path, table: object) -> BoardSettings:
     where = f"[board] of {path}"
-    board = check_table(where, table, ("port", "taps", "clock_ppm", "timeout"))
+    board = check_table(where, table, ("port", "taps", "clock_ppm", "timeout", "level"))
     port = board.get("port")
     if not isinstance(port, str) or not port.strip():
         raise InputError(
@@ -52,11 +59,14 @@ def read_settings(path: Path, table: object) -> BoardSettings:
     port = port.strip()
     taps = check_table(f"[board.taps] of {path}", board.get("taps", {}), PINS)
     timeout = board.get("timeout", SIMULATED_TIMEOUT if port in CHIPS else 5.0)
+    if "level" in board:
+        check_choice(f"level in {where}:", board["level"], LEVELS)
     return BoardSettings(
         port,
         check_wiring(taps),
         check_clock_ppm(board.get("clock_ppm", 0.0)),
         parse_positive(timeout, "s", name=f"The timeout in {where}"),
+        board.get("level"),
     )
 
 
@@ -67,7 +77,14 @@ def check_wiring(taps: Mapping[str, object]) -> dict[str, int]:
     return stages
 
 
-def as_line(circuit: Circuit) -> Line:
-    if not isinstance(circuit, Line):
+def at_opamp_level(line: AnyLine, level: str | None) -> bool:
+    """Unless `level` says otherwise, Horikawa's lines are ideal, and all others as built."""
+    if isinstance(line, SubcircuitLine):
+        return True
+    return level == "opamp" if level else line.design.on_usb
+
+
+def as_line(circuit: Circuit) -> AnyLine:
+    if not isinstance(circuit, AnyLine):
         raise InputError(f"A board cannot be wired to {circuit.name}. Choose a line.")
     return circuit
