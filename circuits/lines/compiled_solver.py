@@ -23,6 +23,7 @@ def start(
     near: Simulation | None = None,
     must_rest: bool = False,
     launched: bool = False,
+    swing: float | None = None,
 ) -> Simulation:
     """The line at rest, with no probes. `values` replace parts, with one value for each stage.
 
@@ -30,13 +31,12 @@ def start(
     """
     parts = {part: line.values(part) for part in line.parts} | dict(values or {})
     flat, numbers = flat_values(line.stage, parts)
-    rest, peak = line.levels
     return Simulation(
         flat,
         wiring(line, parts, launched),
         values=numbers,
         tolerance=tolerance,
-        swing=abs(peak - rest),
+        swing=swing or abs(line.levels[1] - line.levels[0]),
         near=near,
         must_rest=must_rest,
     )

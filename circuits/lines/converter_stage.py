@@ -27,9 +27,10 @@ class Coupling(NamedTuple):
 
 def converter_line(line: Line) -> OpampLine:
     bias, saturation = line.values("Vs"), line.values("Vc")
-    rail = np.array([rail_volts(line, volts) for volts in saturation.tolist()])
+    rails = {volts: rail_volts(line, volts) for volts in set(saturation.tolist())}
+    below, above = np.transpose([rails[volts] for volts in saturation.tolist()])
     upper, lower = (np.full(line.stages, volts) for volts in line.follower_rails)
-    supplies = {"fp": upper, "fn": lower, "bias": bias, "vp": bias + rail, "vn": bias - rail}
+    supplies = {"fp": upper, "fn": lower, "bias": bias, "vp": bias + above, "vn": bias - below}
     rest = equations.rest_voltages(equations.coefficients(line))
     gain = 1 + line.values("R6a") / line.values("R6b")
     return OpampLine.of(
@@ -42,11 +43,12 @@ def converter_line(line: Line) -> OpampLine:
     )
 
 
-def rail_volts(line: Line, saturation: float) -> float:
-    """The supply, each side of the bias, at which a converter's output saturates at Vc."""
+def rail_volts(line: Line, saturation: float) -> tuple[float, float]:
+    """The supplies, below the bias and above it, at which a converter saturates at Vc."""
     knee = saturation / (1 + line.parts["R6a"] / line.parts["R6b"])
     current = (saturation - knee) / line.parts["R1"] + knee / line.parts["R6b"]
-    return round(saturation + line.opamp.headroom(current), 3)
+    below, above = line.opamp.headrooms(current)
+    return round(saturation + below, 3), round(saturation + above, 3)
 
 
 def coupling(line: Line) -> Coupling:

@@ -51,9 +51,9 @@ def _flattened_for_each(
     flats = []
     for row in rows:
         values = dict(zip(given, row, strict=True)) | dict.fromkeys(elements, 1.0)
-        flats.append(flatten(subcircuit.adjustable(values), subcircuit.name))
+        flats.append(flatten(subcircuit.adjustable(values), subcircuit.spice_name))
     if not flats:
-        return flatten(subcircuit.adjustable(), subcircuit.name), {}
+        return flatten(subcircuit.adjustable(), subcircuit.spice_name), {}
     return flats[0], values_by_stage(flats) | {name.lower(): given[name] for name in elements}
 
 
@@ -68,7 +68,10 @@ def _traced(subcircuit: Subcircuit) -> tuple[FlatStage, dict[str, _Term]] | None
     first = {name: 1 + k / 4096 for k, name in enumerate(subcircuit.values, start=1)}
     second = {name: mark**2 for name, mark in first.items()}
     with contextlib.suppress(RigError):
-        a, b = (flatten(subcircuit.adjustable(marks), subcircuit.name) for marks in (first, second))
+        a, b = (
+            flatten(subcircuit.adjustable(marks), subcircuit.spice_name)
+            for marks in (first, second)
+        )
         if a.lacks or a.elements != b.elements or a.values.keys() != b.values.keys():
             return None
         terms = {}

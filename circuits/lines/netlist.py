@@ -6,7 +6,7 @@ Ground is the stages' return, so node `v7` is the v of stage 7 in the equations 
 from typing import Any, cast
 
 from analysis.core.errors import check_choice
-from circuits.lines import equations, joining, placing, usb_stage
+from circuits.lines import equations, joining, placing, subcircuit_netlist, usb_stage
 from circuits.lines.converter_stage import Coupling, coupling
 from circuits.lines.line import Line
 from circuits.lines.opamp_level import opamp_level
@@ -54,6 +54,9 @@ def _ideal_line(netlist: Any, line: Line) -> None:
 def _opamp_line(netlist: Any, line: Line) -> None:
     built = opamp_level(line)
     placing.add_stages(netlist, built)
+    if not built.knows_rest:
+        decks.add_guesses(netlist, subcircuit_netlist.rest(built))
+        netlist.raw_spice += ".options method=gear itl4=100\n"
     if line.design.on_usb:
         usb_stage.add_supply(netlist, line)
         joining.add_stimulus(netlist, built, "v")

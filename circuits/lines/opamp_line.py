@@ -12,7 +12,8 @@ from circuits.lines.stage import Stage
 from circuits.lines.staged import Injection
 from circuits.lines.subcircuit_line import SubcircuitLine
 from circuits.parameters.circuit import Plan
-from circuits.spice.opamps import PINS, OpAmp
+from circuits.spice.dialects import plain_name
+from circuits.spice.opamps import PINS, OpAmp, VendorModel
 from circuits.spice.subcircuit import Subcircuit
 
 _NAME = "nagumo_stage"
@@ -45,7 +46,11 @@ class OpampLine(SubcircuitLine):
 
         An element that has the name of one of the line's parts takes that part's values.
         """
-        text = "\n".join([line.opamp.text, f".subckt {_NAME} {' '.join(pins)}", *cards, ".ends"])
+        if isinstance(line.opamp, VendorModel):
+            rails = [float(volts[0]) for volts in supplies.values()]
+            line.opamp.figures(min(0.0, *rails), max(rails))
+        header = f".subckt {_NAME} {' '.join(pins)}"
+        text = "\n".join([line.opamp.definitions, header, *cards, ".ends"])
         stage = Stage(Subcircuit(_NAME, text), tuple(pins))
         parts = {part: value.nominal for part, value in stage.values.items()}
         parts |= {part: line.parts[part] for part in ("r", *parts) if part in line.parts}
@@ -88,6 +93,11 @@ class OpampLine(SubcircuitLine):
         return self.common.get("threshold", self.ideal.threshold(tap))
 
     @property
+    def knows_rest(self) -> bool:
+        """A vendor's model has inner nodes, without which ngspice may find no operating point."""
+        return not isinstance(self.ideal.opamp, VendorModel)
+
+    @property
     def width(self) -> float:
         return self.plan.width
 
@@ -104,4 +114,4 @@ class OpampLine(SubcircuitLine):
 def opamp_card(name: str, opamp: OpAmp, *nodes: str) -> str:
     """`nodes` are in the order of `PINS`, whatever the model's own."""
     by_pin = dict(zip(PINS, nodes, strict=True))
-    return " ".join([name, *(by_pin[pin] for pin in opamp.pins), opamp.name])
+    return " ".join([name, *(by_pin[pin] for pin in opamp.pins), plain_name(opamp.name)])

@@ -24,22 +24,23 @@ def add_stages(netlist: Any, line: SubcircuitLine) -> dict[str, float]:
         else:
             differing = [part for part in stage.values if values[part] != line.parts[part]]
             own = {stage.values[part].parameter: values[part] for part in differing}
-            netlist.X(f"s{n}", stage.subcircuit.name, *nodes, **own)
+            netlist.X(f"s{n}", stage.subcircuit.spice_name, *nodes, **own)
     joining.add_links(netlist, line, stage.outlet, stage.inlet)
     volts = {node: round(level, 9) for (_, level), node in rails.items()}
     for node, level in volts.items():
         netlist.V(node, node, 0, level)
     if isinstance(line, OpampLine):
-        netlist.raw_spice += line.ideal.opamp.text + "\n"
+        netlist.raw_spice += line.ideal.opamp.definitions + "\n"
+    else:
+        defaults = {name: line.parts[part] for part, name in stage.inner_names.items()}
+        netlist.raw_spice += stage.subcircuit.adjustable(defaults) + "\n"
+    if isinstance(line, OpampLine) and line.knows_rest:
         guesses = {
             f"{node}{n}": guess
             for node, each in line.guesses.items()
             for n, guess in enumerate(each.tolist(), start=1)
         }
         decks.add_guesses(netlist, guesses | volts)
-    else:
-        defaults = {name: line.parts[part] for part, name in stage.inner_names.items()}
-        netlist.raw_spice += stage.subcircuit.adjustable(defaults) + "\n"
     return volts
 
 

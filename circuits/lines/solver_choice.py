@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.core.errors import RigError
+from analysis.core.errors import NagumoError, RigError
 from analysis.core.records import Floats
 from circuits.lines import compiled_solver, subcircuit_netlist
 from circuits.lines.opamp_level import opamp_level
@@ -31,7 +31,10 @@ _EDGE_SHARE = 1e-3
 
 
 class Choice(NamedTuple):
-    """With no `tolerance`, ngspice must run the line, and `reason` says why."""
+    """With no `tolerance`, ngspice must run the line, and `reason` says why.
+
+    With both, the reason is a warning.
+    """
 
     tolerance: float | None
     reason: str = ""
@@ -83,7 +86,11 @@ def _check(line: SubcircuitLine) -> Choice:
     except (Unsupported, RigError) as error:
         return Choice(None, str(error))
     swing = abs(line.levels[1] - line.levels[0])
-    if difference := _difference(tight, _in_ngspice(line, stimulus, times), swing):
+    try:
+        reference = _in_ngspice(line, stimulus, times)
+    except NagumoError as error:
+        return Choice(_SAFE, f"The compiled stage could not be checked against ngspice. {error}")
+    if difference := _difference(tight, reference, swing):
         return Choice(None, f"In a short check, the compiled stage differed from it {difference}.")
     return Choice(_loosest(compiled, tight) if len(tight.delays) else _SAFE)
 

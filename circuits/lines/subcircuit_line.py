@@ -24,6 +24,7 @@ SPECIMEN_STAGES = 8
 class Character(NamedTuple):
     """What a short line of the stage does: its tap's levels, and its times in seconds."""
 
+    carries: bool
     rest: float
     peak: float
     threshold: float
@@ -155,6 +156,11 @@ class SubcircuitLine(StagedLine):
     def threshold(self, tap: Tap) -> float:
         given = self.common.get("threshold")
         return self.character.threshold if given is None else given
+
+    @property
+    def knows_rest(self) -> bool:
+        """Whether its netlist has first guesses without a simulation to find them."""
+        return False
 
     @property
     def width(self) -> float:

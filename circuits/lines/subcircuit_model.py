@@ -33,8 +33,9 @@ class Model:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        slower = "ngspice ran this line, which is slower than the compiled model."
-        return () if self.at_rest else (f"{slower} {self._reason}",)
+        if self.at_rest:
+            return (self._reason,) if self._reason else ()
+        return (f"ngspice ran this line, which is slower than the compiled model. {self._reason}",)
 
     def run(
         self,
@@ -61,7 +62,7 @@ class Model:
             self.at_rest, self._reason = None, str(error)
             return None
         waves = {tap: Waveform(f"v{tap}", samples[k], dt=dt) for k, tap in enumerate(taps) if kept}
-        return Recording(dict(zip(taps, edges, strict=True)), waveforms=waves)
+        return Recording(dict(zip(taps, edges, strict=True)), waveforms=waves, notes=self.notes)
 
 
 def solver(line: SubcircuitLine) -> str:
@@ -94,6 +95,7 @@ def respond(
         return Recording(
             {tap: times + drive.t0 for tap, times in seen.pulses.items()},
             waveforms={tap: wave.shifted(drive.t0) for tap, wave in seen.waveforms.items()},
+            notes=seen.notes,
         )
     seen = playing.drive(line, line.netlist(), drive, taps)
     waves = {

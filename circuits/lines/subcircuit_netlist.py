@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from analysis.core.errors import RigError, check_choice
+from analysis.core.errors import NagumoError, RigError, check_choice
 from analysis.core.records import Waveform
 from circuits.lines import joining, placing
-from circuits.lines.opamp_line import OpampLine
 from circuits.lines.subcircuit_line import SubcircuitLine
 from circuits.spice import decks, ngspice
 from circuits.spice.memo import remembered
@@ -20,6 +19,8 @@ _OPTIONS = ".options reltol=1e-4 chgtol=1e-17 vntol=1e-7 itl4=40\n"
 _STEPS_PER_RISE = 8
 # In stimulus widths: how long the supplies take to rise, at each try.
 _RAMPS = (300, 10_000, 300_000)
+# Where the supplies start, at each try. With none at all, the clamps of a Boyle-type op-amp fight.
+_FIRST_SHARES = (0.0, 0.5, 1.0)
 _AT_REST = 1e-4
 
 
@@ -27,7 +28,7 @@ def build(line: SubcircuitLine, level: str = "opamp") -> Any:
     """A user's stage has one level, which goes by either name."""
     check_choice("level", level, ("ideal", "opamp"))
     netlist = _unstarted(line)[0]
-    if not isinstance(line, OpampLine):
+    if not line.knows_rest:
         decks.add_guesses(netlist, rest(line))
     return netlist
 
@@ -48,22 +49,34 @@ def rest(line: SubcircuitLine) -> dict[str, float]:
     netlist, supplies = _unstarted(line)
 
     def settle() -> dict[str, float]:
-        for widths in _RAMPS:
-            ramp = widths * line.width
-            for node, volts in supplies.items():
-                netlist[f"V{node}"].dc_value = f"PWL(0 0 {ramp:.6g} {volts!r})"
-            cards = ["Vin in 0 0", ".options method=gear"]
-            with transient(line, netlist, cards, 4 * ramp, ramp / 50) as vectors:
-                nodes = {name: wave for name, wave in vectors.items() if is_node(name)}
-                late = [wave.window(3 * ramp, np.inf).values() for wave in nodes.values()]
-            size = max(np.abs(volts).max() for volts in late)
-            moving = [volts for volts in late if np.ptp(volts) > _AT_REST * size]
-            # Waiting longer is of no use to a line that fires by itself.
-            if not moving or any(np.abs(np.diff(v)).sum() > 3 * np.ptp(v) for v in moving):
-                break
-        return {name: float(volts[-1]) for name, volts in zip(nodes, late, strict=True)}
+        failures = []
+        for share in _FIRST_SHARES:
+            try:
+                return _settled(line, netlist, supplies, share)
+            except NagumoError as error:
+                failures.append(error)
+        raise failures[0]
 
     return dict(remembered("rest", [str(netlist), line.width], settle))
+
+
+def _settled(
+    line: SubcircuitLine, netlist: Any, supplies: dict[str, float], first_share: float
+) -> dict[str, float]:
+    for widths in _RAMPS:
+        ramp = widths * line.width
+        for node, volts in supplies.items():
+            netlist[f"V{node}"].dc_value = f"PWL(0 {first_share * volts!r} {ramp:.6g} {volts!r})"
+        cards = ["Vin in 0 0", ".options method=gear"]
+        with transient(line, netlist, cards, 4 * ramp, ramp / 50, empty=True) as vectors:
+            nodes = {name: wave for name, wave in vectors.items() if is_node(name)}
+            late = [wave.window(3 * ramp, np.inf).values() for wave in nodes.values()]
+        size = max(np.abs(volts).max() for volts in late)
+        moving = [volts for volts in late if np.ptp(volts) > _AT_REST * size]
+        # Waiting longer is of no use to a line that fires by itself.
+        if not moving or any(np.abs(np.diff(v)).sum() > 3 * np.ptp(v) for v in moving):
+            break
+    return {name: float(volts[-1]) for name, volts in zip(nodes, late, strict=True)}
 
 
 def is_node(vector: str) -> bool:
@@ -79,10 +92,13 @@ def transient(
     stop: float,
     step: float,
     save: Sequence[str] = (),
+    *,
+    empty: bool = False,
 ) -> Iterator[dict[str, Waveform]]:
     """A short run. If ngspice fails, the error points to the line of the user's file."""
+    deck = decks.render(netlist, cards, stop, step, save, empty=empty)
     try:
-        with ngspice.transient(decks.render(netlist, cards, stop, step, save), stop) as vectors:
+        with ngspice.transient(deck, stop) as vectors:
             yield vectors
     except RigError as error:
         raise line.stage.subcircuit.blamed(error) from None

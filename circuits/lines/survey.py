@@ -30,8 +30,12 @@ _SPEEDING = 0.87
 _PERIODS = (0.8, 0.9, 1.0, 1.1, 1.25, 1.5, 2.0, 3.0, 5.0)
 
 
-class NeverRests(InputError):
-    """The stage fires by itself, or stays where a pulse has left it."""
+class Oscillates(InputError):
+    """The stage fires by itself."""
+
+
+class Latches(InputError):
+    """The stage stays where a pulse has left it."""
 
 
 class Shot(NamedTuple):
@@ -86,7 +90,7 @@ def plan(line: SubcircuitLine) -> Plan:
 
 
 def one_shot(line: SubcircuitLine) -> Shot:
-    """Raises NeverRests unless the line comes back to where it was."""
+    """Raises `Oscillates` or `Latches` unless the line comes back to where it was."""
     netlist = netlists.build(line)
     for widths in _WINDOWS:
         stop = widths * line.width
@@ -106,7 +110,7 @@ def one_shot(line: SubcircuitLine) -> Shot:
         if (recovered := _recovery(times, list(taps))) < 0.02 * stop:
             return shot._replace(recovered=10 * recovered)
     stuck = taps[np.argmax(np.abs(taps[:, -1] - taps[:, 0]))]
-    raise NeverRests(
+    raise Latches(
         f"The stage {line.stage.subcircuit.name} never rests: a pulse takes it from "
         f"{format_quantity(stuck[0], 'V', 3)} to {format_quantity(stuck[-1], 'V', 3)}, and there "
         "it stays. Check its supplies, and the parts that should end a pulse."
@@ -140,7 +144,7 @@ def _survey(line: SubcircuitLine) -> Character:
     if shot.travels:
         shortest, usual = _periods(line, memory, delay, rise, level)
     times = rise, max(delay, rise / 10), shortest, usual, max(memory, 2 * usual)
-    return Character(rest, rest + swing, level, *(rounded(time) for time in times))
+    return Character(shot.travels, rest, rest + swing, level, *(rounded(time) for time in times))
 
 
 def _periods(
@@ -182,7 +186,7 @@ def _refuse_oscillation(line: SubcircuitLine, shot: Shot) -> None:
         rises = find_edges(Waveform("", volts[late], times=shot.times[late]), polarity="positive")
         if len(rises) >= _MOST_FIRINGS:
             period = format_quantity(float(np.median(np.diff(rises))), "s", 2)
-            raise NeverRests(
+            raise Oscillates(
                 f"The stage {line.stage.subcircuit.name} never rests: it fires by itself, about "
                 f"every {period}. Check its supplies, or bias it further from its threshold."
             )

@@ -1,5 +1,6 @@
 """Presets and circuit files."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -7,11 +8,12 @@ from typing import Any
 import tomli_w
 
 from analysis.core.errors import InputError, check_choice
-from analysis.core.files import PathLike, read_toml, write_atomically
+from analysis.core.files import PathLike, read_text, read_toml, write_atomically
 from circuits.parameters import kinds
 from circuits.parameters.circuit import Circuit
 
 FORMAT = 1
+_SPICE_ENDINGS = (".lib", ".cir", ".sp", ".spi", ".spice", ".sub", ".ckt", ".mod", ".net", ".inc")
 PRESET_FOLDER = Path(__file__).with_name("presets")
 
 
@@ -29,12 +31,27 @@ def load(source: PathLike, changes: Mapping[str, object] | None = None) -> Any:
     path = Path(source)
     if str(source) in preset_names() or not (path.suffix or path.exists()):
         return preset(str(source)).changed(changes or {})
+    if is_spice_file(path):
+        raise InputError(
+            f"{path} is a SPICE file, which says what a stage is but not how a line is made of it. "
+            f"Run 'nagumo init {path}', and use the circuit.toml that it writes."
+        )
     table = read_toml(path, FORMAT)
     try:
         circuit = _build({"name": path.stem} | table, path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return circuit.changed(changes or {})
+
+
+def is_spice_file(path: Path) -> bool:
+    """By its ending, or by a `.subckt` line outside any TOML text."""
+    if path.suffix.lower() in _SPICE_ENDINGS:
+        return True
+    if path.suffix.lower() == ".toml" or not path.is_file():
+        return False
+    text = read_text(path)
+    return bool(re.search(r"(?im)^[ \t]*\.subckt\s", text)) and not re.search("\"{3}|'{3}", text)
 
 
 def as_circuit(given: Circuit | PathLike) -> Circuit:

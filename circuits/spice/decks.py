@@ -44,11 +44,21 @@ def add_guesses(netlist: Any, volts: Mapping[str, float]) -> None:
 
 
 def render(
-    netlist: Any, cards: Sequence[str], stop: float, step: float, save: Sequence[str] = ()
+    netlist: Any,
+    cards: Sequence[str],
+    stop: float,
+    step: float,
+    save: Sequence[str] = (),
+    *,
+    empty: bool = False,
 ) -> str:
-    """The netlist, further `cards`, and a transient to `stop` in steps of at most `step`."""
+    """The netlist, further `cards`, and a transient to `stop` in steps of at most `step`.
+
+    With `empty` it starts from no charge at all, and not from the operating point.
+    """
     saved = [".save " + " ".join(f"v({node})" for node in save)] if save else []
-    analysis = [".options num_threads=1 noinit", f".tran {step:.6g} {stop:.12g} 0 {step:.6g}"]
+    transient = f".tran {step:.6g} {stop:.12g} 0 {step:.6g}{' uic' * empty}"
+    analysis = [".options num_threads=1 noinit", transient]
     return "\n".join([*str(netlist).splitlines(), *cards, *saved, *analysis, ".end", ""])
 
 

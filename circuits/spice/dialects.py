@@ -53,11 +53,11 @@ def detect(library: Library) -> tuple[str, str]:
 
 def translate(library: Library, dialect: str) -> Library:
     """The same circuit in ngspice's dialect. Refuses whatever is not a plain part of a circuit."""
-    functions = _own_functions(library)
+    own = _own_names(library)
 
     def respelled(cards: list[Card]) -> list[Card]:
         kept = [_ascii(card) for card in cards if not _DROPPED.fullmatch(card.kind)]
-        return [_respelled(card, dialect, functions) for card in kept]
+        return [_respelled(card, dialect, own) for card in kept]
 
     def spelled(definition: Definition) -> Definition:
         header, *body = _without_ground_pin(respelled([definition.header, *definition.body]))
@@ -66,13 +66,27 @@ def translate(library: Library, dialect: str) -> Library:
     plain = replace(
         library,
         shared=respelled(library.shared),
-        subcircuits={name: each.rewritten(spelled) for name, each in library.subcircuits.items()},
+        subcircuits={
+            plain_name(name): each.rewritten(spelled) for name, each in library.subcircuits.items()
+        },
     )
     plain = foreign_devices.replaced(plain)
     for card in plain.cards():
         _check(card)
     _check_global_nodes(library)
     return plain
+
+
+def plain_name(subcircuit: str) -> str:
+    """ngspice loses a subcircuit whose name holds a sign, as in LIM+."""
+    spelled = subcircuit.replace("µ", "u").replace("μ", "u").replace("§", "")
+    return re.sub(r"\W", lambda odd: f"_{ord(odd[0].lower()):x}", spelled, flags=re.ASCII)
+
+
+def _own_names(library: Library) -> set[str]:
+    stating = (card for card in library.cards() if card.kind in (".param", ".subckt"))
+    parameters = {name.lower() for card in stating for name in assignments(card.text)[1]}
+    return parameters | _own_functions(library)
 
 
 def _own_functions(library: Library) -> set[str]:
@@ -86,12 +100,12 @@ def _ascii(card: Card) -> Card:
     return card.saying(re.sub(r"[^ -~]", lambda odd: f"_{ord(odd[0]):x}", text))
 
 
-def _respelled(card: Card, dialect: str, functions: set[str]) -> Card:
+def _respelled(card: Card, dialect: str, own: set[str]) -> Card:
     def formula(text: str) -> str:
         if dialect == "ngspice":
             return text
         try:
-            return expressions.rewrite(_without_infix(text), dialect, functions)
+            return expressions.rewrite(_without_infix(text), dialect, own)
         except ValueError as error:
             raise card.error(f"cannot read the expression in {card.name}: {error}.") from None
 
@@ -105,9 +119,13 @@ def _respelled(card: Card, dialect: str, functions: set[str]) -> Card:
     if text.count("{") != text.count("}"):
         raise card.error(f"the braces in {card.name} do not pair up.")
     if card.kind in (".subckt", "x", ".param"):
+        head = words(card)
+        if card.kind != ".param":
+            named = 1 if card.kind == ".subckt" else -1
+            head[named] = plain_name(head[named])
         formulas = assignments(text)[1]
         given = [f"{name}={braced(_without_infix(each))}" for name, each in formulas.items()]
-        return card.saying(" ".join([*words(card), *given]))
+        return card.saying(" ".join([*head, *given]))
     if found := _FUNCTION.fullmatch(text):
         return card.saying(f"{found[1]} {braced(found[2])}")
     if card.kind == "b" and (found := _BEHAVIOURAL.fullmatch(text)):

@@ -1,5 +1,6 @@
 """Rewriting the expressions of PSpice and LTspice so that ngspice gives them the same value."""
 
+import math
 import re
 from collections.abc import Callable, Collection
 
@@ -11,7 +12,7 @@ MAX_LENGTH = 1_000_000
 _TOKEN = re.compile(
     rf"\b[vi]\s*\([^()]*\)|{formulas.NUMBER}|[a-z_]\w*|\*\*|&&|\|\||[<>=!]=|\S", re.IGNORECASE
 )
-_LOGIC = {"&": "&&", "|": "||", "~": "!"}
+_SPELLINGS = {"&": "&&", "|": "||", "~": "!", "pi": repr(math.pi), "temp": "27", "gmin": "1e-12"}
 
 
 def _table(x: str, *points: str) -> str:
@@ -68,12 +69,14 @@ _FUNCTIONS: dict[str, dict[str, Callable[..., str]]] = {
 }
 
 
-def rewrite(expression: str, dialect: str, own_functions: Collection[str] = ()) -> str:
-    """`expression` in ngspice's dialect. Raises ValueError, with the reason, if it is broken."""
+def rewrite(expression: str, dialect: str, own_names: Collection[str] = ()) -> str:
+    """`expression` in ngspice's dialect. Raises ValueError, with the reason, if it is broken.
+
+    `own_names` are the model's own functions and parameters, in lower case.
+    """
+    spellings = {word: text for word, text in _SPELLINGS.items() if word not in own_names}
     functions = {
-        name: function
-        for name, function in _FUNCTIONS[dialect].items()
-        if name not in own_functions
+        name: function for name, function in _FUNCTIONS[dialect].items() if name not in own_names
     }
     # Each open bracket has a list of arguments, and each argument a list of operands and signs.
     brackets: list[list[list[str]]] = [[[]]]
@@ -85,7 +88,7 @@ def rewrite(expression: str, dialect: str, own_functions: Collection[str] = ()) 
         elif token == ",":
             brackets[-1].append([])
         elif token not in ")}":
-            brackets[-1][-1].append(_LOGIC.get(token, token))
+            brackets[-1][-1].append(spellings.get(token.lower(), token))
         elif len(brackets) == 1:
             raise ValueError("it closes a bracket that was not opened")
         else:

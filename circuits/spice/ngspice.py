@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
@@ -21,16 +22,24 @@ _COMPLAINT = re.compile(
     r"error|abort|too small|singular|unknown|could not|cannot|can't|no such|fatal", re.IGNORECASE
 )
 _FAILURE = re.compile(r"^\s*(fatal )?error\b(?!.*(gmin|source stepping))|aborted", re.I | re.M)
+# Macromodels can stall ngspice at a corner, by chance. Gear's method damps the ringing to blame.
+_OPTIONS_BY_TRY = (
+    "",
+    ".options method=gear itl4=200\n",
+    ".options method=gear itl4=200 abstol=1e-9 vntol=1e-5 chgtol=1e-14\n",
+)
 
 
 def executable() -> str:
-    name = os.environ.get("NAGUMO_NGSPICE", "ngspice")
-    if found := shutil.which(name):
-        return os.path.abspath(found)
+    # On Windows, plain ngspice opens a window and waits.
+    usual = ("ngspice_con", "ngspice") if sys.platform == "win32" else ("ngspice",)
+    for name in [chosen] if (chosen := os.environ.get("NAGUMO_NGSPICE")) else usual:
+        if found := shutil.which(name):
+            return os.path.abspath(found)
     raise RigError(
         f"{name} was not found. Install ngspice (Debian or Ubuntu: sudo apt install ngspice; "
         "macOS: brew install ngspice), or set NAGUMO_NGSPICE to its path. "
-        "The model and virtual rigs work without it."
+        "The presets' model and virtual rigs work without it."
     )
 
 
@@ -51,10 +60,14 @@ def transient(
         timeout = parse_positive(setting, "s", name="NAGUMO_NGSPICE_TIMEOUT")
     with tempfile.TemporaryDirectory(prefix="nagumo-", ignore_cleanup_errors=True) as name:
         folder = Path(name)
-        for file, text in {"deck.cir": deck, **(files or {})}.items():
-            (folder / file).write_text(text, encoding="utf-8")
-        exit_code = _run(folder, stop, timeout)
-        log = re.sub(r"Reference value :\s*\S+\s*", "", _log(folder))
+        for options in _OPTIONS_BY_TRY:
+            tried = re.sub(r"(?m)^(?=\.tran )", options, deck)
+            for file, text in {"deck.cir": tried, **(files or {})}.items():
+                (folder / file).write_text(text, encoding="utf-8")
+            exit_code = _run(folder, stop, timeout)
+            log = re.sub(r"Reference value :\s*\S+\s*", "", _log(folder))
+            if not (exit_code and "Timestep too small; time" in log):
+                break
         if exit_code or _FAILURE.search(log):
             raise RigError(f"ngspice failed (exit code {exit_code}). It said: {_reason(log)}")
         try:

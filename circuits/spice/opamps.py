@@ -1,5 +1,6 @@
 """Op-amp models: our own macromodels from data-sheet figures, or a vendor's subcircuit."""
 
+import contextlib
 import re
 from dataclasses import dataclass, field
 from math import pi
@@ -9,8 +10,14 @@ from typing import Any, TypeAlias
 from analysis.core.errors import InputError, check_choice
 from analysis.core.files import check_table, read_text
 from analysis.core.quantities import parse_quantity
+from circuits.spice.opamp_trial import PINS as PINS
+from circuits.spice.opamp_trial import Figures, measure
+from circuits.spice.subcircuit import Subcircuit, read_subcircuit
 
-PINS = ("in+", "in-", "v+", "v-", "out")
+# The supplies on which a model's headroom is measured, and the current at which it is compared.
+_RAILS, _USUAL_AMPERES = (-15.0, 15.0), 3e-3
+_NOTICED_VOLTS = 0.3
+_LONGEST_WHOLE_TEXT = 200_000
 
 
 @dataclass(frozen=True)
@@ -70,29 +77,82 @@ class Macromodel:
             ]
         )
 
+    @property
+    def definitions(self) -> str:
+        return self.text
+
+    def headrooms(self, current: float) -> tuple[float, float]:
+        """At the lower rail and at the upper one."""
+        return self.headroom(current), self.headroom(current)
+
+    def input_range(self, low: float, high: float) -> tuple[float, float]:
+        return self.input_margins
+
+    def warnings(self) -> list[str]:
+        return []
+
     def to_setting(self) -> str:
         return self.name
 
 
 @dataclass(frozen=True)
 class VendorModel:
-    """A user's subcircuit. Its text is held here, so a run folder needs no other file."""
+    """A user's subcircuit. Its text is held here, so a run folder needs no other file.
+
+    With no `rail_drop`, the headroom is measured.
+    """
 
     name: str
     text: str
     pins: tuple[str, ...]
-    rail_drop: float
+    rail_drop: float | None
+    subcircuit: Subcircuit = field(repr=False)
+
+    @property
+    def definitions(self) -> str:
+        """What it needs of its file, in ngspice's dialect."""
+        return self.subcircuit.library.text
+
+    def figures(self, low: float, high: float) -> Figures:
+        """Measured on those supplies. Refuses a model that does not work there."""
+        return measure(self.subcircuit, self.pins, round(low), round(high))
 
     def headroom(self, current: float) -> float:
-        return self.rail_drop
+        return sum(self.headrooms(current)) / 2
+
+    def headrooms(self, current: float) -> tuple[float, float]:
+        if self.rail_drop is None:
+            return self._measured_headrooms(current)
+        return self.rail_drop, self.rail_drop
+
+    def input_range(self, low: float, high: float) -> tuple[float, float]:
+        """How far the inputs must stay inside each of those rails."""
+        lower, upper = self.figures(low, high).input_margins
+        return lower, upper
+
+    def warnings(self) -> list[str]:
+        if self.rail_drop is None:
+            return []
+        lower, upper = self._measured_headrooms(_USUAL_AMPERES)
+        if max(abs(lower - self.rail_drop), abs(upper - self.rail_drop)) < _NOTICED_VOLTS:
+            return []
+        return [
+            f"headroom is given as {self.rail_drop:g} V, but {self.name} saturates {lower:.2f} V "
+            f"from its lower rail and {upper:.2f} V from its upper one. Remove it to use those."
+        ]
 
     def to_setting(self) -> dict[str, Any]:
-        return {
-            "subckt": self.name,
-            "pins": list(self.pins),
-            "headroom": self.rail_drop,
-            "text": self.text,
-        }
+        setting: dict[str, Any] = {"subckt": self.name, "pins": list(self.pins)}
+        if self.rail_drop is not None:
+            setting["headroom"] = self.rail_drop
+        setting["text"] = self.text
+        if self.subcircuit.dialect != _read(setting, Path()).dialect:
+            setting["dialect"] = self.subcircuit.dialect
+        return setting
+
+    def _measured_headrooms(self, current: float) -> tuple[float, float]:
+        drops, resistances, _ = self.figures(*_RAILS)
+        return drops[0] + resistances[0] * current, drops[1] + resistances[1] * current
 
 
 OpAmp: TypeAlias = Macromodel | VendorModel
@@ -113,63 +173,36 @@ BUILT_IN = {
         input_margins=(-0.3, -0.3), rated_volts=2.75, most_supply_volts=6.0,
     ),
 }  # fmt: skip
-_MODEL_CARDS = {
-    ".subckt",
-    ".ends",
-    ".model",
-    ".param",
-    ".func",
-    ".if",
-    ".elseif",
-    ".else",
-    ".endif",
-}
 
 
 def opamp_from_setting(setting: object, folder: Path) -> OpAmp:
-    """Read a built-in name, or a table with `file`, `subckt`, `pins` and `headroom`."""
+    """Read a built-in name, or a table with `file`, `subckt`, `pins`, `dialect` and `headroom`."""
     if isinstance(setting, str):
         check_choice("op-amp", setting.upper(), BUILT_IN)
         return BUILT_IN[setting.upper()]
-    table = check_table("[opamp]", setting, ("file", "text", "subckt", "pins", "headroom"))
-    if ("file" in table) == ("text" in table):
-        raise InputError('[opamp] needs the vendor\'s model, as in file = "tl072.lib".')
-    text = _model_text(read_text(folder / str(table["file"])) if "file" in table else table["text"])
-    found = _subcircuits(text)
-    name = table.get("subckt", next(iter(found)) if len(found) == 1 else None)
-    if not found or name is None:
-        raise InputError(f"[opamp] needs subckt, one of those in the model: {list(found)}.")
-    check_choice("subcircuit", str(name).upper(), found)
-    pins = table.get("pins")
+    keys = ("file", "text", "subckt", "pins", "dialect", "headroom")
+    table = check_table("[opamp]", setting, keys)
+    model, pins = _read(table, folder), table.get("pins")
     if not isinstance(pins, list) or sorted(map(str, pins)) != sorted(PINS):
         raise InputError(f"[opamp] needs pins: {list(PINS)}, in the order of the .subckt line.")
-    if (count := found[name.upper()]) != len(PINS):
-        raise InputError(f"Subcircuit {name} has {count} pins. Wrap it in one that has five.")
-    drop = parse_quantity(table.get("headroom", 1.5), "V", name="headroom")
-    return VendorModel(name, text, tuple(pins), drop)
+    if (count := len(model.pins)) != len(PINS):
+        raise InputError(f"Subcircuit {model.name} has {count} pins. Wrap it in one that has five.")
+    given = table.get("headroom")
+    drop = None if given is None else parse_quantity(given, "V", name="headroom")
+    name = str(table.get("subckt", model.name.upper()))
+    return VendorModel(name, _text_to_keep(table, folder, model), tuple(pins), drop, model)
 
 
-def _model_text(text: object) -> str:
-    """Keep the model's definitions. A .control block could run shell commands, so none passes."""
-    lines = []
-    for line in str(text).splitlines():
-        card = (line.lower().split() or [""])[0]
-        if card == ".end":
-            break
-        if (card.startswith(".") and card not in _MODEL_CARDS) or card.startswith("*#"):
-            raise InputError(
-                f"The op-amp model holds {line.strip()!r}. Keep only its definitions "
-                "(.subckt, .model, .param, .func), and paste in anything it includes."
-            )
-        lines.append(line)
-    return "\n".join(lines)
+def _read(table: dict[str, Any], folder: Path) -> Subcircuit:
+    return read_subcircuit(table, folder, "[opamp]")
 
 
-def _subcircuits(text: str) -> dict[str, int]:
-    """Pin counts by upper-case name."""
-    joined = re.sub(r"\n\s*\+", " ", text)
-    headers = re.findall(r"(?im)^\s*\.subckt\s+([\w./+-]+)([^;\n]*)", joined)
-    return {
-        name.upper(): len(re.split(r"(?i)params:|\S+\s*=", pins)[0].split())
-        for name, pins in headers
-    }
+def _text_to_keep(table: dict[str, Any], folder: Path, model: Subcircuit) -> str:
+    """The file as it is, with its licence, if that is short and complete. Else what is used."""
+    text = str(table["text"]) if "text" in table else read_text(folder / str(table["file"]))
+    text = "\n".join(re.split(r"(?im)^[ \t]*\.end(?=\s|\Z)", text)[0].splitlines())
+    with contextlib.suppress(InputError):
+        again = _read({"text": text, "subckt": model.name}, folder)
+        if len(text) <= _LONGEST_WHOLE_TEXT and again.text == model.text:
+            return text
+    return model.text

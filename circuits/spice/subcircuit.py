@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from analysis.core.errors import InputError, NagumoError, RigError, check_choice
 from circuits.spice import formulas
 from circuits.spice.cards import Card, read_cards, split_cards
-from circuits.spice.dialects import DIALECTS, detect, translate
+from circuits.spice.dialects import DIALECTS, detect, plain_name, translate
 from circuits.spice.library import (
     CONDITIONS,
     Definition,
@@ -59,11 +59,30 @@ class Subcircuit:
 
     @property
     def definition(self) -> Definition:
-        return self.library.subcircuits[self.name.lower()]
+        return self.library.subcircuits[plain_name(self.name).lower()]
+
+    @property
+    def spice_name(self) -> str:
+        """The name by which a netlist places it."""
+        return self.definition.name
 
     @property
     def pins(self) -> list[str]:
         return self.definition.pins
+
+    @property
+    def written_pins(self) -> list[str]:
+        """As the file spells them."""
+        return self._made.source.choose(self.name).pins
+
+    def warnings(self) -> list[str]:
+        """About what the file says that could change the result, and that is not followed."""
+        source = self._made.source
+        return [
+            f"{card.place}: {card.text[:40]!r} is left out. Stages run at 27 °C."
+            for card in (*source.rest, *source.cards())
+            if re.match(r"(?i)\.temp (?!27(\.0*)?$)|\.options?\b.*\btemp ?=", card.text)
+        ]
 
     @property
     def values(self) -> dict[str, Value]:
@@ -148,9 +167,10 @@ class _Adjustable:
     """Finds a subcircuit's values, and rewrites it to take each as a parameter."""
 
     def __init__(self, source: Library, name: str, dialect: str) -> None:
-        self.plain = translate(source, dialect)
+        self.source, self.plain = source, translate(source, dialect)
         self.values: dict[str, Value] = {}
         self._known: dict[str, float] = {}
+        name = plain_name(name)
         top = self.plain.subcircuits[name.lower()]
         left = self._lift_parameters(top)
         body = [*left, *self._lift_elements(top)]

@@ -52,3 +52,8 @@ class OpampModelRig(ModelRig):
 
     def _at_level(self, circuit: Circuit) -> Circuit:
         return opamp_level(circuit)
+
+    def _warnings(self) -> tuple[str, ...]:
+        from circuits.lines.opamp_limits import opamp_warnings  # PySpice is slow to import
+
+        return opamp_warnings(self.circuit)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
@@ -93,12 +93,12 @@ class Rig(ABC):
 
         The first `keep` seconds of the waveforms come back too, on rigs that see waveforms.
         """
-        return self._play(self._checked(stimulus), self.circuit.check_taps(taps), keep)
+        return self._noted(self._play(self._checked(stimulus), self.circuit.check_taps(taps), keep))
 
     def play_each(self, trains: Sequence[Floats], taps: Sequence[Tap]) -> list[Recording]:
         """Play several trains, each from rest. All are checked before the first is played."""
         checked = [self._checked(train) for train in trains]
-        return self._play_each(checked, self.circuit.check_taps(taps))
+        return list(map(self._noted, self._play_each(checked, self.circuit.check_taps(taps))))
 
     def drive(self, signal: Waveform, taps: Sequence[Tap]) -> Recording:
         """From rest, play an analog `signal`, in generator volts, and return whole waveforms."""
@@ -125,6 +125,14 @@ class Rig(ABC):
             recordings.append(self._play(train, taps, 0.0))
             progress.advance()
         return recordings
+
+    def _warnings(self) -> tuple[str, ...]:
+        """What holds for every train on this rig."""
+        return ()
+
+    def _noted(self, recording: Recording) -> Recording:
+        warnings = self._warnings()
+        return replace(recording, notes=(*recording.notes, *warnings)) if warnings else recording
 
     def _checked(self, stimulus: ArrayLike) -> Floats:
         times = as_times(stimulus, "The stimulus")

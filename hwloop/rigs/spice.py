@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from analysis.core.records import Floats, Recording, Tap, Waveform
+from circuits.lines.opamp_limits import opamp_warnings
 from circuits.numerics.threads import map_on_cores
 from circuits.parameters.circuit import Circuit
 from circuits.spice import ngspice, playing
@@ -37,3 +38,6 @@ class SpiceRig(Rig):
 
 class OpampSpiceRig(SpiceRig):
     name, level = "spice-opamp", "opamp"
+
+    def _warnings(self) -> tuple[str, ...]:
+        return opamp_warnings(self.circuit)

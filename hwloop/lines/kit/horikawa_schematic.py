@@ -29,7 +29,7 @@ class _Sheet(Sheet):
         super().__init__()
         self.line, self.n = line, stage
         self.values = {name: float(line.values(name)[stage - 1]) for name in line.parts}
-        self.rail = rail_volts(line, self.values["Vc"])
+        self.below, self.above = rail_volts(line, self.values["Vc"])
 
     def stage(self) -> None:
         self.text((-3.5, 2.2), f"Stage {self.n} of {self.line.stages}", size=16)
@@ -56,7 +56,7 @@ class _Sheet(Sheet):
 
     def converter(self, x: float) -> None:
         bias = self.values["Vs"]
-        amp = self.opamp(x, bias + self.rail, bias - self.rail, "R1")
+        amp = self.opamp(x, bias + self.above, bias - self.below, "R1")
         plus, out, tap = (x, _OPAMP_ROW), (x + 5, amp.out.y), (x + 5, -6.6)
         self.node((x + 6.2, out[1]), f"go{self.n}")
         self.passive("Rguard", guard_ohms(self.line), "ohm", (x, 0), plus)
@@ -114,7 +114,7 @@ class _Sheet(Sheet):
         self.terminal((0.5, npn.base.y), f"0 to 5 V,\n{width}", "left")
         self.node((1.8, npn.base.y), "in")
         self.wire((4, top), (11, top))
-        rail = self.line.values("Vs")[0] + rail_volts(self.line, self.line.values("Vc")[0])
+        rail = self.line.values("Vs")[0] + rail_volts(self.line, self.line.values("Vc")[0])[1]
         self.terminal((11, top), f"{rail:+.2f} V", "right")
         self.junctions((emitter, top))
         self.passive("Rload", resistors.load, "ohm", (4, top), (4, top - 2.6))
