@@ -17,7 +17,7 @@ from circuits.lines.topologies import TOPOLOGIES, Topology
 from circuits.parameters import repeated
 from circuits.parameters.circuit import Plan, check_complete
 from circuits.parameters.ranges import Range, parse_count, parse_within
-from circuits.spice.opamps import BUILT_IN, OpAmp, opamp_from_setting
+from circuits.spice.opamps import BUILT_IN, OpAmp, VendorModel, opamp_from_setting
 
 # The stimulus coupling passes no current until the generator is this far above ground.
 COUPLING_ONSET_VOLTS = 2.0
@@ -58,6 +58,11 @@ class Line(StagedLine):
     def design(self) -> Topology:
         """How each stage is made."""
         return TOPOLOGIES[self.topology]
+
+    @property
+    def read_as(self) -> dict[str, str]:
+        opamp = self.opamp
+        return {"dialect": opamp.subcircuit.dialect} if isinstance(opamp, VendorModel) else {}
 
     @property
     def ranges(self) -> dict[str, Range]:

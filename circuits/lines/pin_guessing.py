@@ -20,8 +20,10 @@ _NAMES = {
     "v": r"v|u|v_?m|v?_?mem\w*|n|node|line|soma|axon|io",
 }
 _STAGE_NAMES = re.compile(r"cell|stage|neuron|segment|axon|node", re.IGNORECASE)
-_SUPPLY_WORDS = re.compile(r"suppl|vcc|vdd|batter|\brails?\b", re.IGNORECASE)
-_VOLTS = re.compile(r"(?<![\w.])(\d+(?:\.\d+)?) ?(m?)V\b")
+_VOLTS = r"(?<![\w.])(\d+(?:\.\d+)?) ?(m?)V\b"
+_SUPPLY_IN_WORDS = re.compile(
+    rf"{_VOLTS} (?i:suppl|batter)|(?i:supply|vcc|vdd|runs)(?: is| of| on| from|:| ?=)? ?\+?{_VOLTS}"
+)
 _MOST_UNNAMED, _MOST_GUESSES = 5, 6
 
 
@@ -77,11 +79,13 @@ def stated_volts(library: Library, subcircuit: Subcircuit) -> dict[int, tuple[fl
 
 
 def volts_in_comments(text: str) -> float | None:
-    for sentence in re.split(r"\.\s|\n", "\n".join(re.findall(r"(?m)[*;].*", text))):
-        if _SUPPLY_WORDS.search(sentence) and len(found := set(_VOLTS.findall(sentence))) == 1:
-            digits, milli = found.pop()
-            return float(digits) * (1e-3 if milli else 1)
-    return None
+    """The supply that the comments name, if they name only one."""
+    comments = "\n".join(re.findall(r"[*;].*", text))
+    found = {
+        float(before or after) * (1e-3 if milli or later_milli else 1)
+        for before, milli, after, later_milli in _SUPPLY_IN_WORDS.findall(comments)
+    }
+    return found.pop() if len(found) == 1 else None
 
 
 def _sources(library: Library) -> Iterator[tuple[str, tuple[float, str]]]:

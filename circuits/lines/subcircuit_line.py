@@ -66,6 +66,10 @@ class SubcircuitLine(StagedLine):
         return Units.suiting(10 * self.width)
 
     @property
+    def read_as(self) -> dict[str, str]:
+        return {"dialect": self.stage.subcircuit.dialect}
+
+    @property
     def ranges(self) -> Mapping[str, Range]:
         return self.stage.ranges
 

@@ -105,8 +105,8 @@ def transient(
 
 
 def _unstarted(line: SubcircuitLine) -> tuple[Any, dict[str, float]]:
-    name = line.stage.subcircuit.name
-    netlist = decks.new_netlist(f"Active line {line.name}: {line.stages} stages of {name}")
+    stage = f"{line.stage.subcircuit.name}, read as {line.stage.subcircuit.dialect}"
+    netlist = decks.new_netlist(f"Active line {line.name}: {line.stages} stages of {stage}")
     supplies = placing.add_stages(netlist, line)
     joining.add_stimulus(netlist, line, line.stage.inlet)
     netlist.raw_spice += _OPTIONS

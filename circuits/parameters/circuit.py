@@ -68,6 +68,11 @@ class Circuit(ABC):
         choose = kinds.find(self.kind, "model.solver")
         return str(choose(self)) if choose else "compiled"
 
+    @property
+    def read_as(self) -> dict[str, str]:
+        """The `dialect` in which a user's SPICE text was read, if the circuit has any."""
+        return {}
+
     def netlist(self, level: str = "ideal") -> Any:
         """A PySpice `Circuit` with no stimulus: input at node `in`, taps at `tap_node`."""
         return self._job("netlist.build", _NO_NETLIST)(self, level)

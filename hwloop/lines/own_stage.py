@@ -108,7 +108,9 @@ def _supplies(
 ) -> Iterator[_Supplies]:
     stated = pin_guessing.stated_volts(library, stage.subcircuit)
     wanted = [name for name in stage.supplies if name not in given]
-    known = {role: stated[k] for k, role in enumerate(stage.roles) if k in stated and role in wanted}
+    known = {
+        role: stated[k] for k, role in enumerate(stage.roles) if k in stated and role in wanted
+    }
     volts = {name: each[0] for name, each in known.items()}
     if len(known) == len(wanted):
         yield _Supplies(volts, f"from {', '.join(dict.fromkeys(e[1] for e in known.values()))}")

@@ -72,6 +72,7 @@ class RunData(Result):
             "rig": self.source.name,
             "simulated": self.source.simulated,
             "solver": self.source.details.get("solver"),
+            **(self.circuit.read_as if self.circuit else {}),
             "notes": self.notes,
         }
 

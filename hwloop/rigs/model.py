@@ -26,7 +26,7 @@ class ModelRig(Rig):
     @property
     def source(self) -> Source:
         details = {"seed": str(self.options.seed), "solver": self.simulated.solver}
-        return Source(self.name, simulated=True, details=details)
+        return Source(self.name, simulated=True, details=details | self.circuit.read_as)
 
     def drive(self, signal: Waveform, taps: Sequence[Tap]) -> Recording:
         return self.simulated.respond(signal, self.circuit.check_taps(taps))

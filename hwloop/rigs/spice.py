@@ -20,7 +20,7 @@ class SpiceRig(Rig):
         super().__init__(circuit, options)
         self.netlist = circuit.netlist(self.level)
         details = {"simulator": ngspice.version(), "solver": "ngspice"}
-        self._source = Source(self.name, simulated=True, details=details)
+        self._source = Source(self.name, simulated=True, details=details | circuit.read_as)
 
     @property
     def source(self) -> Source:
