@@ -10,11 +10,12 @@ import pytest
 
 BENCHMARKS = sorted((Path(__file__).parents[1] / "benchmarks").glob("[!_]*.py"))
 assert BENCHMARKS
+PROGRAMS = ("ngspice", "avr-gcc", "chromium")
 
 
 @pytest.mark.slow
 @pytest.mark.skipif(
-    not (all(map(shutil.which, ("ngspice", "avr-gcc"))) and Path("/usr/include/simavr").is_dir()),
+    not (all(map(shutil.which, PROGRAMS)) and Path("/usr/include/simavr").is_dir()),
     reason="the programs in .ci/debian-packages are not all installed",
 )
 @pytest.mark.parametrize("script", BENCHMARKS, ids=lambda script: script.stem)

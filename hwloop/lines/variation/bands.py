@@ -17,7 +17,7 @@ R = TypeVar("R", bound=Run)
 BUILDS = 100
 FEWEST_BUILDS = 20
 # The furthest of a hundred builds is passed by one more in a hundred, and there are many checks.
-_MARGIN = 1.25
+MARGIN = 1.25
 # So wide that a build fails only what no band could excuse, such as losing pulses.
 _ANY_DIFFERENCE = Tolerance(timing=1e9, shape=1e9)
 
@@ -47,12 +47,12 @@ def bands_from_spread(
         for quantity, difference in differences.items():
             seen[quantity].append(difference)
     bands = {
-        quantity: _MARGIN * max(each)
+        quantity: MARGIN * max(each)
         for quantity, each in seen.items()
         if len(each) >= FEWEST_BUILDS and max(each) > 0
     }
     return bands, (
-        f"The bands are {_MARGIN:g} times the furthest that {len(found)} working builds from "
+        f"The bands are {MARGIN:g} times the furthest that {len(found)} working builds from "
         f"these parts ({spread}) stray from the design."
     )
 

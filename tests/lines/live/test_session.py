@@ -1,0 +1,266 @@
+import json
+import math
+
+import numpy as np
+import pytest
+
+import circuits
+import hwloop
+from analysis.core.errors import InputError
+from analysis.core.records import Waveform
+from hwloop.instruments.generator import OutputStuckError
+from hwloop.instruments.simulated.bench import SimulatedBench
+from hwloop.lines.live import view
+from hwloop.lines.live.gauges import Gauge, conflict
+from hwloop.lines.live.readings import read_levels
+from hwloop.lines.live.session import Session
+
+
+def read(session):
+    """Take a reading, work out a band for it, and return the gauges by name."""
+    session.start()
+    session.step()
+    expectations, period = session.expectations, session.state.period
+    while expectations.step() and not expectations.at(period).has_band:
+        pass
+    return {gauge.figure: gauge for gauge in session.gauges(session.state)}
+
+
+@pytest.fixture(scope="module")
+def shared(line):
+    with Session("model", line) as session:
+        while session.expectations.step():
+            pass
+        yield session
+
+
+@pytest.fixture
+def model(shared):
+    """One session for many tests, since it keeps its band."""
+    shared.reset_parts()
+    shared.set_period("20ms")
+    shared.step()
+    shared.clear_curve()
+    return shared
+
+
+def test_the_delay_is_the_dispersion_experiments(model, line):
+    model.set_part("C1", "120n")
+    with hwloop.open_rig("model", line.changed({"C1": "120n"})) as rig:
+        run = hwloop.dispersion(rig, ["20ms"], snapshot=False)
+    assert read(model)["delay"].value == pytest.approx(run.estimate.delay[0], rel=1e-3)
+
+
+@pytest.mark.parametrize("bias", [3.9, 4.2, 4.4])
+def test_the_resting_level_is_the_closed_forms(model, bias):
+    # The saturated converter gives Vs - Vc through R1, into R2.
+    model.set_part("Vs", bias)
+    assert read(model)["rest"].value == pytest.approx((bias - 12) * 1e3 / 3.2e3, abs=2e-3)
+
+
+@pytest.mark.parametrize(("rest", "height", "rise"), [(-2, 16, 1e-3), (0.01, -0.05, 1e-7)])
+def test_levels_are_read_through_noise_at_any_scale(rest, height, rise):
+    times = np.arange(600) * rise / 10
+    shape = np.exp(-(((times - 30 * rise) / (3 * rise)) ** 2))
+    noise = np.random.default_rng(0).normal(0, 0.005, len(times))
+    wave = Waveform("v", rest + height * (shape + noise), dt=rise / 10)
+    found = read_levels(wave, np.array([27.5 * rise]), rise)
+    assert found == pytest.approx((rest, height), abs=0.01 * abs(height))
+    cut_short = read_levels(wave.window(0, 28 * rise), np.array([27.5 * rise]), rise)
+    assert math.isnan(cut_short[1])
+
+
+@pytest.mark.parametrize(
+    ("part", "value", "figure"),
+    [("Vs", 3.9, "delay"), ("Vs", 4.4, "delay"), ("C1", 80e-9, "delay"), ("Vs", 5.4, "delay"),
+     ("Vc", 13.5, "height"), ("R2", 1200, "rest")],
+)  # fmt: skip
+def test_following_the_advice_mends_the_figure(model, part, value, figure):
+    assert {gauge.state for gauge in read(model).values()} == {"good"}
+    model.set_part(part, value)
+    for _ in range(60):
+        if (gauge := read(model)[figure]).state == "good":
+            break
+        name, way = gauge.trim
+        now = model.state.parts.get(name, model.knobs[name].usual)
+        model.set_part(name, now * (1 + 0.01 * way))
+    assert gauge.state == "good"
+    assert model.state.parts != {part: value}, "it was never out of its band"
+
+
+def test_advice_both_ways_points_to_another_part():
+    def told(*ways):
+        return conflict([Gauge("delay", 1, 1, 1, trim=("Vs", way)) for way in ways])
+
+    assert "diagnose" in told(1, -1)
+    assert not told(1, 1)
+
+
+def test_the_band_holds_other_builds_and_not_worse_ones(model, line):
+    gauge = read(model)["delay"]
+
+    def share_inside(tolerance):
+        delays = []
+        for seed in range(20):
+            with hwloop.open_rig(
+                "model", line.built(tolerance, np.random.default_rng(seed))
+            ) as rig:
+                delays += list(hwloop.dispersion(rig, ["20ms"], snapshot=False).estimate.delay)
+        return np.mean(np.abs(np.array(delays) - gauge.expected) <= gauge.allowed)
+
+    assert share_inside(0.01) >= 0.95
+    assert share_inside(0.05) < 0.7
+
+
+def test_no_delay_is_shown_for_a_train_that_is_not_carried(model):
+    model.set_period("10ms")
+    model.step()
+    gauge = view.status(model)["gauges"][0]
+    assert (gauge["value"], gauge["state"]) == ("–", "failed")
+    assert view.chart_data(model, "measured")["blocked"]["x"] == [10]
+
+
+def test_the_curve_fills_in_and_restarts_when_a_part_moves(model):
+    model.sweep()
+    while model.step() is not None:
+        pass
+    assert sorted(model.state.curve.points) == sorted(model.line.plan.periods)
+    model.set_part("Vs", 4.1)
+    assert model.is_stale(model.state)
+    model.step()
+    assert not model.is_stale(model.state)
+    assert list(model.state.curve.points) == [0.02]
+    assert len(model.state.curve.earlier) == len(model.line.plan.periods)
+
+
+def test_what_is_saved_is_an_ordinary_run_of_the_line_as_it_was_turned(model, tmp_path):
+    model.set_part("Vs", 4.0)
+    for period in ("30ms", "10ms", "20ms"):
+        model.set_period(period)
+        model.step()
+    run = hwloop.load_run(model.save(tmp_path))
+    assert run.settings["periods"] == [0.01, 0.02, 0.03]
+    assert run.estimate.delay[1] == pytest.approx(model.state.shot.reading.figures["delay"])
+    assert run.circuit.values("Vs") == pytest.approx(4.0)
+    assert run.source.simulated and run.snapshot.waveforms
+    assert hwloop.compare(run, tolerance="0.2%").agree
+
+
+@pytest.mark.parametrize("given", ["4k7", "fast", None, math.nan, [4.2], True, 10**400, "4.2F"])
+def test_a_bad_setting_is_refused_and_changes_nothing(model, given):
+    before = model.state
+    with pytest.raises(InputError, match="Vs goes from"):
+        model.set_part("Vs", given)
+    with pytest.raises(InputError, match="period goes from"):
+        model.set_period(given)
+    assert model.state is before
+
+
+def test_a_slider_keeps_a_faulty_stage_faulty(line):
+    with Session("virtual", line, build=line.changed({"4.C1": "150n"})) as session:
+        faulty = read(session)["delay"]
+        session.set_part("C1", "105n")
+        assert faulty.advice == "Too slow: lower Vs"
+        assert read(session)["delay"].value > faulty.value
+        assert session.state.shot.circuit == line
+
+
+def test_a_bench_is_off_until_started_and_has_no_sliders(bench, bench_file, line):
+    with Session(bench_file(bench), line) as session:
+        session.set_period("25ms")
+        assert session.step() is None and bench.peak_volts == 0
+        with pytest.raises(InputError, match="Only a simulated rig"):
+            session.set_part("Vs", 4)
+        assert {gauge.state for gauge in read(session).values()} == {"good"}
+        assert not session.is_stale(session.state)
+        session.stop()
+        assert session.is_stale(session.state) and not bench.output_on
+
+
+def test_the_limit_holds(bench, bench_file, line):
+    with Session(bench_file(bench, generator={"limit": 3}), line) as session:
+        session.start()
+        session.step()
+        assert "limit of 3 V" in session.state.trouble
+        assert not session.state.running and bench.peak_volts == 0
+
+
+def test_taps_without_a_probe_are_refused(bench, bench_file, line):
+    with pytest.raises(InputError, match="Move the probes"):
+        Session(bench_file(bench), line, taps=[1, 8])
+
+
+def test_stop_cuts_a_train_short_and_start_works_again(
+    slow_bench, bench_file, line, measuring, until
+):
+    with measuring(Session(bench_file(slow_bench), line, period=3.0)) as session:
+        session.start()
+        until(lambda: slow_bench.output_on and slow_bench._breadboard.output.cycles > 1)
+        session.stop()
+        until(lambda: not session.state.playing, seconds=15)
+        assert not slow_bench.output_on and session.state.shot is None
+        assert not session.state.trouble
+        session.set_period("20ms")
+        session.start()
+        until(lambda: session.state.shot)
+    assert not slow_bench.output_on
+
+
+def test_a_lost_scope_shows_at_once_and_stops_the_session(
+    bench, bench_file, line, measuring, until
+):
+    with measuring(Session(bench_file(bench), line)) as session:
+        alarms = []
+        session.changed = lambda: alarms.append(session.state.trouble)
+        session.start()
+        until(lambda: session.state.shot)
+        bench.inject("dropped-scope")
+        until(lambda: not session.state.running)
+        status = view.status(session)
+    assert "Trying again" in next(filter(None, alarms))
+    assert "scope" in status["alarm"] and status["stale"] and not bench.output_on
+
+
+def test_an_output_that_cannot_be_turned_off_is_never_called_off(line, bench_file):
+    with SimulatedBench(line) as bench:
+        session = Session(bench_file(bench, generator={"keep_trying": 0.01}), line)
+        bench.inject("outage", times=1)
+        session.start()
+        session.step()
+        assert view.status(session)["output"]["text"] == "Output may be on"
+        assert not session.state.running
+        with pytest.raises(OutputStuckError):
+            session.close()
+        while session.state.stuck:
+            session.step()
+        assert not bench.output_on
+
+
+def test_a_line_that_fires_by_itself_is_tried_until_it_is_trimmed(line):
+    with Session("virtual", line) as session:
+        session.set_part("Vs", 3.25)
+        session.set_part("Vc", 15)
+        session.start()
+        for _ in range(3):
+            session.step()
+        assert session.state.running and "fires by itself" in session.state.trouble
+        session.reset_parts()
+        session.step()
+        assert session.state.shot and not session.state.trouble
+
+
+def test_a_board_gives_the_delay_alone(line, tmp_path):
+    path = tmp_path / "board.toml"
+    path.write_text('format = 1\n[board]\nport = "python"\n[board.taps]\nD2 = 2\nD8 = 6\n')
+    with Session(path, line) as session:
+        gauges = read(session)
+        assert gauges["delay"].state == "good"
+        assert gauges["height"].advice == "This rig times pulses only"
+        data = view.chart_data(session, "measured")
+        assert data["front"]["y"] == [2, 6] and data["timed6"]["x"]
+        json.dumps([data, view.status(session)], allow_nan=False)
+
+
+def test_what_is_not_a_line_is_refused():
+    with pytest.raises(InputError, match="not a line of stages"):
+        Session("model", circuits.preset("bvp"))
