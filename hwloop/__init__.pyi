@@ -3,6 +3,7 @@ from .bvp.bias_sweep import read_bias_sweep as read_bias_sweep
 from .bvp.forced import forced as forced
 from .bvp.forced import read_forced as read_forced
 from .instruments.simulated.bench import SimulatedBench as SimulatedBench
+from .lines.activation import activation as activation
 from .lines.diagnosis.diagnose import Diagnosis as Diagnosis
 from .lines.diagnosis.diagnose import diagnose as diagnose
 from .lines.dispersion import dispersion as dispersion
@@ -10,9 +11,11 @@ from .lines.fitting.search import fit as fit
 from .lines.fitting.twin import Fit as Fit
 from .lines.from_files import analyse as analyse
 from .lines.jitter import jitter as jitter
+from .lines.junction import junction as junction
 from .lines.prediction import Prediction as Prediction
 from .lines.prediction import kinematic_model as kinematic_model
 from .lines.prediction import predict as predict
+from .lines.reentry import reentry as reentry
 from .lines.statistics import statistics as statistics
 from .lines.transfer import transfer as transfer
 from .lines.variation.behaviour_map import sweep as sweep

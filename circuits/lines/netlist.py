@@ -34,7 +34,10 @@ def standalone_deck(line: Line, level: str) -> str:
 
 def longest_step(line: Line) -> float:
     # A shorted part makes the equations stiff, which an implicit solver need not follow.
-    rate = equations.fastest_rate(equations.coefficients(line))
+    c = equations.coefficients(line)
+    if not line.layout.is_chain:
+        c = c._replace(left=line.network.degrees * c.inject / line.values("r"))
+    rate = equations.fastest_rate(c)
     product = _STEP_TIMES_RATE[line.design.active]
     return max(product / rate, line.plan.rise / 100)
 
@@ -61,7 +64,10 @@ def _opamp_line(netlist: Any, line: Line) -> None:
         usb_stage.add_supply(netlist, line)
         joining.add_stimulus(netlist, built, "v")
         return
-    _stimulus_coupling(netlist, coupling(line), "vp")
+    netlist.model("stim_npn", "NPN", **_TRANSISTOR)
+    netlist.model("stim_pnp", "PNP", **_TRANSISTOR)
+    for feed in joining.add_feeds(netlist, line):
+        _stimulus_coupling(netlist, coupling(line), "vp", feed)
 
 
 def _add_part(netlist: Any, part: str, n: int, a: str, b: str | int, p: dict[str, float]) -> None:
@@ -106,11 +112,11 @@ def _active_current(design: Topology, node: str, p: dict[str, Any]) -> str:
     return f"pwl(v({node}), {table})"
 
 
-def _stimulus_coupling(netlist: Any, resistors: Coupling, rail: str) -> None:
-    netlist.model("stim_npn", "NPN", **_TRANSISTOR)
-    netlist.model("stim_pnp", "PNP", **_TRANSISTOR)
-    netlist.BJT("level", "stim_b", "in", "stim_l", model="stim_npn")
-    netlist.R("level", "stim_l", 0, resistors.level)
-    netlist.R("load", rail, "stim_b", resistors.load)
-    netlist.R("source", rail, "stim_e", resistors.source)
-    netlist.BJT("source", "v1", "stim_b", "stim_e", model="stim_pnp")
+def _stimulus_coupling(netlist: Any, resistors: Coupling, rail: str, feed: joining.Feed) -> None:
+    own = feed.suffix
+    base, emitter = f"stim_b{own}", f"stim_e{own}"
+    netlist.BJT(f"level{own}", base, feed.source, f"stim_l{own}", model="stim_npn")
+    netlist.R(f"level{own}", f"stim_l{own}", 0, resistors.level)
+    netlist.R(f"load{own}", rail, base, resistors.load)
+    netlist.R(f"source{own}", rail, emitter, resistors.source)
+    netlist.BJT(f"source{own}", f"v{feed.stage}", base, emitter, model="stim_pnp")

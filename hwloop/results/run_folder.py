@@ -15,11 +15,14 @@ from hwloop.results.run_data import INDEX, read_run_data
 
 # The names are stored in run folders, so they outlive any move of the classes.
 _RUN_CLASSES = {
+    "activation": "hwloop.lines.activation:ActivationRun",
     "bias_sweep": "hwloop.bvp.bias_sweep:BiasSweepRun",
     "dispersion": "hwloop.lines.dispersion:DispersionRun",
     "firing": "hwloop.neurons.firing:FiringRun",
     "forced": "hwloop.bvp.forced:ForcedRun",
     "jitter": "hwloop.lines.jitter:JitterRun",
+    "junction": "hwloop.lines.junction:JunctionRun",
+    "reentry": "hwloop.lines.reentry:ReentryRun",
     "ring": "hwloop.rings.mode:RingRun",
     "statistics": "hwloop.lines.statistics:StatisticsRun",
     "transfer": "hwloop.lines.transfer:TransferRun",

@@ -1,13 +1,16 @@
 """The rig that integrates a circuit's own equations."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import cast
 
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from analysis.timing.trains import MAX_SEED, seeded
 from circuits.lines.opamp_level import opamp_level
+from circuits.lines.staged import StagedLine
 from circuits.numerics.threads import map_on_cores
 from circuits.parameters.circuit import Circuit, Medium
+from hwloop.rigs.rewiring import Rewiring
 from hwloop.rigs.rig import Rig, RigOptions, Source
 
 
@@ -27,6 +30,10 @@ class ModelRig(Rig):
     def source(self) -> Source:
         details = {"seed": str(self.options.seed), "solver": self.simulated.solver}
         return Source(self.name, simulated=True, details=details | self.circuit.read_as)
+
+    @property
+    def rewiring(self) -> Rewiring:
+        return ModelRewiring(self._at_level, self._warnings())
 
     def drive(self, signal: Waveform, taps: Sequence[Tap]) -> Recording:
         return self.simulated.respond(signal, self.circuit.check_taps(taps))
@@ -57,3 +64,26 @@ class OpampModelRig(ModelRig):
         from circuits.lines.opamp_limits import opamp_warnings  # PySpice is slow to import
 
         return opamp_warnings(self.circuit)
+
+
+@dataclass(frozen=True)
+class ModelRewiring(Rewiring):
+    at_level: Callable[[Circuit], Circuit]
+    warnings: tuple[str, ...]
+
+    def watch(
+        self,
+        wired: StagedLine,
+        stimulus: Floats,
+        taps: Sequence[Tap],
+        duration: float,
+        dt: float | None = None,
+    ) -> Recording:
+        drive = wired.drive_for(stimulus, duration)
+        seen = self.at_level(wired).respond(drive, taps, dt or duration)
+        waves = seen.waveforms if dt else {}
+        return Recording(seen.pulses, stimulus, waves, seen.notes + self.warnings)
+
+    def modelled(self, wired: StagedLine) -> Circuit | None:
+        circuit = self.at_level(wired)
+        return circuit if circuit.solver == "compiled" else None

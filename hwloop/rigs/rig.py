@@ -14,6 +14,7 @@ from analysis.core.progress import Progress
 from analysis.core.records import Floats, Recording, Tap, Waveform, as_times
 from analysis.timing.trains import MAX_PULSES
 from circuits.parameters.circuit import Circuit, Medium
+from hwloop.rigs.rewiring import Rewiring
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,14 @@ class Rig(ABC):
     def picture_taps(self) -> tuple[Tap, ...]:
         """All the taps that can be watched at once, for the pictures in a report."""
         return self.medium.all_taps
+
+    @property
+    def rewiring(self) -> Rewiring:
+        """How to watch the line with other links, or with the stimulus at another stage."""
+        raise InputError(
+            f"The links cannot be changed on {self.source.name}. Use a simulator, or a bench "
+            "with a scope."
+        )
 
     def tap_groups(self, taps: Sequence[Tap]) -> list[tuple[Tap, ...]]:
         """`taps` in sets that one playing can watch. Each set begins with the first tap."""

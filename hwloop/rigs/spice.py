@@ -1,12 +1,17 @@
 """The rig that runs a circuit's netlist in ngspice."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
 
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from circuits.lines.opamp_limits import opamp_warnings
+from circuits.lines.staged import StagedLine
 from circuits.numerics.threads import map_on_cores
 from circuits.parameters.circuit import Circuit
 from circuits.spice import ngspice, playing
+from hwloop.rigs.rewiring import Rewiring
 from hwloop.rigs.rig import Rig, RigOptions, Source
 
 
@@ -26,6 +31,10 @@ class SpiceRig(Rig):
     def source(self) -> Source:
         return self._source
 
+    @property
+    def rewiring(self) -> Rewiring:
+        return SpiceRewiring(self.level, self._warnings())
+
     def drive(self, signal: Waveform, taps: Sequence[Tap]) -> Recording:
         return playing.drive(self.circuit, self.netlist, signal, self.circuit.check_taps(taps))
 
@@ -41,3 +50,26 @@ class OpampSpiceRig(SpiceRig):
 
     def _warnings(self) -> tuple[str, ...]:
         return opamp_warnings(self.circuit)
+
+
+@dataclass(frozen=True)
+class SpiceRewiring(Rewiring):
+    level: str
+    warnings: tuple[str, ...]
+
+    def watch(
+        self,
+        wired: StagedLine,
+        stimulus: Floats,
+        taps: Sequence[Tap],
+        duration: float,
+        dt: float | None = None,
+    ) -> Recording:
+        drive = wired.drive_for(stimulus, duration)
+        seen = playing.drive(wired, wired.netlist(self.level), drive, taps)
+        waves = {
+            tap: playing.evenly(wave, f"v{tap}", 0.0, np.inf, dt)
+            for tap, wave in seen.waveforms.items()
+            if dt
+        }
+        return Recording(seen.pulses, stimulus, waves, seen.notes + self.warnings)

@@ -5,14 +5,18 @@ import math
 import threading
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from analysis.core.errors import InputError
 from analysis.core.records import Tap, Waveform
+from circuits.lines.staged import StagedLine
 from circuits.parameters.circuit import Circuit, Medium
 from hwloop.instruments.simulated.clock import BenchClock
 from hwloop.instruments.simulated.faults import Faults
 from hwloop.instruments.simulated.output import Output, Signal
+from hwloop.instruments.simulated.rewired import RunningRing, rewired
 
 # A probe on the generator's Sync socket, which is high during the first half of a burst.
 SYNC = "sync"
@@ -50,6 +54,7 @@ class Breadboard:
         # For a source that cannot call `play` itself.
         self.catch_up: Callable[[], None] = lambda: None
         self._build = build
+        self._as_wired: Circuit | RunningRing = build
         # This also compiles the model, before any client is kept waiting.
         brief = Waveform("in", np.zeros(2), dt=100 * build.spice_step)
         self._dt = build.respond(brief, [1]).waveforms[1].dt or build.spice_step
@@ -58,6 +63,12 @@ class Breadboard:
 
     def check_tap(self, tap: Tap) -> Tap:
         return self._build.check_taps([tap])[0]
+
+    def rewire(self, wiring: Mapping[str, Any]) -> None:
+        """Change the links and the stimulus lead, given the arguments of `rewired`."""
+        if not isinstance(self._build, StagedLine):
+            raise InputError(f"{self._build.name} has no links.")
+        self._as_wired = rewired(self._build, **wiring)
 
     def play(self, burst: Signal) -> None:
         self.peak_volts = max(self.peak_volts, burst.peak)
@@ -97,7 +108,7 @@ class Breadboard:
         if taps := sorted({place for place in places if not isinstance(place, str)}):
             dt = max(self._dt, (stop - start) / _MOST_SAMPLES)
             seen.update(
-                self._build.respond(signal.between(start, stop), taps, dt).waveforms.items()
+                self._as_wired.respond(signal.between(start, stop), taps, dt).waveforms.items()
             )
         if SYNC in places:
             endless = signal.cycles == math.inf

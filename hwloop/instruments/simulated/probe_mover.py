@@ -1,5 +1,6 @@
-"""The stand-in for the person at a simulated bench, who moves the probes and watches the clock."""
+"""The stand-in for the person at a simulated bench, who moves probes and links, and keeps time."""
 
+import json
 import time
 
 from analysis.core.errors import InputError
@@ -20,6 +21,7 @@ class ProbeMover(SimulatedInstrument):
         self.on("SYSTem:ERRor?", self.next_error)
         self.on("PROBe#", self._move)
         self.on("PROBe#?", lambda r: str(self.breadboard.probes.get(r.index, "none")))
+        self.on("WIRing?", self._rewire)
         self.setting("CLOCk:HOLD", "held", values.BIT, lambda _: self.clock)
         self.on("CLOCk:SKIP?", self._skip)
 
@@ -33,6 +35,14 @@ class ProbeMover(SimulatedInstrument):
             self.clock.let_others_work(1e-4)
         self.clock.sleep(values.number(request.text))
         return self.clock.now()
+
+    def _rewire(self, request: Request) -> str:
+        try:
+            self.breadboard.rewire(json.loads(request.text))
+        except (ValueError, TypeError):
+            return "0"
+        self.breadboard.changes += 1
+        return "1"
 
     def _move(self, request: Request) -> None:
         try:

@@ -71,7 +71,7 @@ class PulseMeter:
             for tap in taps
             if len(edges[tap]) == 0
         ]
-        _check_order(edges, channels)
+        _check_order(self._medium, edges, channels)
         check_train(played[-1], edges[first], self._plan.memory)
         if edges[first][-1] - edges[first][0] < times[-1] - self._plan.memory:
             notes.append(
@@ -170,10 +170,10 @@ def _rest(wave: Waveform) -> float:
     return float(wave.window(wave.t0, 0.75 * wave.t0).values().mean())
 
 
-def _check_order(edges: dict[Tap, Floats], channels: dict[Tap, int]) -> None:
-    fired = [tap for tap in sorted(edges) if len(edges[tap])]
+def _check_order(medium: Medium, edges: dict[Tap, Floats], channels: dict[Tap, int]) -> None:
+    fired = [tap for tap in sorted(edges, key=medium.depth) if len(edges[tap])]
     for near, far in itertools.pairwise(fired):
-        if edges[far][0] <= edges[near][0]:
+        if edges[far][0] <= edges[near][0] and medium.on_the_way(near, far):
             raise RigError(
                 f"The pulse reached channel {channels[far]} (stage {far}) before channel "
                 f"{channels[near]} (stage {near}), so the probes are swapped. Swap them, or "

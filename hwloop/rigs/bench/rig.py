@@ -9,17 +9,20 @@ from analysis.core.errors import InputError, RigError
 from analysis.core.files import check_table, read_toml
 from analysis.core.progress import Progress
 from analysis.core.records import Floats, Recording, Tap, Waveform
+from circuits.lines.staged import StagedLine
 from circuits.parameters.circuit import Circuit
 from hwloop.rigs.bench import blocks
 from hwloop.rigs.bench.analog_drive import measure_drive
 from hwloop.rigs.bench.block_store import BlockStore
 from hwloop.rigs.bench.probes import Probes
 from hwloop.rigs.bench.pulse_meter import PulseMeter
+from hwloop.rigs.bench.rewiring import BenchRewiring
 from hwloop.rigs.bench.settings import FORMAT, KEYS, BenchSettings, read_settings
 from hwloop.rigs.bench.station import Station
 from hwloop.rigs.board import settings as board_settings
 from hwloop.rigs.board.rig import open_board_bench
 from hwloop.rigs.probes import merge
+from hwloop.rigs.rewiring import Rewiring
 from hwloop.rigs.rig import Rig, RigOptions, Source
 
 # Short enough that little is lost with a block, long enough that the lead-in costs little.
@@ -56,6 +59,11 @@ class BenchRig(Rig):
         self._longest_block = settings.scope.longest_block
         self._station = station = Station(settings, board, options.folder)
         self._probes = Probes(settings.scope, station.scope.channels, station.hands)
+        self._links = (
+            BenchRewiring(circuit, station, self._probes)
+            if isinstance(circuit, StagedLine)
+            else None
+        )
         self._details = {
             "generator" if board is None else "board": station.source.identity,
             "scope": station.scope.identity,
@@ -77,11 +85,16 @@ class BenchRig(Rig):
     def picture_taps(self) -> tuple[Tap, ...]:
         return self._probes.taps
 
+    @property
+    def rewiring(self) -> Rewiring:
+        return self._links or super().rewiring
+
     def tap_groups(self, taps: Sequence[Tap]) -> list[tuple[Tap, ...]]:
         return self._probes.groups(taps)
 
     def drive(self, signal: Waveform, taps: Sequence[Tap]) -> Recording:
         checked = self.circuit.check_taps(taps)
+        self._restore_links(wait=True)
         return measure_drive(self.circuit, self._station, self._probes, signal, checked)
 
     def halt(self) -> None:
@@ -91,8 +104,13 @@ class BenchRig(Rig):
         try:
             with contextlib.suppress(RigError):
                 self._probes.put_back()
+                self._restore_links(wait=False)
         finally:
             self._station.close()
+
+    def _restore_links(self, *, wait: bool) -> None:
+        if self._links:
+            self._links.put_back(wait=wait)
 
     @cached_property
     def _meter(self) -> PulseMeter:
@@ -104,6 +122,7 @@ class BenchRig(Rig):
     def _play_each(
         self, trains: list[Floats], taps: tuple[Tap, ...], keep: float = 0.0
     ) -> list[Recording]:
+        self._restore_links(wait=True)
         groups = self._probes.groups(taps)
         cuts = [self._cut(train, len(groups[0])) for train in trains]
         progress = Progress(self.name, len(groups) * sum(map(len, cuts)))
