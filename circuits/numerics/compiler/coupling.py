@@ -1,6 +1,5 @@
 """The equations of the ports, which the links join: a sparse system with its pivots fixed."""
 
-import functools
 import heapq
 from typing import NamedTuple
 
@@ -37,8 +36,7 @@ class Pattern(NamedTuple):
         return np.searchsorted(keys + self.later.astype(int), low * count + high)
 
 
-@functools.lru_cache(maxsize=16)
-def find_pattern(ports: int, pairs: tuple[tuple[int, int], ...]) -> Pattern:
+def find_pattern(ports: int, pairs: list[list[int]]) -> Pattern:
     """Always eliminate the port with the fewest neighbours, which keeps the system sparse.
 
     Of equals, the one that has waited longest goes first. A chain is thus eaten from both ends by

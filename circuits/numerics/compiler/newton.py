@@ -1,5 +1,6 @@
 """One implicit step of all stages: Newton's method, on the kernels and the ports' equations."""
 
+import copy
 import math
 from typing import Any, NamedTuple
 
@@ -53,6 +54,10 @@ class Network(NamedTuple):
     spare: np.ndarray
     sources: np.ndarray
 
+    def copy(self) -> "Network":
+        ports = coupling.Ports(*(copy.copy(each) for each in self.ports))
+        return Network(ports, *(array.copy() for array in self[1:]))
+
 
 @intrinsic
 def _call(_: Any, address: Any, block: Any, shared: Any) -> Any:
@@ -66,13 +71,13 @@ def _call(_: Any, address: Any, block: Any, shared: Any) -> Any:
 
 
 @inlined
-def run(stages: Stages, kernel: Kernel, block: int) -> float:
+def run(stages: Stages, kernel: int, block: int) -> float:
     start = np.intp(stages.cells.ctypes.data) + 8 * stages.stride * block
-    return _call(stages.kernels[kernel.value], start, stages.shared.ctypes.data)
+    return _call(stages.kernels[np.intp(kernel)], start, stages.shared.ctypes.data)
 
 
 @inlined
-def run_all(stages: Stages, kernel: Kernel) -> float:
+def run_all(stages: Stages, kernel: int) -> float:
     largest = 0.0
     for block in range(len(stages.states)):
         largest = max(largest, run(stages, kernel, block))

@@ -3,12 +3,12 @@
 import functools
 import operator
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from circuits.numerics.compiler import devices, emitter
+from circuits.numerics.compiler.design import Design
 from circuits.numerics.compiler.elimination import Elimination, Singular, Sums
 from circuits.numerics.compiler.emitter import Routine
 from circuits.numerics.compiler.equations import Equations
@@ -25,7 +25,7 @@ from circuits.numerics.compiler.graph import (
 )
 from circuits.numerics.compiler.shared import PAST, Kernel, Shared
 from circuits.numerics.compiler.tangents import Tangents
-from circuits.parameters.flat_stage import GROUND, Element, Unsupported
+from circuits.parameters.flat_stage import GROUND, Unsupported
 
 _KEEPERS = {
     Level.PART: Kernel.PREPARE,
@@ -38,18 +38,6 @@ _MOST_UNKNOWNS = 400
 _PORT_OHMS = 1e-3
 # Steps, in seconds, at which the pivots must be sound.
 _SAMPLE_STEPS = np.array([1e2, 1e-3, 1e-8])
-
-
-@dataclass(frozen=True)
-class Design:
-    """All that shapes the code. `given` names each parameter, and says whether it is not zero."""
-
-    elements: tuple[Element, ...]
-    given: tuple[tuple[str, bool], ...]
-    ports: tuple[str, ...]
-    supplies: tuple[str, ...]
-    grounds: tuple[str, ...]
-    typical: Mapping[str, float] = field(compare=False)
 
 
 class Program(NamedTuple):
@@ -196,7 +184,8 @@ class _Builder:
             if term.operation == "shared":
                 return shared.get(term.detail, np.float64(1))
             if term.detail.startswith("value "):
-                return np.float64(self.design.typical[term.detail.removeprefix("value ")])
+                values = np.ravel(self.design.typical[term.detail.removeprefix("value ")])
+                return np.sort(values.astype(float))[len(values) // 2]
             return random.uniform(0, 0.1, len(_SAMPLE_STEPS))
 
         return evaluate(terms, leaf)

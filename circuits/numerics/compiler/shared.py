@@ -1,17 +1,16 @@
 """What the compiled kernels and the stepper agree on."""
 
 import enum
+from pathlib import Path
 
 from circuits.numerics.compiling import compiled
 
-# The stepper allocates nothing, and counting references to its arrays would double its time.
-inlined = compiled(
-    _nrt=False,
-    forceinline=True,
-    fastmath={"contract"},
-    no_cpython_wrapper=True,
-    no_cfunc_wrapper=True,
-)
+_SOURCES = [Path(__file__).with_stem(name) for name in ("shared", "coupling", "newton")]
+# The stepper allocates nothing, so it need not count the references to its arrays.
+_OPTIONS = {"_nrt": False, "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+called = compiled(sources=_SOURCES, **_OPTIONS)
+inlined = compiled(sources=_SOURCES, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+
 LANES = 4
 # What is remembered of each charge.
 PAST = ("rate", "last charge", "older charge", "oldest charge")

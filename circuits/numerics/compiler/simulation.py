@@ -81,10 +81,12 @@ class Simulation:
         return {name: int(self._clocks[name][0]) for name in ("steps", "rejected", "iterations")}
 
     def copy(self) -> Self:
-        fork = copy.copy(self)
-        fork._machine = self._machine.copy()
-        fork._clocks, fork._probes = self._clocks.copy(), self._probes.copy()
-        return fork
+        return copy.copy(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._machine, self._clocks = self._machine.copy(), self._clocks.copy()
+        self._probes, self._ripple = self._probes.copy(), tuple(a.copy() for a in self._ripple)
 
     def voltages(self, node: str) -> Floats:
         """The voltage of `node` in each stage, now."""
@@ -242,7 +244,7 @@ class Simulation:
         return bool(moved <= 1e-4 * self.swing)
 
 
-def _ripple_table(ripple: Mapping[str, Any], supplies: Sequence[str]) -> tuple[Any, Floats, Floats]:
+def _ripple_table(ripple: Mapping[str, Any], supplies: Sequence[str]) -> tuple[Any, ...]:
     """The ripples end to end, and where each supply's begins."""
     tables = [np.empty((2, 0))]
     for pin in ripple:

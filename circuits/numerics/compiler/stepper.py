@@ -7,8 +7,7 @@ import numpy as np
 
 from analysis.core.records import Floats
 from circuits.numerics.compiler.newton import Network, Stages, run_all, solve_step
-from circuits.numerics.compiler.shared import Kernel, Shared, inlined
-from circuits.numerics.compiling import compiled
+from circuits.numerics.compiler.shared import Kernel, Shared, called, inlined
 
 CLOCK = np.dtype(
     [
@@ -79,12 +78,12 @@ class Watch(NamedTuple):
     first: int
 
 
-@compiled(_nrt=False)
-def run_kernel(stages: Stages, kernel: Kernel) -> None:
+@called
+def run_kernel(stages: Stages, kernel: int) -> None:
     run_all(stages, kernel)
 
 
-@compiled(_nrt=False)
+@called
 def settle(stages: Stages, network: Network, powers: Floats) -> bool:
     """Let all come to a halt at each of `powers` in turn, and say whether it did at the last.
 
@@ -109,7 +108,7 @@ def settle(stages: Stages, network: Network, powers: Floats) -> bool:
     return step == _AGES
 
 
-@compiled(_nrt=False, fastmath={"contract"})
+@called
 def advance(
     stages: Stages,
     network: Network,
