@@ -34,13 +34,11 @@ if __name__ == "__main__":
         case = CASES[name]
         usual = seconds(case, stages, pulses)
         print(name)
-        print(
-            f"  time per pulse, 10 times the pulses  {seconds(case, stages, 10 * pulses) / usual:.2f}"
-        )
+        further = seconds(case, stages, 10 * pulses) / usual
+        print(f"  time per pulse, 10 times the pulses  {further:.2f}")
         for times in (5, 10):
             longer = seconds(case, times * stages, pulses) / usual
             print(f"  time per stage, {times:2} times the stages  {longer:.2f}")
         few, many = (peak_bytes(case, stages, count) for count in (pulses, 10 * pulses))
-        print(
-            f"  memory {few / 1e3:.0f} kB, and {(many - few) / (9 * pulses):.0f} bytes a further pulse"
-        )
+        growth = (many - few) / (9 * pulses)
+        print(f"  memory {few / 1e3:.0f} kB, and {growth:.0f} bytes a further pulse")
