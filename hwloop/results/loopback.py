@@ -45,6 +45,8 @@ class Loopback(Result):
     @property
     def conclusion(self) -> Banner:
         verdict = "These instruments do all that the drivers rely on."
+        if unsure := [each.check for each in self.checks if each.ok is None]:
+            verdict = f"All passed, but only at a second try: {', '.join(unsure)}."
         if self.failed:
             verdict = (
                 f"Failed: {', '.join(self.failed)}. Do not trust this bench yet. If the wiring is "

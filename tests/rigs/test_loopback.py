@@ -103,6 +103,7 @@ def test_nothing_saved_names_a_serial_number_or_an_address(simulated_bench, benc
     again = replay_loopback("run/transcript.jsonl")
     assert [check.ok for check in again.checks] == [check["ok"] for check in found["checks"]]
     assert not again.simulated
+    assert "only at a second try" in Path("run/report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

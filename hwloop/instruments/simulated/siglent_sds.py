@@ -15,7 +15,7 @@ _SIZES = {1: ("14K", "140K", "1.4M", "14M"), 2: ("7K", "70K", "700K", "7M")}
 _WAYS = choice({"SAMPLING": "NORM", "PEAK_DETECT": "PEAK", "AVERAGE": "AVER", "HIGH_RES": "HRES"})
 _NEW_RECORD, _READY = 1, 8192
 # It never closes its side of a raw socket. How many it can leak is not known.
-_SOCKETS = 20
+_SOCKETS, _SOCKETS_IF_USED = 64, 20
 
 
 class SimulatedSiglentSDS(SimulatedSiglentScope):
@@ -32,6 +32,7 @@ class SimulatedSiglentSDS(SimulatedSiglentScope):
 
     def leave_used(self, rng: np.random.Generator) -> None:
         super().leave_used(rng)
+        self.sockets_left = _SOCKETS_IF_USED
         self.headers = str(rng.choice(["SHORT", "LONG", "OFF"]))
         self.timebase_mode = str(rng.choice(["MAIN", "XY"]))
         self._window = {name: int(rng.integers(100)) for name in self._window}

@@ -42,6 +42,8 @@ _AWKWARD_SECONDS = 4.1
 _STEPS, _STEP_SECONDS = np.array([1, 0.5, -1, -0.25, 0.75, 0.25, -0.5]), 0.01
 # The errors of gain and of offset that two instruments have between them.
 _GAIN_SLACK, _DIVISION_SLACK = 0.04, 0.15
+_SECONDS_OF_RECORD = {"time zero": 7.0, "upload": _LONGEST_UPLOAD, "deep memory": _LONGEST_RECORD}
+_SECONDS_TO_SET_UP = 3.0
 _NONSENSE = "NOSUCH:COMMAND 1"
 _CONNECTIONS, _CABLE = "connections", "cable"
 
@@ -97,7 +99,8 @@ def _try(settings: BenchSettings, transcript: Transcript) -> Trial:
 
 def _run(loop: "_Loop", transcript: Transcript) -> Iterator[Check]:
     steps, obstacle = loop.steps(), ""
-    progress = Progress("loopback", len(steps))
+    lengths = {name: _SECONDS_OF_RECORD.get(name, 0) + _SECONDS_TO_SET_UP for name in steps}
+    progress = Progress("loopback", sum(lengths.values()))
     for name, step in steps.items():
         if obstacle:
             yield Check(name, None, f"Not tried, as '{obstacle}' failed.")
@@ -112,7 +115,7 @@ def _run(loop: "_Loop", transcript: Transcript) -> Iterator[Check]:
             detail, ok = transcript.anonymous(cause), False
             obstacle = name if name == _CABLE or isinstance(error, OutputStuckError) else ""
         yield Check(name, ok, detail)
-        progress.advance()
+        progress.advance(lengths[name])
 
 
 def _shareable(settings: BenchSettings) -> dict[str, Any]:
@@ -133,6 +136,8 @@ class _Loop:
     """Each check says what it found, or raises `RigError`. All shoot as a measurement does."""
 
     def __init__(self, station: Station, settings: BenchSettings, height: float) -> None:
+        # How the last record was set up.
+        self._last: Setup
         self.station, self._scope, self._height = station, station.scope, height
         self._generator = cast(Generator, station.source)
         wiring, self._ratios = settings.scope.wiring, dict(settings.scope.probes)
