@@ -52,7 +52,7 @@ class Transcript:
     @classmethod
     def read(cls, path: PathLike) -> Self:
         try:
-            heading, *lines = map(json.loads, read_text(path).splitlines())
+            heading, *lines = map(json.loads, filter(str.strip, read_text(path).splitlines()))
             if heading["format"] > FORMAT:
                 raise InputError(f"{path} is a transcript of a later release. Update nagumo.")
             transcript = cls(heading)
@@ -230,10 +230,9 @@ def _shown(data: bytes) -> str:
 
 
 def _crossed_out(data: bytes, serials: set[bytes]) -> bytes:
-    """At the same length, as a block states its own. The label of a simulation stays."""
+    """At the same length, as a block states its own."""
     for serial in serials:
-        parts = (b"X" * len(part) for part in serial.split(b"SIMULATED"))
-        data = data.replace(serial, b"SIMULATED".join(parts))
+        data = data.replace(serial, b"X" * len(serial))
     return data
 
 

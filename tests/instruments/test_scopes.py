@@ -41,7 +41,7 @@ def test_whatever_the_last_person_left_is_undone(scope, seed, bench, bench_file)
 @pytest.mark.parametrize("scope", [*SCOPES, "TBS2102"])
 def test_no_command_is_unknown_to_the_simulation(scope, bench, bench_file, monkeypatch):
     """A driver passes over the refusal of some, so a slip in their spelling would hide."""
-    unknown, find = [], SimulatedInstrument._find
+    unknown, find = [], SimulatedInstrument._search
 
     def noting(self, header, path):
         unknown.append((self, header))
@@ -49,7 +49,7 @@ def test_no_command_is_unknown_to_the_simulation(scope, bench, bench_file, monke
         unknown.pop()
         return found
 
-    monkeypatch.setattr(SimulatedInstrument, "_find", noting)
+    monkeypatch.setattr(SimulatedInstrument, "_search", noting)
     measure(bench_file(bench(scope)), [0.0])
     assert [header for owner, header in unknown if isinstance(owner, SimulatedScope)] == []
 

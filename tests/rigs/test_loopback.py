@@ -38,7 +38,8 @@ def test_the_command_tries_everything_within_the_limit(simulated_bench, bench_fi
     assert (found["ok"], found["simulated"]) == (True, True)
     assert (bench.peak_volts, bench.output_on) == (pytest.approx(3), False)
     assert "No hardware was tried" in Path("run/report.html").read_text("utf-8")
-    assert not failures(replay_loopback("run/transcript.jsonl"))
+    again = replay_loopback("run/transcript.jsonl")
+    assert (failures(again), again.simulated) == ({}, True)
 
 
 @pytest.mark.slow
@@ -74,6 +75,7 @@ def test_no_cable_is_one_clear_failure(simulated_bench, bench_file, nagumo):
     assert (Path(found["folder"]) / "transcript.jsonl").exists()
 
 
+@pytest.mark.slow
 def test_a_probe_serves_in_place_of_the_cable(simulated_bench, bench_file):
     trial = try_loopback(bench_file(simulated_bench("bvp", taps=[3], **SMALL)))
     assert "at 10×" in {check.check: check.detail for check in trial.checks}["cable"]

@@ -81,19 +81,20 @@ def _try(settings: BenchSettings, transcript: Transcript) -> Trial:
     given = cast(GeneratorSettings, settings.generator)
     height = min(given.pulse, given.limit, Generator.most_volts)
     settings = replace(settings, generator=replace(given, pulse=height))
-    checks, simulated, transcript.step = [], False, _CONNECTIONS
+    checks, transcript.step = [], _CONNECTIONS
+    simulated = bool(transcript.heading.get("simulated"))
     try:
         with contextlib.closing(Station(settings, None, None, transcript.link)) as station:
             if isinstance(transcript, Replay):
                 station.clock = InstantClock()
-            simulated = station.source.simulated or station.scope.simulated
+            simulated |= station.source.simulated or station.scope.simulated
             both = f"{station.source.identity} and {station.scope.identity}"
             checks.append(Check(_CONNECTIONS, True, transcript.without_serials(both)))
             checks += _run(_Loop(station, settings, height), transcript)
             transcript.step = "closing"
     except RigError as error:
         checks.append(Check(transcript.step, False, transcript.anonymous(str(error))))
-    transcript.heading["checks"] = [check._asdict() for check in checks]
+    transcript.heading |= {"simulated": simulated, "checks": [each._asdict() for each in checks]}
     return Trial(checks, transcript, simulated)
 
 
