@@ -195,7 +195,7 @@ class _Loop:
         return f"A pulse of {self._height:g} V reaches channel {self._channel}, at {ratio:g}×."
 
     def _burst(self) -> str:
-        wave = self._play(_PERIOD * np.arange(_BURST))
+        wave = self._play(_PERIOD * np.arange(_BURST, dtype=np.float64))
         volts, dt = wave.values(), wave.dt or _DT
         width = np.sum(volts > self._height / 2) * dt / _BURST
         sloping = np.sum(np.abs(volts / self._height - 0.5) < 0.3) * dt / _BURST / 2
