@@ -92,3 +92,12 @@ def test_a_tolerance_study_varies_the_divider_once_for_each_build():
     spread = np.ptp(study.builds.delay) / study.builds.delay.mean()
     assert spread == pytest.approx(np.ptp(ends) / np.mean(ends), rel=0.4)
     assert (study.share_working, study.bias) == (1, None)
+
+
+@pytest.mark.slow
+def test_a_twin_of_a_line_whose_first_pulse_comes_at_once():
+    line = circuits.preset("usb", stages=6)
+    with hwloop.open_rig("virtual", line, build=line.changed({"Cwf": "27n"})) as rig:
+        run = hwloop.dispersion(rig, periods=["27ms", "40ms"], taps=[2, 5])
+    twin = hwloop.fit(run, topology="usb", hold=["r", "R1", "Rg", "Vdd", "Rwo", "Rwf"]).twin
+    assert twin.parts["Cwf"] == pytest.approx(27e-9, rel=0.05)

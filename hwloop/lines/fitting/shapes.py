@@ -135,7 +135,11 @@ def _edges(wave: Waveform) -> Floats:
 
 
 def _averager(wave: Waveform) -> Callable[[Floats], Floats]:
-    """A function that gives the mean voltage between each two times."""
-    times = wave.time_at()
-    area = cumulative_trapezoid(wave.values(), times, initial=0)
+    """A function that gives the mean voltage between each two times.
+
+    Before the record, the voltage was as at its start: a first pulse may come sooner than a span.
+    """
+    times = np.append(2 * wave.t0 - wave.end, wave.time_at())
+    values = wave.values()
+    area = cumulative_trapezoid(np.append(values[0], values), times, initial=0)
     return lambda bounds: np.diff(np.interp(bounds, times, area)) / np.diff(bounds)
