@@ -73,6 +73,11 @@ def verdict() -> Figure:
         return hwloop.compare(hwloop.dispersion(rig, PERIODS)).plot()
 
 
+def spiral() -> Figure:
+    with hwloop.open_rig("model", LINE.changed({"sheet": "50x50"})) as rig:
+        return hwloop.activation(rig, spiral=True).plot()
+
+
 def save_small(figure: Figure, path: Path) -> None:
     """Save with a palette, which keeps the repository small."""
     drawn = io.BytesIO()
@@ -81,7 +86,7 @@ def save_small(figure: Figure, path: Path) -> None:
 
 
 def main(folder: Path) -> None:
-    for draw in (one_stage, travelling_pulse, dispersion, intervals, transfer, verdict):
+    for draw in (one_stage, travelling_pulse, dispersion, intervals, transfer, verdict, spiral):
         save_small(draw(), folder / f"{draw.__name__.replace('_', '-')}.png")
     (folder / "schematic.svg").write_text(draw_schematic(LINE, 10), encoding="utf-8")
 

@@ -54,6 +54,13 @@ class Activation:
         going = self.end - latest[:, 1] < 1.5 * intervals
         return float(np.median(intervals[going])) if going.sum() > self.fired / 2 else None
 
+    def ahead_of_the_wave(self, links: np.ndarray) -> list[int]:
+        """The stages that fired before every stage that is linked to them."""
+        earliest = np.full(len(self.first), np.inf)
+        for own, other in (links.T - 1, links.T[::-1] - 1):
+            np.fmin.at(earliest, own, self.first[other])
+        return [int(index) + 1 for index in np.flatnonzero(self.first < earliest)]
+
     def since_firing(self, moment: float) -> Floats:
         """For each stage, the time since its latest pulse; infinite before its first."""
         owners, times = self._flat

@@ -12,6 +12,9 @@ from circuits.lines.network_integrator import NetworkIntegrator, integrator_for
 from circuits.numerics.drives import held_levels
 from circuits.numerics.work import check_samples
 
+# In a larger line, a pulse is followed only until it has surely passed the taps.
+_WHOLLY_FOLLOWED_STAGES = 2000
+
 
 def simulate(
     line: Line,
@@ -23,7 +26,7 @@ def simulate(
     step: float | None = None,
 ) -> Recording:
     """A line has no noise to seed. A `step`, in seconds, is used in double precision."""
-    stop = stimulus[-1] + line.plan.transit
+    stop = stimulus[-1] + min(line.plan.transit, max(_transit_to(line, taps), keep))
     seen = _integrate(line, *pulse_currents(line, stimulus), taps, stop, keep, None, step)
     return replace(seen, stimulus=stimulus)
 
@@ -49,6 +52,13 @@ def pulse_currents(line: Line, stimulus: Floats) -> tuple[Floats, Floats]:
     """When the stimulus current changes, and to what, for a pulse at each time."""
     changes = np.column_stack([stimulus, stimulus + line.plan.width]).ravel()
     return changes, np.tile([line.pulse_current, 0.0], len(stimulus))
+
+
+def _transit_to(line: Line, taps: Sequence[Tap]) -> float:
+    if line.stages <= _WHOLLY_FOLLOWED_STAGES:
+        return math.inf
+    furthest = max(map(line.depth, taps), default=1)
+    return line.plan.transit * (furthest + 4) / (line.network.longest_way + 4)
 
 
 def _integrate(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,7 +71,7 @@ def try_train(
     transit = max(plan.transit, line.plan.transit)
     stimulus = transit + train_for(plan, period)
     currents = pulse_currents(line, stimulus)
-    integrator = integrator_for(line, _watched(line), values=values)
+    integrator: Any = integrator_for(line, _watched(line), values=values)
     at_rest = integrator.copy()
     integrator.advance(stimulus[0], *currents)
     unstable = integrator.moved_since(at_rest)

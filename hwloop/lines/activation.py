@@ -55,6 +55,15 @@ class ActivationRun(NetworkRun):
         delay = self.estimate.first[last - 1] - self.estimate.first[first - 1]
         return float(delay / self.line.distance(first, last)) if np.isfinite(delay) else None
 
+    @property
+    def notes(self) -> list[str]:
+        early = self.estimate.ahead_of_the_wave(self.line.network.links)
+        sources = sorted(set(early) - set(self.settings["inputs"]))
+        if not sources or self.settings["second_at"] is not None:
+            return super().notes
+        alone = f"Stage {sources[0]} fired before its neighbours, and started a second wave."
+        return [*super().notes, f"{alone} Does that stage fire by itself?"]
+
     def results(self) -> dict[str, Any]:
         found = self.estimate
         return {
@@ -189,6 +198,8 @@ def activation(
         raise InputError("A spiral starts from the edge. Drop --start.")
     if spiral and not rig.rewiring.resizable:
         raise InputError("A bench has one stimulus, and a spiral takes two. Use a simulator.")
+    if rig.rewiring.resizable:
+        _check_rest(rig.rewiring, line)
     if start := "edge" if spiral else start:
         line = line.changed({"inputs": _inputs(line, start)})
     if second_at is not None:
@@ -214,6 +225,16 @@ def _measure(rig: Rig, line: StagedLine, second_at: float | None) -> ActivationR
     taps, inputs = list(line.plan.taps), list(line.layout.inputs)
     settings = {"taps": taps, "inputs": inputs, "end": end, "second_at": second_at}
     return ActivationRun(line, rig.source, settings, [recording])
+
+
+def _check_rest(rewiring: Rewiring, line: StagedLine) -> None:
+    """Stages that fire by themselves make a map too. On a bench, the scope notices them."""
+    short = line.uniform({"stages": 2})
+    seen = rewiring.watch(short, np.zeros(1), [2], short.plan.transit + short.plan.memory)
+    if len(seen.pulses[2]) > 1:
+        raise NothingCarried(
+            "The stages fire by themselves. Move the bias away from the threshold."
+        )
 
 
 def _one_wave(rewiring: Rewiring, line: StagedLine) -> tuple[Recording, float]:

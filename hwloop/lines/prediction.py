@@ -184,10 +184,10 @@ def predict(
     given, measured = (arrived, sent[pairing.first]) if restore else (sent, arrived[pairing.last])
     aligned = np.full(len(given), np.nan)
     aligned[pairing.last if restore else pairing.first] = measured
-    along, order = places(run), slice(None, None, -1 if restore else 1)
+    near, far = places(run)[0], places(run)[-1]
     return replace(
-        predict_train(given, using, (along[0], along[-1])[order], law=law),
-        taps=ends[order],
+        predict_train(given, using, (far, near) if restore else (near, far), law=law),
+        taps=ends[::-1] if restore else ends,
         measured=aligned,
         source=run,
         lead_in=0 if from_rest and law != "linear" else min(_LEAD_IN, len(given) // 4),

@@ -15,7 +15,7 @@ from circuits.lines.staged import StagedLine
 from hwloop.lines import launching
 from hwloop.lines.launching import Launch, OpenLine
 from hwloop.lines.network_run import NetworkRun, line_on
-from hwloop.lines.smallest_ring import METHODS, find_smallest
+from hwloop.lines.smallest_ring import FEWEST_STAGES, METHODS, find_smallest
 from hwloop.results.checks import Check, Tolerance, check_same
 from hwloop.results.result import Figures
 from hwloop.results.run import labelled
@@ -113,6 +113,8 @@ class ReentryRun(NetworkRun):
                 f"a period of {self.units.format_time(smallest['smallest_ring_period_s'])}. "
                 f"Method: {method} ({METHODS[method]})."
             )
+            if smallest["smallest_ring"] == FEWEST_STAGES:
+                sentences.append("No smaller ring was tried.")
             if method == "shrunk":
                 sentences.append(
                     f"One pulse from rest needs {smallest['smallest_ring_from_rest']} stages, "

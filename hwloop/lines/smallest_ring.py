@@ -13,7 +13,7 @@ METHODS = {
     "shrunk": "shrinking a running ring",
     "from-rest": "launching one pulse on the open line at rest, and then closing it",
 }
-_FEWEST_STAGES, _MOST_STAGES = 4, 2000
+FEWEST_STAGES, _MOST_STAGES = 3, 2000
 _LAPS_OF_PROOF = 300
 # A long ring loses one stage in so many at a time, until that fails.
 _STRIDES = 30
@@ -44,7 +44,7 @@ def find_smallest(rewiring: Rewiring, line: StagedLine, method: str | None) -> d
 def _from_rest(rewiring: Rewiring, line: StagedLine) -> tuple[int, Launch, float]:
     """By bisection: the stages, their launch, and the period."""
     held: dict[int, tuple[Launch, float]] = {}
-    failed, stages = _FEWEST_STAGES - 1, min(max(line.stages, 16), 64)
+    failed, stages = FEWEST_STAGES - 1, min(max(line.stages, 16), 64)
     while not held or min(held) > failed + 1:
         if stages > _MOST_STAGES:
             raise NothingCarried(f"No ring of up to {failed:,} stages holds one pulse.")
@@ -71,7 +71,7 @@ def _shrunk(
     running.advance(drive.end, drive.time_at(), ring.injection.levels(drive.values()))
     held = [(ring, running, _period(running, ring, period) or period)]
     stride = line.stages // _STRIDES + 1
-    while (stages := held[-1][0].stages) > _FEWEST_STAGES:
+    while (stages := held[-1][0].stages) > FEWEST_STAGES:
         _, running, period = held[-1]
         stride = min(stride, stages // _STRIDES + 1)
         sized = line.changed({"stages": stages - stride})

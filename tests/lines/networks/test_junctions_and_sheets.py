@@ -99,6 +99,12 @@ def test_a_map_is_saved_with_its_animation_and_compared(nagumo, tmp_path):
         assert not hwloop.compare(hwloop.load_run("run"), hwloop.activation(rig))
 
 
+def test_stages_that_fire_by_themselves_are_not_taken_for_a_wave(nagumo):
+    assert "by themselves" in nagumo("activation", "nagumo", "--set", "Vs=3", exit_code=3)["error"]
+    found = nagumo("activation", "nagumo", "--set", "stages=60", "--set", "50.Vs=0.5")
+    assert "Stage 50 fired before its neighbours" in found["notes"][0]
+
+
 def test_the_time_since_each_stage_last_fired():
     found = Activation([np.array([1.0, 3.0, 7.0]), np.empty(0), np.array([2.0])], end=8)
     assert found.since_firing(4).tolist() == [1, np.inf, 2]

@@ -77,6 +77,13 @@ def test_a_low_resistance_shortens_the_step_and_a_short_is_refused():
         first_pulses(ring.changed({"5-6.r": "1m"}))
 
 
+def test_a_long_line_is_followed_only_as_far_as_its_taps():
+    long, short = (
+        circuits.preset("nagumo", stages=n).simulate(ONE_PULSE, [15]) for n in (100_000, 30)
+    )
+    assert long.pulses[15] == pytest.approx(short.pulses[15], rel=1e-5)
+
+
 def test_builds_side_by_side_are_the_builds_alone():
     sheet = circuits.preset("nagumo", sheet="3x4")
     batch = Batch(sheet, {"r": 0.1, "C1": 0.05}, 0, range(3), 0.03)
