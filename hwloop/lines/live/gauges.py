@@ -11,8 +11,8 @@ from hwloop.lines.live.readings import FIGURES, Reading
 _SOLVER_ERROR = {"delay": 0.003, "height": 0.005, "rest": 0.005}
 _SCOPE_ERROR = {"delay": 0.003, "height": 0.03, "rest": 0.02}
 # A part is worth trimming if a change by this share of itself would mend the figure.
-_TRIM_RANGE = 0.3
-# A first pulse that is early or late by this share shows which way the line is out.
+_TRIM_RANGE = 0.4
+# A first pulse that is late by this share shows that the line is too far from its threshold.
 _CLEAR_LAG = 0.02
 _WORDS = {
     "delay": ("Too fast", "Too slow"),
@@ -54,7 +54,8 @@ def read_gauges(
         gauge = Gauge(figure, value, math.nan, math.nan)
         if expected is not None:
             design = expected.design.figures
-            scale = design["delay" if figure == "delay" else "height"]
+            scale = abs(design["delay" if figure == "delay" else "height"])
+            scale = scale if math.isfinite(scale) else abs(design[figure])
             error = (_SCOPE_ERROR if on_scope else _SOLVER_ERROR)[figure] * scale
             if reading and figure == "delay" and math.isfinite(reading.delay_error):
                 error += reading.delay_error
@@ -79,8 +80,7 @@ def _judged(gauge: Gauge, _: Reading, expected: Expected | None, trim: str | Non
     if expected is None:
         return gauge
     if math.isnan(gauge.expected):
-        what = "would lose pulses here" if expected.design.arrives else "carries no pulse"
-        return replace(gauge, finding=f"The design {what}")
+        return replace(gauge, finding=f"The design {_failure(expected.design)}")
     if math.isnan(gauge.allowed):
         return gauge
     if abs(miss := gauge.value - gauge.expected) <= gauge.allowed:
@@ -100,20 +100,28 @@ def _explained(
         if reading.fires_by_itself:
             return replace(gauge, finding="It never rests")
         return replace(gauge, finding="Its top was not seen" if reading.arrives else "No pulse")
+    failure = _failure(reading)
+    finding = failure.capitalize()
+    if expected is not None and failure == _failure(expected.design):
+        return replace(gauge, finding=f"{finding}, as the design does")
+    if expected is None:
+        return replace(gauge, state="failed", finding=finding)
+    late = reading.first_passage > (1 + _CLEAR_LAG) * expected.design.first_passage
+    if reading.arrives and not (reading.fires_by_itself or late):
+        return replace(gauge, state="failed", finding=f"{finding}: lengthen the period")
     # What makes a line quicker brings it nearer to its threshold.
-    if reading.fires_by_itself:
-        finding, slower = "Fires by itself", 1
-    elif not reading.arrives:
-        finding, slower = "The pulse dies", -1
-    elif expected is not None and math.isnan(gauge.expected):
-        return replace(gauge, finding="Loses pulses, as the design does")
-    else:
-        lag = reading.first_passage / expected.design.first_passage - 1 if expected else 0.0
-        if abs(lag) < _CLEAR_LAG:
-            return replace(gauge, state="failed", finding="Loses pulses: lengthen the period")
-        finding, slower = "Loses pulses", -1 if lag > 0 else 1
-    way = _way(expected, "delay", slower * _CLEAR_LAG * gauge.expected, trim) if expected else None
+    change = _CLEAR_LAG * gauge.expected * (1 if reading.fires_by_itself else -1)
+    way = _way(expected, "delay", change, trim)
     return replace(gauge, state="failed", finding=finding, trim=way)
+
+
+def _failure(reading: Reading) -> str:
+    """What a line does in place of carrying the train, if anything."""
+    if reading.fires_by_itself:
+        return "fires by itself"
+    if not reading.arrives:
+        return "carries no pulse"
+    return "loses pulses" if math.isnan(reading.figures["delay"]) else "has no figure for this"
 
 
 def _way(

@@ -88,6 +88,21 @@ def test_following_the_advice_mends_the_figure(model, part, value, figure):
     assert model.state.parts != {part: value}, "it was never out of its band"
 
 
+@pytest.mark.parametrize(
+    ("part", "value", "advice"),
+    [
+        ("Vs", 3.25, "Fires by itself: raise Vs"),
+        ("Vs", 5.4, "Carries no pulse: lower Vs"),
+        ("C2", "2u", "Loses pulses: lengthen the period"),
+    ],
+)
+def test_a_line_with_no_delay_says_why(model, part, value, advice):
+    model.set_part(part, value)
+    gauges = read(model)
+    assert gauges["delay"].advice == advice
+    assert math.isnan(gauges["rest"].value) == ("itself" in advice)
+
+
 def test_advice_both_ways_points_to_another_part():
     def told(*ways):
         return conflict([Gauge("delay", 1, 1, 1, trim=("Vs", way)) for way in ways])
