@@ -10,7 +10,7 @@ import numpy as np
 from analysis.core.quantities import format_quantity
 from analysis.core.records import Floats, Tap
 from hwloop.lines.live.expectation import Expected
-from hwloop.lines.live.gauges import Gauge, conflict
+from hwloop.lines.live.gauges import Gauge, beyond_trimming
 from hwloop.lines.live.knobs import Knob
 from hwloop.lines.live.readings import MOST_TIMED_TAPS, Reading
 from hwloop.lines.live.session import Session, State
@@ -47,7 +47,7 @@ def status(session: Session) -> dict[str, Any]:
     gauges, shot = session.gauges(state), state.shot
     stale = session.is_stale(state)
     age = time.monotonic() - shot.taken if shot else 0.0
-    notes = [conflict(gauges), session.expectations.failure]
+    notes = [beyond_trimming(gauges, session.trim), session.expectations.failure]
     notes += shot.reading.recording.notes if shot else ()
     knobs = session.knobs.items()
     return {
@@ -222,7 +222,6 @@ def _gauge(gauge: Gauge, gauges: list[Gauge]) -> dict[str, Any]:
     if math.isfinite(gauge.expected):
         band = f" ± {show(gauge.allowed)}" if math.isfinite(gauge.allowed) else ""
         expected = f"expected {show(gauge.expected)}{band} {unit}"
-    needle = (gauge.value - gauge.expected) / gauge.allowed
     known = math.isfinite(gauge.value)
     return {
         "figure": gauge.figure,
@@ -232,8 +231,7 @@ def _gauge(gauge: Gauge, gauges: list[Gauge]) -> dict[str, Any]:
         "state": gauge.state,
         "advice": gauge.advice,
         "way": gauge.trim[1] if gauge.trim else 0,
-        # In bands from the expected value.
-        "needle": round(needle, 2) if math.isfinite(needle) else None,
+        "needle": round(gauge.needle, 2) if math.isfinite(gauge.needle) else None,
     }
 
 

@@ -11,7 +11,6 @@ from analysis.core.records import Waveform
 from hwloop.instruments.generator import OutputStuckError
 from hwloop.instruments.simulated.bench import SimulatedBench
 from hwloop.lines.live import view
-from hwloop.lines.live.gauges import Gauge, conflict
 from hwloop.lines.live.readings import read_levels
 from hwloop.lines.live.session import Session
 
@@ -103,12 +102,14 @@ def test_a_line_with_no_delay_says_why(model, part, value, advice):
     assert math.isnan(gauges["rest"].value) == ("itself" in advice)
 
 
-def test_advice_both_ways_points_to_another_part():
-    def told(*ways):
-        return conflict([Gauge("delay", 1, 1, 1, trim=("Vs", way)) for way in ways])
-
-    assert "diagnose" in told(1, -1)
-    assert not told(1, 1)
+def test_the_bias_is_not_advised_where_it_would_spoil_another_figure(model):
+    model.set_part("R2", 1100)
+    assert read(model)["rest"].trim[0] != "Vs"
+    assert "diagnose" in view.status(model)["notes"][0]
+    model.reset_parts()
+    model.set_part("Vs", 3.55)
+    assert {gauge.trim for gauge in read(model).values()} - {None} == {("Vs", 1)}
+    assert not view.status(model)["notes"]
 
 
 def test_the_band_holds_other_builds_and_not_worse_ones(model, line):
