@@ -50,13 +50,14 @@ async def watch(server: Server, readings: int) -> list[float]:
 def main() -> None:
     parser = new_parser(__doc__)
     parser.add_argument("--on", default="virtual", choices=("virtual", "model"))
+    parser.add_argument("--readings", type=int, default=3600)
     args = parser.parse_args()
     session = Session(args.on, circuits.preset("nagumo"))
     with session, Server(session, Path("runs")) as server:
         measuring = threading.Thread(target=session.run)
         measuring.start()
         try:
-            peaks = asyncio.run(watch(server, 4 if args.tiny else 3600))
+            peaks = asyncio.run(watch(server, 4 if args.tiny else args.readings))
         finally:
             session.end()
             measuring.join()

@@ -98,7 +98,7 @@ class BenchRig(Rig):
         return measure_drive(self.circuit, self._station, self._probes, signal, checked)
 
     def halt(self) -> None:
-        self._station._halt()
+        self._station.halt()
 
     def close(self) -> None:
         try:

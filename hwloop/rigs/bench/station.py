@@ -79,7 +79,7 @@ class Station:
         until nothing is clipped.
         """
         for _ in range(_WIDENINGS):
-            with guarded(self._halt), self.clock.keeping_time():
+            with guarded(self.halt), self.clock.keeping_time():
                 views, waves = self._shoot_patiently(setup, load, rest)
             clipped = [n for n, wave in waves.items() if not views[n].contains(*extremes(wave))]
             if not clipped:
@@ -137,7 +137,7 @@ class Station:
         finally:
             self.source.turn_off()
 
-    def _halt(self) -> None:
+    def halt(self) -> None:
         """Stop a shot from another thread. Its record is never read, as the burst was cut."""
         self.scope.link.halted = True
         self.source.halt()
