@@ -2,6 +2,7 @@ from .bvp.cell import BvpCell as BvpCell
 from .bvp.locking import forced_response as forced_response
 from .bvp.locking import locking_map as locking_map
 from .lines.line import Line as Line
+from .lines.subcircuit_line import SubcircuitLine as SubcircuitLine
 from .neurons.equilibria import equilibria as equilibria
 from .neurons.neuron import Neuron as Neuron
 from .neurons.slow_fast import dissect as dissect

@@ -24,6 +24,8 @@ _LEVEL_MISMATCH = 0.01
 _TIGHT = 3e-5
 # Where nothing travels there is no delay to tune the steps by.
 _SAFE = 1e-3
+# A difference may be ngspice's own error, so it gets a second try with shorter steps.
+_STEPS_PER_RISE = (20, 150)
 _TAPS = (1, 3, 7)
 # In usual intervals. The later pulses meet a line that has not recovered.
 _TRAIN = np.array([0.0, 1.0, 1.87, 2.74])
@@ -87,17 +89,20 @@ def _check(line: SubcircuitLine) -> Choice:
         return Choice(None, str(error))
     swing = abs(line.levels[1] - line.levels[0])
     try:
-        reference = _in_ngspice(line, stimulus, times)
+        for steps in _STEPS_PER_RISE:
+            reference = _in_ngspice(line, stimulus, times, plan.rise / steps)
+            if not (difference := _difference(tight, reference, swing)):
+                break
     except NagumoError as error:
         return Choice(_SAFE, f"The compiled stage could not be checked against ngspice. {error}")
-    if difference := _difference(tight, reference, swing):
+    if difference:
         return Choice(None, f"In a short check, the compiled stage differed from it {difference}.")
     return Choice(_loosest(compiled, tight) if len(tight.delays) else _SAFE)
 
 
-def _in_ngspice(line: SubcircuitLine, stimulus: Floats, times: Floats) -> _Seen:
+def _in_ngspice(line: SubcircuitLine, stimulus: Floats, times: Floats, step: float) -> _Seen:
     cards = [decks.pulse_source(stimulus, line.width, _EDGE_SHARE), ".options reltol=1e-5"]
-    nodes, step = [line.tap_node(tap) for tap in _TAPS], line.plan.rise / 30
+    nodes = [line.tap_node(tap) for tap in _TAPS]
     netlist = subcircuit_netlist.build(line)
     with subcircuit_netlist.transient(line, netlist, cards, times[-1], step, nodes) as vectors:
         waves = [(np.array(vectors[node].time_at()), vectors[node].values()) for node in nodes]

@@ -15,7 +15,7 @@ from circuits.spice import decks, ngspice
 from circuits.spice.memo import remembered
 
 # ngspice's own floors on charge and voltage are too coarse for picofarads and millivolts.
-_OPTIONS = ".options reltol=1e-4 chgtol=1e-17 vntol=1e-7 itl4=40\n"
+_OPTIONS = ".options reltol=1e-4 chgtol=1e-17 vntol=1e-7 itl4=40 trtol=2\n"
 _STEPS_PER_RISE = 8
 # In stimulus widths: how long the supplies take to rise, at each try.
 _RAMPS = (300, 10_000, 300_000)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from analysis.core.errors import InputError, NagumoError, RigError, check_choice
+from analysis.core.progress import log
 from circuits.spice import formulas
 from circuits.spice.cards import Card, read_cards, split_cards
 from circuits.spice.dialects import DIALECTS, detect, plain_name, translate
@@ -153,7 +154,10 @@ def read_subcircuit(table: Mapping[str, Any], folder: Path, what: str) -> Subcir
     needed = library.needed_by(top)
     dialect = str(table.get("dialect", detect(needed)[0])).lower()
     check_choice("dialect", dialect, DIALECTS)
-    return Subcircuit(top.name, needed.text, dialect, needed)
+    subcircuit = Subcircuit(top.name, needed.text, dialect, needed)
+    for warning in subcircuit.warnings() if "file" in table else ():
+        log.warning("%s", warning)
+    return subcircuit
 
 
 @functools.lru_cache(maxsize=64)

@@ -80,8 +80,9 @@ def _from_own_stage(args: Namespace, source: Path, circuit_path: Path, bench_pat
         "delay_per_stage_s": found.stage_delay,
         "usual_period_s": line.plan.mean,
     }
+    rest = found.rest if abs(found.rest) > 1e-4 * abs(found.peak) else 0
     text = [
-        f"The stage fires: from {found.rest:.3g} V at rest to {found.peak:.3g} V. A pulse takes "
+        f"The stage fires: from {rest:.3g} V at rest to {found.peak:.3g} V. A pulse takes "
         f"about {show(found.stage_delay)} a stage, and pulses may follow about "
         f"{show(found.shortest_period)} apart.",
         "Assumed:",

@@ -64,7 +64,7 @@ def set_up(
         said.append(f"The supply is {supplies}, {supplies.origin}.")
     said += _settings(line, given)
     line = replace(line, stages=_STAGES).changed({"threshold": line.threshold(1)} | given)
-    return Found(line, said + subcircuit.warnings())
+    return Found(line, said)
 
 
 def _first_that_works(

@@ -17,8 +17,8 @@ RIGS = {
     "model-opamp": "hwloop.rigs.model:OpampModelRig",
     "spice": "hwloop.rigs.spice:SpiceRig",
     "spice-opamp": "hwloop.rigs.spice:OpampSpiceRig",
-    "virtual": "hwloop.rigs.bench.virtual:VirtualRig",
-    "virtual-opamp": "hwloop.rigs.bench.virtual:OpampVirtualRig",
+    "virtual": "hwloop.rigs.bench.slow_motion:open_virtual",
+    "virtual-opamp": "hwloop.rigs.bench.slow_motion:open_virtual_opamp",
 }
 RIG_NAMES = tuple(RIGS)
 _BENCH_FILE = "hwloop.rigs.bench.rig:open_bench"
