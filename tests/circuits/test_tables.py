@@ -10,7 +10,7 @@ import pytest
 import hwloop
 from circuits import preset
 from circuits.lines.topologies import TOPOLOGIES, Inductor
-from hwloop.lines.kit.schematic import draw_schematic
+from hwloop.lines.kit.horikawa_schematic import draw_schematic
 
 
 @pytest.fixture
