@@ -204,9 +204,10 @@ class Case(NamedTuple):
             f"V{pin} {pin} 0 {volts}\n.ic v({pin})={volts}" for pin, volts in self.supplies.items()
         ]
         edge, nodes = self.width / 100, [f"v{tap}" for tap in _taps(stages)]
+        corners = (self.changes(pulses)[:, None] + [-edge / 2, edge / 2]).ravel()
+        levels = np.tile([0, self.amperes, self.amperes, 0], pulses)
         cards += [
-            f"Istim 0 v0 pulse(0 {self.amperes} {self.width - edge / 2} {edge} {edge} "
-            f"{self.width - edge} {self.period} {pulses})",
+            f"Istim 0 v0 pwl(0 0 {' '.join(map(str, np.column_stack([corners, levels]).flat))})",
             ".save " + " ".join(f"v({node})" for node in nodes),
             f".options num_threads=1 noinit {options}",
             f".tran {step:g} {stop} 0 {step:g} uic",

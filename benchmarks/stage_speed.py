@@ -1,7 +1,7 @@
 """The stage compiler beside ngspice, on lines of 20 stages with parts scattered by 1 %.
 
 Every pulse's delay must be within 0.5 % of a tight ngspice run. ngspice gets the fastest of up to
-28 settings that passes, and its start-up is not counted. The compiler gets the loosest tolerance
+25 settings that passes, and its start-up is not counted. The compiler gets the loosest tolerance
 that passes along with all tighter ones. Times are CPU times, the least of several taken by turns.
 """
 
@@ -18,9 +18,11 @@ from analysis.core.errors import RigError
 from circuits.numerics.compiler.simulation import TOLERANCES
 
 ACCURACY = 0.005
-STEPS_PER_STAGE = (4, 6, 9, 14, 20, 30, 60)
+STEPS_PER_STAGE = (6, 10, 18, 30, 60)
+# With a finer abstol, ngspice crawls through the Boyle model.
+TIGHT = "reltol=2e-5 abstol=1e-8 xtrtol=7"
 LAX = "bypass=1 abstol=1e-8 vntol=1e-4"
-OPTIONS = ("reltol=1e-2", f"reltol=1e-2 {LAX}", f"reltol=3e-3 {LAX}", f"reltol=1e-3 {LAX}")
+OPTIONS = ("reltol=1e-2", *(f"reltol={each} {LAX}" for each in ("1e-2", "1e-3", "3e-4", "1e-4")))
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:
@@ -30,19 +32,19 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
 
 
 def tuned_ngspice(run: Callable[..., Any], case: Case, right: Any, tiny: bool) -> tuple[float, str]:
-    """With each set of options, the step is cut until one passes and the next is no faster."""
+    """With each set of options, the step is cut until it is clearly slower than one that passed."""
     passed: dict[tuple[float, str], float] = {}
-    for options in OPTIONS[-1:] if tiny else OPTIONS:
-        fastest = float("inf")
+    fastest = float("inf")
+    for options in OPTIONS[2:3] if tiny else OPTIONS:
         for count in STEPS_PER_STAGE[-2:] if tiny else STEPS_PER_STAGE:
             # A POLY would otherwise make ngspice tighten its control of the step.
             setting = case.stage_delay / count, f"{options} xtrtol=7"
             with contextlib.suppress(RigError):
                 seconds, seen = timed(functools.partial(run, *setting))
-                if seconds > fastest:
+                if seconds > 1.5 * fastest:
                     break
                 if delay_error(seen, right) <= ACCURACY:
-                    passed[setting] = fastest = seconds
+                    passed[setting], fastest = seconds, min(seconds, fastest)
     return min(passed, key=passed.__getitem__)
 
 
@@ -50,7 +52,7 @@ def compare(name: str, stages: int, pulses: int, tiny: bool) -> None:
     case = CASES[name]
     compiling, tight = timed(lambda: case.start(stages, TOLERANCES[-1]))
     in_ngspice = functools.partial(case.in_ngspice, tight, pulses)
-    right = in_ngspice(case.stage_delay / (60 if tiny else 200), "reltol=1e-5")
+    right = in_ngspice(case.stage_delay / (60 if tiny else 150), TIGHT)
     errors = {
         tolerance: delay_error(case.compiled(case.start(stages, tolerance), pulses), right)
         for tolerance in reversed(TOLERANCES)
@@ -63,7 +65,7 @@ def compare(name: str, stages: int, pulses: int, tiny: bool) -> None:
         *[lambda: case.compiled(at_rest, pulses)] * 5,
         lambda: case.compiled(case.start(stages, tolerance, seed=1, near=at_rest), pulses),
     )
-    rounds = [[timed(job)[0] for job in jobs] for _ in range(1 if tiny else 5)]
+    rounds = [[timed(job)[0] for job in jobs] for _ in range(1 if tiny else 3)]
     whole, start_up, *runs, build = map(min, zip(*rounds, strict=True))
     theirs, ours = (whole - start_up) / pulses, min(runs) / pulses
     print(
@@ -84,4 +86,4 @@ if __name__ == "__main__":
     warm = CASES["cubic B source"]
     warm.compiled(warm._replace(text=warm.text.replace("R1", "R9")).start(4, 0.01), 1)
     for name in args.names or list(CASES)[: 1 if args.tiny else None]:
-        compare(name, *((4, 1) if args.tiny else (20, 6)), args.tiny)
+        compare(name, *((4, 1) if args.tiny else (20, 4)), args.tiny)

@@ -50,7 +50,7 @@ def random_cards(seed):
     return "\n".join([*cards, "Rsupply vcc supply 2k", MODELS])
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(11), 37])  # the last has a loop of inductors
 def test_a_random_circuit_does_what_it_does_in_ngspice(seed, beside_ngspice):
     ours, theirs = beside_ngspice(random_cards(seed), ("v", *INNER), tolerance=1e-5)
     assert np.ptp(theirs) > 0.5

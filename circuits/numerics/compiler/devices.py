@@ -10,6 +10,8 @@ from circuits.numerics.compiler.semiconductors import GMIN
 from circuits.parameters.flat_stage import Element, Unsupported
 
 _OHMS_OF_A_SHORT = 1e-3
+# An inductor is solved as a conductance, which must stay finite at rest.
+_WINDING_OHMS = 1e-4
 
 
 def resistor(part: Part) -> None:
@@ -26,7 +28,7 @@ def capacitor(part: Part) -> None:
 
 def inductor(part: Part) -> None:
     current = part.equations.current(part.element.name)
-    part.hold(0, flux=part.value * current)
+    part.hold(_WINDING_OHMS * current, flux=part.value * current)
     part.equations.inductances[current] = part.value
 
 

@@ -31,9 +31,13 @@ class Elimination:
     """`sample` gives the values of terms in a few typical states, by which pivots are judged."""
 
     def __init__(
-        self, graph: Graph, matrix: dict[Term, Sums], sample: Callable[[list[Term]], Mapping]
+        self,
+        graph: Graph,
+        matrix: dict[Term, Sums],
+        sample: Callable[[list[Term]], Mapping],
+        inductors: set[Term],
     ) -> None:
-        self._graph, self._matrix = graph, matrix
+        self._graph, self._matrix, self._inductors = graph, matrix, inductors
         self.pivots: list[Pivot] = []
         values = sample([term for row in matrix.values() for sum_ in row.values() for term in sum_])
         self._numbers: dict[Term, dict[Term, Floats]] = {
@@ -83,7 +87,9 @@ class Elimination:
             row, column = place
             level = max(term.level for term in self._matrix[row][column])
             fill = (len(self._matrix[row]) - 1) * (len(columns[column]) - 1)
-            return 0 if level == Level.LITERAL else 1 if row is column else 2, fill, level
+            # The ones beside an inductor's diagonal would multiply rounding errors in short steps.
+            exact = level == Level.LITERAL and self._inductors.isdisjoint(place)
+            return 0 if exact else 1 if row is column else 2, fill, level
 
         def soundness(place: tuple[Term, Term]) -> float:
             row, column = place

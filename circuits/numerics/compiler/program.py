@@ -102,7 +102,7 @@ class _Builder:
 
     def program(self) -> Program:
         conductances, capacitances, matrix, right = self.linearised()
-        elimination = Elimination(self.graph, matrix, self.sample)
+        elimination = Elimination(self.graph, matrix, self.sample, set(self.e.inductances))
         elimination.eliminate_all_but(self.ports)
         reduced = elimination.forward(right)
         rows: dict[str, int] = {}
