@@ -47,7 +47,8 @@ def likely_roles(subcircuit: Subcircuit) -> list[tuple[str, ...]]:
     choices = ("v", "gnd", "+", "in", "out", "-", "open")
     if len(unnamed) > _MOST_UNNAMED:
         return []
-    signs, scored = _signs(subcircuit), {}
+    signs = _signs(subcircuit)
+    scored: dict[tuple[str, ...], int] = {}
     for picked in itertools.product(choices, repeat=len(unnamed)):
         kinds = [dict(zip(unnamed, picked, strict=True)).get(k, n) for k, n in enumerate(named)]
         repeats = any(kinds.count(kind) > 1 for kind in picked if kind != "open")

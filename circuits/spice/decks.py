@@ -63,7 +63,7 @@ def render(
 
 
 def periodic_source(period: float, width: float, pulses: int) -> str:
-    return pulse_source(period * np.arange(pulses) + 5 * width, width)
+    return pulse_source(period * np.arange(pulses, dtype=np.float64) + 5 * width, width)
 
 
 def pulse_source(times: Floats, width: float, edge_share: float = _EDGE_SHARE) -> str:

@@ -94,7 +94,7 @@ def _own_functions(library: Library) -> set[str]:
 
 
 def _ascii(card: Card) -> Card:
-    text = card.text.translate(str.maketrans({"µ": "u", "μ": "u", "−": "-", "§": "", "Ω": ""}))
+    text = card.text.translate(str.maketrans("µμ−", "uu-", "§Ω")).strip() or "?"
     # KiCad names a net after a pin, as in Net-(Q1-B).
     text = re.sub(r"(?i)\b(net-|unconnected-)\(([^()\s]*)\)", r"\1_\2_", text)
     return card.saying(re.sub(r"[^ -~]", lambda odd: f"_{ord(odd[0]):x}", text))
@@ -120,7 +120,7 @@ def _respelled(card: Card, dialect: str, own: set[str]) -> Card:
         raise card.error(f"the braces in {card.name} do not pair up.")
     if card.kind in (".subckt", "x", ".param"):
         head = words(card)
-        if card.kind != ".param":
+        if card.kind != ".param" and len(head) > 1:
             named = 1 if card.kind == ".subckt" else -1
             head[named] = plain_name(head[named])
         formulas = assignments(text)[1]

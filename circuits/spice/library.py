@@ -148,7 +148,7 @@ def parse_library(cards: Iterable[Card], file: str) -> Library:
 def words(card: Card) -> list[str]:
     """The card's words up to its first `name=value`."""
     head = re.split(r"(?i)\s(?:optional|text):", assignments(card.text)[0])[0]
-    return [word for word in re.split(r"[\s,()]+", head) if word]
+    return [word for word in re.split(r"[\s,()]+", head) if word] or [card.name]
 
 
 def callee(card: Card) -> str:
@@ -181,6 +181,8 @@ class _Needs:
             return self._sizes[definition.header]
         if not definition.closed:
             raise definition.header.error(f"{definition.name} has no .ends. Add one at its end.")
+        if not definition.name:
+            raise definition.header.error("a .subckt needs a name and pins.")
         scopes = (*callers, definition)
         models = self._models | {
             model_name(card) for scope in scopes for card in scope.body if card.kind == ".model"

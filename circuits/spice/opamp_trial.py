@@ -67,7 +67,7 @@ def _measure(model: Subcircuit, pins: Sequence[str], low: float, high: float) ->
 
 
 def _likely_orders(pins: Sequence[str]) -> Iterator[tuple[str, ...]]:
-    orders = list(_OTHER_ORDERS)
+    orders: list[tuple[str, ...]] = list(_OTHER_ORDERS)
     for a, b in itertools.combinations(pins, 2):
         orders.append(tuple({a: b, b: a}.get(pin, pin) for pin in pins))
     return (order for order in dict.fromkeys(orders) if order != tuple(pins))

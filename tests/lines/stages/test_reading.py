@@ -134,7 +134,7 @@ def test_size_and_nesting_have_limits(read, depth, copies, limit):
         read(text)
 
 
-@given(st.lists(st.sampled_from([*CELL.split(), *"(){}=+\n\n\n", ".model", ".param", "X1", "E1"])))
+@given(st.lists(st.sampled_from([*CELL.split(), *"(){}=+§\n\n\n", ".model", ".param", "X1", "E1"])))
 def test_any_text_is_read_or_refused(tokens):
     text = f".subckt cell v gnd\n{' '.join(tokens)}\n.ends"
     try:
