@@ -25,6 +25,8 @@ FEWEST_LAPS_ASKED = 10
 _CLOSING = 0.75
 _MOST_TRAINS, _MOST_DOUBLINGS = 9, 3
 _EDGE_RESOLUTION = 0.02
+# A train can take a dozen stages to forget its stimulus, so a simulator times it further along.
+_PROVING_STAGES, _PROVING_TAPS = 30, (16, 26)
 # A gentle launch starts rings so small that they may fail only after dozens of laps.
 _LAPS_NEAR_THE_LIMIT = 60
 _LEAD_IN = np.array([1.5, 1.35, 1.25, 1.15, 1.1, 1.05])
@@ -91,15 +93,18 @@ class OpenLine:
 
         Returns that time for each period that was played.
         """
+        line, taps = self.line, self.taps
+        if self.rewiring.resizable and not (line.overrides or line.layout.ohms):
+            line, taps = line.changed({"stages": _PROVING_STAGES}), _PROVING_TAPS
+        transit = min(line.plan.transit, 3 * self.first_lap * line.stages / self.line.stages)
         while True:
-            laps = laps_of_trains(self.line.stages, self.taps, self.trains)
+            laps = laps_of_trains(self.line.stages, self.trains)
             if laps and (len(laps) >= _MOST_TRAINS or not (period := _next_period(laps))):
                 return laps
             if self.line.plan.merges(period):
                 return laps
             stimulus = self._train(period)
-            duration = stimulus[-1] + min(self.line.plan.transit, 2 * self.single().lap)
-            self.trains[period] = self.rewiring.watch(self.line, stimulus, self.taps, duration)
+            self.trains[period] = self.rewiring.watch(line, stimulus, taps, stimulus[-1] + transit)
 
     def _train(self, period: float) -> Floats:
         """It quickens to `period`, since a line at rest may stumble on a sudden start."""
@@ -116,11 +121,12 @@ class Watched(NamedTuple):
     found: Circulation
 
 
-def laps_of_trains(
-    stages: int, taps: tuple[Tap, Tap], trains: dict[float, Recording]
-) -> dict[float, float]:
+def laps_of_trains(stages: int, trains: dict[float, Recording]) -> dict[float, float]:
     """The time that each train would take to pass all the stages; NaN if it was not carried."""
-    found = estimate_dispersion(list(trains), list(trains.values()), *taps)
+    if not (recordings := list(trains.values())):
+        return {}
+    first, last = sorted(recordings[0].pulses)
+    found = estimate_dispersion(list(trains), recordings, first, last)
     return dict(zip(trains, (stages * found.delay).tolist(), strict=True))
 
 

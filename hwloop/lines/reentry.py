@@ -50,7 +50,7 @@ class ReentryRun(NetworkRun):
     def open_laps(self) -> dict[float, float]:
         """The time to pass the open line, by the period of the train."""
         trains = dict(zip(self.settings["periods"], self.recordings[1:], strict=True))
-        return launching.laps_of_trains(self.line.stages, self.settings["taps"], trains)
+        return launching.laps_of_trains(self.line.stages, trains)
 
     @property
     def period(self) -> float | None:

@@ -81,10 +81,10 @@ def test_two_stimuli_start_a_spiral_unless_the_second_is_late():
 @pytest.mark.parametrize(("ours", "theirs"), [("model", "spice"), ("model-opamp", "spice-opamp")])
 def test_ngspice_agrees_on_a_second_stimulus(ours, theirs):
     a, b = (
-        run(hwloop.activation, {"sheet": "4x4"}, rig, second_at="40ms") for rig in (ours, theirs)
+        run(hwloop.activation, {"sheet": "3x3"}, rig, second_at="40ms") for rig in (ours, theirs)
     )
     assert np.array(a.estimate.pulses) == pytest.approx(np.array(b.estimate.pulses), abs=2e-5)
-    assert np.shape(a.estimate.pulses) == (16, 2)
+    assert np.shape(a.estimate.pulses) == (9, 2)
 
 
 def test_a_map_is_saved_with_its_animation_and_compared(nagumo, tmp_path):

@@ -70,6 +70,12 @@ def test_the_smallest_ring(name, shrunk, period, from_rest):
     }
 
 
+def test_the_prediction_is_clear_of_the_stimulus_s_own_effect():
+    """This stage's train is slow for ten stages: from tap 4 on, the prediction is 3 % too long."""
+    run = reentry(circuits.preset("usb", stages=20), launch="paced")
+    assert run.predicted_period == pytest.approx(run.period, rel=3e-3)
+
+
 def test_a_train_starts_a_ring_that_one_pulse_from_rest_cannot():
     line = circuits.preset("nagumo", **CHANGED, stages=16)
     dead = reentry(line)
