@@ -144,6 +144,7 @@ class Case(NamedTuple):
     stage_delay: float
     threshold: float
     swing: float
+    tight_reltol: float = 2e-5
 
     def values(self, stages: int, seed: int) -> dict[str, Floats]:
         """A build: the stage's own resistors and capacitors, scattered by 1 %."""
@@ -236,7 +237,8 @@ CASES = {
     "our op-amp line": Case(
         _OURS.stage.subcircuit.text.replace("nagumo_stage", "cell"), *_OUR_LINE
     ),
-    "Boyle-type op-amps": Case(_BOYLE + _OUR_STAGE, *_OUR_LINE),
+    # Any tighter, and ngspice crawls through this one.
+    "Boyle-type op-amps": Case(_BOYLE + _OUR_STAGE, *_OUR_LINE, tight_reltol=5e-4),
     "three BJTs": Case(_BIPOLAR, {"vcc": 5.0}, 10e3, 1.5e-3, 0.2e-3, 5e-3, 0.45e-3, 2.0, 4.0),
     "three MOSFETs": Case(_MOS, {"vcc": 5.0}, 10e3, 1.5e-3, 0.2e-3, 12e-3, 0.5e-3, 2.0, 4.0),
     "comparator": Case(_COMPARATOR, {"vcc": 9.0}, 15e3, 2e-3, 0.1e-3, 16e-3, 0.42e-3, 3.5, 5.0),

@@ -19,8 +19,6 @@ from circuits.numerics.compiler.simulation import TOLERANCES
 
 ACCURACY = 0.005
 STEPS_PER_STAGE = (6, 10, 18, 30, 60)
-# With a finer abstol, ngspice crawls through the Boyle model.
-TIGHT = "reltol=2e-5 abstol=1e-8 xtrtol=7"
 LAX = "bypass=1 abstol=1e-8 vntol=1e-4"
 OPTIONS = ("reltol=1e-2", *(f"reltol={each} {LAX}" for each in ("1e-2", "1e-3", "3e-4", "1e-4")))
 
@@ -52,7 +50,8 @@ def compare(name: str, stages: int, pulses: int, tiny: bool) -> None:
     case = CASES[name]
     compiling, tight = timed(lambda: case.start(stages, TOLERANCES[-1]))
     in_ngspice = functools.partial(case.in_ngspice, tight, pulses)
-    right = in_ngspice(case.stage_delay / (60 if tiny else 150), TIGHT)
+    tight_options = f"reltol={case.tight_reltol} abstol=1e-8 xtrtol=7"
+    right = in_ngspice(case.stage_delay / (60 if tiny else 150), tight_options)
     errors = {
         tolerance: delay_error(case.compiled(case.start(stages, tolerance), pulses), right)
         for tolerance in reversed(TOLERANCES)
