@@ -1,6 +1,7 @@
 """Redraw the manual's pictures from the product: `python docs/draw_pictures.py [FOLDER]`."""
 
 import io
+import runpy
 import sys
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from PIL import Image
 
 import circuits
 import hwloop
-from hwloop.lines.kit.horikawa_schematic import draw_schematic
+from hwloop.lines.kit import horikawa_schematic, usb_schematic
 
 MS = 1e3
 LINE = circuits.preset("nagumo")
@@ -88,7 +89,14 @@ def save_small(figure: Figure, path: Path) -> None:
 def main(folder: Path) -> None:
     for draw in (one_stage, travelling_pulse, dispersion, intervals, transfer, verdict, spiral):
         save_small(draw(), folder / f"{draw.__name__.replace('_', '-')}.png")
-    (folder / "schematic.svg").write_text(draw_schematic(LINE, 10), encoding="utf-8")
+    wiring = runpy.run_path(str(Path(__file__).with_name("draw_usb_wiring.py")))
+    drawings = {
+        "schematic": horikawa_schematic.draw_schematic(LINE, 10),
+        "usb-schematic": usb_schematic.draw_schematic(circuits.preset("usb-negative"), 10),
+        "usb-wiring": wiring["draw_wiring"](),
+    }
+    for name, svg in drawings.items():
+        (folder / f"{name}.svg").write_text(svg, encoding="utf-8")
 
 
 if __name__ == "__main__":
