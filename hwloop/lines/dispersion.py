@@ -28,6 +28,7 @@ _FEWEST_PULSES, _MOST_PULSES = 12, 40
 _EDGE_RESOLUTION = 0.01
 _WIDENINGS = 4
 _SAME_PERIOD = 1e-3
+_CLEAR_OF_EDGE, _MOST_TIMINGS, _BRIEF_PULSES = 1.08, 12, 8
 
 
 class DispersionRun(LineRun):
@@ -100,10 +101,10 @@ class DispersionRun(LineRun):
         return again
 
     def checks(self, reference: Self, tolerance: Tolerance) -> list[Check]:
-        mine, theirs, units = self.estimate, reference.estimate, self.units
+        mine, theirs = self.estimate, reference.estimate
         checks = []
         for period, delay, error in zip(mine.period, mine.delay, mine.delay_error, strict=True):
-            name = f"Delay per {units.length} at {units.format_time(period)}"
+            name = self._check_name(period)
             if (point := _read_off(theirs, period)) is None:
                 continue
             expected, expected_error, slope = point
@@ -123,6 +124,28 @@ class DispersionRun(LineRun):
         if mine.shortest_period is None and theirs.shortest_period is None:
             checks.append(check_same("The line", _failure(mine), _failure(theirs)))
         return checks
+
+    def with_bands(self, checks: Sequence[Check]) -> Self:
+        allowed = {check.quantity: check.allowed or 0.0 for check in checks}
+        bands = [allowed.get(self._check_name(period), 0.0) for period in self.estimate.period]
+        drawn = replace(self)
+        vars(drawn)["estimate"] = replace(self.estimate, delay_error=np.array(bands))
+        return drawn
+
+    def _check_name(self, period: float) -> str:
+        return f"Delay per {self.units.length} at {self.units.format_time(period)}"
+
+    def _timings(self, rig: Rig | None, brief: bool) -> list[Check]:
+        """Close to the shortest period, the delay hangs on the one worst stage."""
+        periods = self.estimate.curve()[0]
+        periods = periods[periods > _CLEAR_OF_EDGE * (self.estimate.blocked_period or 0)]
+        periods = periods[:: len(periods) // _MOST_TIMINGS + 1].tolist()
+        if not periods:
+            return []
+        settings = self.settings | {"pulses": _BRIEF_PULSES} if brief else self.settings
+        run = _measure(rig, settings, periods) if rig else self
+        names = set(map(self._check_name, periods))
+        return [check for check in run.checks(run, Tolerance()) if check.quantity in names]
 
     def _unchecked_differences(self, nominal: Self) -> dict[str, float]:
         mine, theirs = self.estimate.shortest_period, nominal.estimate.shortest_period

@@ -9,8 +9,11 @@ import numpy as np
 from analysis.core.errors import InputError, check_count
 from analysis.core.records import Floats, Recording, Tap
 from analysis.timing.trains import periodic
+from circuits.lines.staged import StagedLine
 from circuits.parameters.circuit import Circuit, Medium
+from hwloop.results.checks import Check
 from hwloop.results.run import Run
+from hwloop.results.yardstick import Yardstick
 from hwloop.rigs.rig import Rig
 
 MAX_TAPS = 30
@@ -22,6 +25,11 @@ class LineRun(Run):
 
     # Whether its results take a pulse from the stimulus to pass the taps one after another.
     along_one_path: ClassVar[bool] = True
+    after_a_disagreement = (
+        *Run.after_a_disagreement,
+        "On a bench, check the supplies and probes: nagumo doctor BENCH --circuit CIRCUIT.",
+        "Then find the stage at fault: nagumo diagnose CIRCUIT --on BENCH --probes 2.",
+    )
 
     @property
     def notes(self) -> list[str]:
@@ -32,6 +40,20 @@ class LineRun(Run):
         from hwloop.lines.variation.bands import bands_from_spread  # numba is slow to import
 
         return bands_from_spread(self, circuit, spread, type(self)._unchecked_differences)
+
+    def yardstick(self, spread: float | str | None) -> Yardstick | None:
+        if not isinstance(self.circuit, StagedLine):
+            return None
+        from hwloop.lines.variation.judging import judge_run  # numba is slow to import
+
+        return judge_run(self, self.circuit, spread, self._timings, span(self))
+
+    def _timings(self, rig: Rig | None, brief: bool) -> list[Check]:
+        """What tells one build from another: in this run, or in one like it on `rig`.
+
+        A `brief` one may have fewer pulses.
+        """
+        return []
 
     def _unchecked_differences(self, nominal: Self) -> dict[str, float]:
         """Quantities that take a band but have no check of their own."""

@@ -28,6 +28,7 @@ _COMPARED_TERMS = 3
 # Where the dispersion is flat, a share of c0 would allow nothing.
 _CEPSTRUM_FLOOR = 5e-4
 _LOST_SHARE = 0.02
+_BRIEF_PULSES, _ENOUGH_PULSES = 80, 2000
 _PERCENT = Unit("%", 100)
 _SLOW = {True: "present", False: "absent", None: "undecided"}
 
@@ -178,6 +179,12 @@ class TransferRun(LineRun):
         counting = 2 * math.sqrt(shares[0] / mine.pulses + shares[1] / theirs.pulses)
         name = "Lost and extra pulses"
         return [*checks, check_value(name, shares[0], shares[1], _LOST_SHARE, counting, _PERCENT)]
+
+    def _timings(self, rig: Rig | None, brief: bool) -> list[Check]:
+        train = self._train[: _BRIEF_PULSES if brief else _ENOUGH_PULSES]
+        passes = len(self.recordings)
+        run = _measure(rig, self.settings, train - train[0], passes) if rig else self
+        return run.checks(run, Tolerance())[: 1 + _COMPARED_TERMS]
 
 
 def transfer(

@@ -20,13 +20,18 @@ NO_UNIT = Unit()
 class Check:
     """`reason` is one sentence with both values and what was allowed.
 
-    `difference` is its size in SI units, for a quantity that can be given a band.
+    `difference` is its size in SI units, for a quantity that can be given a band. A quantity that
+    is a number also has both values, what is `allowed`, and the 95 % `uncertainty`.
     """
 
     quantity: str
     agrees: bool
     reason: str
     difference: float | None = None
+    measured: float | None = None
+    reference: float | None = None
+    allowed: float | None = None
+    uncertainty: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -59,11 +64,11 @@ class Tolerance:
         return replace(found, difference=difference) if math.isfinite(difference) else found
 
     def describe(self) -> str:
-        bands = " Where a band is given for a quantity, it replaces these." if self.bands else ""
         return (
-            f"Tolerance: {100 * self.timing:.3g} % on delays and periods and "
-            f"{100 * self.shape:.3g} % on the cepstrum and other statistics, "
-            f"plus the 95 % uncertainty of each difference.{bands} {self.origin}"
+            f"{self.origin} Tolerance{', where there is no band' if self.bands else ''}: "
+            f"{100 * self.timing:.3g} % on delays and periods and "
+            f"{100 * self.shape:.3g} % on the cepstrum and other statistics. "
+            "The 95 % uncertainty of each difference is added."
         ).strip()
 
 
@@ -82,13 +87,14 @@ def check_value(
 
     difference = abs(measured - reference)
     agrees = math.isfinite(uncertainty) and bool(difference <= allowed + uncertainty)
-    return Check(
-        quantity,
-        agrees,
+    unsure = f" plus {show(uncertainty, 2)} of uncertainty" if uncertainty else ""
+    reason = (
         f"{quantity}: {show(measured, 4)} against {show(reference, 4)}; the difference, "
         f"{show(difference, 2)}, is {'within' if agrees else 'beyond'} {show(allowed, 2)} of "
-        f"tolerance plus {show(uncertainty, 2)} of uncertainty.",
+        f"tolerance{unsure}."
     )
+    numbers = map(float, (measured, reference, allowed, uncertainty))
+    return Check(quantity, agrees, reason, None, *numbers)
 
 
 def check_same(quantity: str, measured: object, reference: object) -> Check:

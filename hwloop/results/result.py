@@ -64,6 +64,11 @@ class Result(ABC):
         """Warnings that the user should read."""
         return []
 
+    @property
+    def next_steps(self) -> Sequence[str]:
+        """What the user should do now, in order."""
+        return []
+
     def findings(self) -> list[str]:
         """The main results, a sentence each."""
         return []
@@ -109,12 +114,14 @@ class Result(ABC):
     def __str__(self) -> str:
         sentences = [self.conclusion.text] if self.conclusion else []
         sentences += [*self._other_findings(), *(f"Note: {note}" for note in self.notes)]
+        sentences += [f"Next: {step}" for step in self.next_steps]
         paragraphs = [repr(self), *map(to_text, self.short_tables()), "\n".join(sentences)]
         return "\n\n".join(filter(None, paragraphs))
 
     def _opening(self) -> list[Block]:
         label = Banner(self.simulation) if self.simulation else None
-        blocks: list[Block | None] = [label, self.conclusion, *map(Banner, self.notes)]
+        steps = [f"Next: {step}" for step in self.next_steps]
+        blocks: list[Block | None] = [label, self.conclusion, steps, *map(Banner, self.notes)]
         return [block for block in (*blocks, self._other_findings()) if block]
 
     def _other_findings(self) -> list[str]:

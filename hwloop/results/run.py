@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from analysis.core.errors import InputError
 from circuits.parameters.circuit import Circuit
@@ -12,6 +12,7 @@ from hwloop.results.page import Banner, Folded, Section
 from hwloop.results.result import Figures, captioned
 from hwloop.results.run_data import RunData
 from hwloop.results.tables import Table
+from hwloop.results.yardstick import Yardstick
 from hwloop.rigs.opening import open_rig
 from hwloop.rigs.rig import Rig
 
@@ -22,6 +23,10 @@ class Run(RunData):
     Each experiment has one subclass, listed in the table of `run_folder`. It gives `results`,
     `tables` and `findings`, and the methods that are abstract here.
     """
+
+    after_a_disagreement: ClassVar[Sequence[str]] = (
+        "Check that the circuit file says what was built or simulated, and what --set changed.",
+    )
 
     @abstractmethod
     def figures(self, references: Sequence[Self] = ()) -> Figures:
@@ -43,6 +48,17 @@ class Run(RunData):
     def bands(self, circuit: Circuit, spread: float | str) -> tuple[dict[str, float], str]:
         """How far each checked quantity strays in builds of `circuit`, and a sentence on that."""
         raise InputError(f"{circuit.name} is not a line of stages. Choose one, such as nagumo.")
+
+    def yardstick(self, spread: float | str | None) -> Yardstick | None:
+        """What to judge this run by, if it is of a build. None leaves that to the plain model.
+
+        With no `spread` of the parts, it is the circuit as designed, and has no band.
+        """
+        return None
+
+    def with_bands(self, checks: Sequence[Check]) -> Self:
+        """This reference, to be drawn with what `checks` allow in place of its uncertainty."""
+        return self
 
     def short_table(self) -> Table:
         """The table worth reading in a terminal or a report."""

@@ -1,0 +1,60 @@
+"""The few numbers that describe one pulse: its levels, its width and its rise."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from analysis.core.records import Floats, Waveform
+
+_POINTS = 4000
+
+
+class Shape(NamedTuple):
+    """Volts and seconds. `height` and `undershoot` count from `rest`.
+
+    `width` is at half the height, and `rise` from a quarter to three quarters of it, so neither
+    depends on a probe's gain or offset.
+    """
+
+    rest: float
+    height: float
+    undershoot: float
+    width: float
+    rise: float
+
+
+def pulse_shape(wave: Waveform, edge: float, before: float, after: float) -> Shape | None:
+    """Of the upward pulse at `edge`, seen from `before` seconds ahead of it to `after` behind.
+
+    None if no whole pulse is there. Noise is averaged out over times that scale with the pulse.
+    """
+    times = np.linspace(edge - before, edge + after, _POINTS)
+    window = wave.window(times[0], times[-1])
+    if len(window) < 8:
+        return None
+    volts = _averaged(window, times)
+    rest = float(volts[times <= edge - before / 2].mean())
+    volts -= rest
+    wide = int(np.sum(volts > volts.max() / 2))
+    smooth = uniform_filter1d(volts, max(wide // 4, 1), mode="nearest")
+    top = int(smooth.argmax())
+    height = float(smooth[top])
+    low = np.flatnonzero(smooth < height / 8)
+    if height <= 0 or not len(low) or not low[0] < top < low[-1]:
+        return None
+    start, stop = low[low < top][-1], low[low > top][0]
+    # Times spent above a level, with a soft edge, are steadier in noise than single crossings.
+    share, dt = volts / height, times[1] - times[0]
+    width = np.clip(5 * (share[start:stop] - 0.4), 0, 1).sum() * dt
+    rising = share[start:top]
+    rise = (np.clip(5 * (rising - 0.15), 0, 1) - np.clip(5 * (rising - 0.65), 0, 1)).sum() * dt
+    return Shape(rest, height, float(-smooth[top:].min()), float(width), float(rise))
+
+
+def _averaged(wave: Waveform, times: Floats) -> Floats:
+    """The mean about each of `times`, however densely the wave was sampled."""
+    volts = wave.values()
+    if wave.dt and (dense := len(wave) // len(times)) > 1:
+        volts = uniform_filter1d(volts, dense | 1, mode="nearest")
+    return np.interp(times, wave.time_at(), volts)
