@@ -37,8 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--spread",
         metavar="SHARES",
-        help="allow what builds from such parts differ by (for a build, by default: "
-        "1%%,capacitors=5%%)",
+        help="allow what builds from such parts differ by: 1%% or 1%%,capacitors=5%%",
     )
     _options.add_out(parser)
 

@@ -41,12 +41,12 @@ class LineRun(Run):
 
         return bands_from_spread(self, circuit, spread, type(self)._unchecked_differences)
 
-    def yardstick(self, spread: float | str | None) -> Yardstick | None:
+    def yardstick(self, spread: float | str | None, *, banded: bool = True) -> Yardstick | None:
         if not isinstance(self.circuit, StagedLine):
             return None
         from hwloop.lines.variation.judging import judge_run  # numba is slow to import
 
-        return judge_run(self, self.circuit, spread, self._timings, span(self))
+        return judge_run(self, self.circuit, spread, self._timings if banded else None, span(self))
 
     def _timings(self, rig: Rig | None, brief: bool) -> list[Check]:
         """What tells one build from another: in this run, or in one like it on `rig`.

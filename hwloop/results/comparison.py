@@ -14,7 +14,7 @@ from hwloop.results.page import Banner, Block, Folded, Section
 from hwloop.results.report import framed
 from hwloop.results.result import Figures, Result
 from hwloop.results.run import Run
-from hwloop.results.yardstick import USUAL_SPREAD, Yardstick, is_of_a_build
+from hwloop.results.yardstick import Yardstick, is_of_a_build
 from hwloop.rigs.opening import open_rig
 
 
@@ -147,7 +147,7 @@ def compare(
     `tolerance` is the share allowed on delays and periods, and `shape_tolerance` on the cepstrum
     and other statistics; either, if given, replaces the band of sound builds. `spread` is the
     parts' tolerance, as `tolerance()` takes it, from which a band is made: for a build, by default
-    `1%,capacitors=5%`. `bands` gives absolute allowances, by name of quantity.
+    what its kit asks for. `bands` gives absolute allowances, by name of quantity.
     """
     allowed = Tolerance(
         parse_share(tolerance, "The tolerance"),
@@ -157,9 +157,8 @@ def compare(
     of_a_build = reference is None and on is USUAL_RIG and is_of_a_build(measured.source)
     measured = _placed(measured, reference)
     if of_a_build:
-        shares_given = (tolerance, shape_tolerance) != (Tolerance.timing, Tolerance.shape)
-        usual = None if shares_given else USUAL_SPREAD
-        if yardstick := measured.yardstick(usual if spread is None else spread):
+        usual = (tolerance, shape_tolerance) == (Tolerance.timing, Tolerance.shape)
+        if yardstick := measured.yardstick(spread, banded=usual or spread is not None):
             return _by_yardstick(measured, yardstick, allowed)
     reference = reference and _placed(reference, measured)
     if reference is None:

@@ -16,7 +16,7 @@ from circuits.numerics.threads import map_on_cores
 
 # A band is this many standard deviations wide, and a suspect as many beyond chance. With some
 # twenty of each, under one sound build in a hundred fails.
-SIGMAS = 3.5
+SIGMAS = 3.3
 _ROUNDS, _STEPS, _HALVINGS = 3, 4, 4
 # The slopes hold while no reading has moved by more than this share.
 _LINEAR = 0.12

@@ -49,10 +49,11 @@ class Run(RunData):
         """How far each checked quantity strays in builds of `circuit`, and a sentence on that."""
         raise InputError(f"{circuit.name} is not a line of stages. Choose one, such as nagumo.")
 
-    def yardstick(self, spread: float | str | None) -> Yardstick | None:
+    def yardstick(self, spread: float | str | None, *, banded: bool = True) -> Yardstick | None:
         """What to judge this run by, if it is of a build. None leaves that to the plain model.
 
-        With no `spread` of the parts, it is the circuit as designed, and has no band.
+        `spread` is the parts' tolerance, if not the usual. Unless `banded`, the yardstick is the
+        circuit as designed, and has no band.
         """
         return None
 

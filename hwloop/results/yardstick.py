@@ -8,8 +8,6 @@ from circuits.parameters.circuit import Circuit
 from hwloop.results.checks import Check
 from hwloop.rigs.rig import Source
 
-# Resistors and capacitors as the kits' parts lists ask for them.
-USUAL_SPREAD = "1%,capacitors=5%"
 _IDEAL_RIGS = ("model", "spice", "virtual")
 
 

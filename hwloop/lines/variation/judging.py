@@ -24,7 +24,7 @@ from hwloop.results.nearest_build import (
     nearest_build,
 )
 from hwloop.results.run import Run
-from hwloop.results.yardstick import USUAL_SPREAD, Yardstick, as_share
+from hwloop.results.yardstick import Yardstick, as_share
 from hwloop.rigs.opening import open_rig
 from hwloop.rigs.rig import Rig
 
@@ -34,7 +34,7 @@ Timings = Callable[[StagedLine, bool], Sequence[Check]]
 PARTS_CHECK = "Parts and supplies"
 # What the solver and the op-amp's model leave open, as shares of a check's usual allowance: on
 # each timing alone, and on all at once.
-_ALONE, _TOGETHER = 0.12, 0.2
+_ALONE, _TOGETHER = 0.08, 0.2
 # Explanations whose chi-squares are closer than this cannot be told apart.
 _AS_GOOD = 4.0
 # Rails are worth trimming once the converters saturate this share of Vc from where they should.
@@ -42,7 +42,7 @@ _WORTH_A_TRIM = 0.025
 _DIAGNOSE = "nagumo diagnose CIRCUIT --on BENCH --probes 2"
 
 
-def sound_builds(design: StagedLine, spread: float | str) -> tuple[SoundBuilds, list[str]]:
+def sound_builds(design: StagedLine, spread: float | str | None) -> tuple[SoundBuilds, list[str]]:
     """At op-amp level; or, where ngspice is missing, ideal and with a note that says so."""
     try:
         builds = SoundBuilds(design, spread)
@@ -70,20 +70,23 @@ def judge_run(
     run: Run,
     design: StagedLine,
     spread: float | str | None,
-    timings: Callable[[Rig | None, bool], Sequence[Check]],
+    timings: Callable[[Rig | None, bool], Sequence[Check]] | None,
     stages: float,
 ) -> Yardstick:
-    """As `Run.yardstick`. `timings` are the run's own, or those of one like it on a rig."""
+    """As `Run.yardstick`. `timings` are the run's own, or those of one like it on a rig.
+
+    With none there is no band.
+    """
 
     def modelled(line: StagedLine, brief: bool) -> Sequence[Check]:
         with open_rig("model", line) as rig:
-            return timings(rig, brief)
+            return timings(rig, brief) if timings else []
 
-    builds, notes = sound_builds(design, USUAL_SPREAD if spread is None else spread)
+    builds, notes = sound_builds(design, spread)
     found = nominal_yardstick(builds)
-    if builds.nominal.solver != "compiled":
+    if timings and builds.nominal.solver != "compiled":
         notes.append("Only ngspice can run this stage, which is too slow to find a band.")
-    elif spread is not None:
+    elif timings:
         taps = run.settings["taps"][0], run.settings["taps"][-1]
         pulses = PulseEvidence(run.snapshot, taps, builds.nominal)
         found = judge(builds, timings(None, False), modelled, stages, pulses)
@@ -203,7 +206,8 @@ def _mends(builds: SoundBuilds, suspects: Sequence[Suspect], with_shapes: bool) 
         values = (f"{p} ({format_quantity(line.parts[p], line.ranges[p].unit)})" for p in parts)
         lead = "Then measure" if trims else "No trim removes this. Measure"
         steps.append(f"{lead} {' and '.join(values)} in one stage, with the power off.")
-        steps.append(f"If that is right, a single stage may be at fault: run {_DIAGNOSE}.")
+        steps.append(f"If your parts are looser than {builds.spread}, say so with --spread.")
+        steps.append(f"Otherwise a single stage may be at fault: run {_DIAGNOSE}.")
     if len(suspects) > 1 and not with_shapes:
         steps.append("A run with an oscilloscope would tell these apart by the pulse's shape.")
     return steps

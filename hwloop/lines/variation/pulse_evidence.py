@@ -15,7 +15,7 @@ NAMES = Shape("Resting level", "Pulse height", "Undershoot", "Pulse width", "Ris
 # of a division, which is here a share of the pulse's height.
 _SCOPE_GAIN, _PROBE_GAIN, _OFFSET = 0.01, 0.007, 0.008
 # What noise and the op-amp's model leave open: shares of the height, the width and the rise.
-_LEVEL, _WIDTH, _RISE = 0.005, 0.008, 0.025
+_LEVEL, _WIDTH, _RISE = 0.003, 0.006, 0.015
 # Further than this from the circuit's, as shares of its height, the volts are not a stage's own.
 _FOREIGN_HEIGHT, _FOREIGN_REST = 0.35, 0.12
 _SETTLING_PULSES = 12

@@ -40,15 +40,22 @@ _PART_STEP, _WRONG_PART = 0.04, 0.4
 _FEWEST_OHMS = 1.0
 
 
+def usual_spread(design: StagedLine) -> str:
+    """The lines of the papers need close parts. Any other is taken to have ordinary capacitors."""
+    return "1%" if isinstance(design, Line) and not design.design.on_usb else "1%,capacitors=5%"
+
+
 class SoundBuilds:
     """The builds of `design` from parts within `spread`. `nominal` is the one with no error.
 
     That is the op-amp circuit if there is one, unless `ideal` is set.
     """
 
-    def __init__(self, design: StagedLine, spread: float | str, *, ideal: bool = False) -> None:
-        self.design, self.spread = design, spread
-        shares = parse_shares(spread, design)
+    def __init__(
+        self, design: StagedLine, spread: float | str | None = None, *, ideal: bool = False
+    ) -> None:
+        self.design, self.spread = design, usual_spread(design) if spread is None else spread
+        shares = parse_shares(self.spread, design)
         if not shares:
             raise InputError("Exact parts have no spread. Give their tolerance, such as 1%.")
         has_opamps = isinstance(design, Line) and design.design.has_opamps

@@ -1,0 +1,120 @@
+"""How often the verdict fails a sound build, and one with C1, r or R1 off by 20 % throughout.
+
+The builds use op-amp models that the reference does not. `--on spice` simulates them in ngspice,
+and `--on model` with the compiled solver, which allows far more. Even builds measure the
+dispersion and odd ones the transfer function. The usb lines are timed alone, as by a board.
+"""
+
+import argparse
+import itertools
+import time
+from collections import Counter
+from dataclasses import replace
+
+from _unseen_builds import through_a_scope, unseen_build
+from scipy.stats import binomtest
+
+import circuits
+import hwloop
+from analysis.core.errors import InputError, NothingCarried
+from hwloop.rigs.rig import Source
+
+PRESETS = "nagumo,fhn3-negative,fhn3-positive,usb,usb-negative,usb-positive,tunnel-diode"
+PARTS = ("C1", "r", "R1")
+STAGES, TAPS = 12, (3, 10)
+
+
+def measure(design, number, faults, on):
+    """None if the build carries no pulses."""
+    plan, build = design.plan, unseen_build(design, number, faults)
+    with hwloop.open_rig(on, build) as rig:
+        try:
+            if number % 2:
+                run = hwloop.transfer(rig, pulses=48, taps=TAPS, seed=number, snapshot=False)
+            else:
+                periods = plan.periods[2], plan.periods[4], plan.periods[-2]
+                run = hwloop.dispersion(rig, periods, taps=TAPS, pulses=8, snapshot=False)
+                if run.estimate.shortest_period is None:
+                    return None
+            run.results()
+        except (NothingCarried, InputError):
+            return None
+        if not design.design.on_usb:
+            pulse = rig.play([0.0], TAPS, keep=plan.transit + plan.mean)
+            run = replace(run, snapshot=through_a_scope(pulse, plan.rise, number))
+    return replace(run, circuit=design, source=Source("bench", simulated=True))
+
+
+def judge(design, number, faults, on, verbose):
+    run = measure(design, number, faults, on)
+    verdict = run and hwloop.compare(run)
+    if verbose and verdict is not None and verdict.agree == bool(faults):
+        print(f"  {design.name} {number} {faults}: {[] if faults else verdict.reasons}")
+    return verdict
+
+
+def share(count, total):
+    if not total:
+        return "none tried"
+    low, high = binomtest(count, total).proportion_ci()
+    return f"{count} of {total} ({100 * count / total:.1f} %; {100 * low:.1f} to {100 * high:.1f})"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--on", choices=("model", "spice"), default="model")
+    parser.add_argument("--presets", default=PRESETS)
+    parser.add_argument("--sound", type=int, default=24, help="builds of each preset")
+    parser.add_argument("--faulty", type=int, default=12, help="builds of each preset")
+    parser.add_argument("--first", type=int, default=0, help="the number of the first build")
+    parser.add_argument("--smallest", action="store_true", help="also try the smallest faults")
+    parser.add_argument("--verbose", action="store_true", help="show each wrong verdict")
+    parser.add_argument("--tiny", action="store_true")
+    args = parser.parse_args()
+    if args.tiny:
+        args.presets, args.sound, args.faulty = "tunnel-diode", 1, 1
+    total, started = Counter(), time.process_time()
+    for name in args.presets.split(","):
+        design, count = circuits.preset(name, stages=STAGES), Counter()
+        numbers, visible = itertools.count(args.first), []
+        for number in itertools.islice(numbers, args.sound):
+            verdict = judge(design, number, {}, args.on, args.verbose)
+            count["idle" if verdict is None else "sound"] += 1
+            if verdict is not None:
+                count["false"] += not verdict.agree
+                visible.append(verdict.yardstick.visible)
+        faults = itertools.cycle(itertools.product(PARTS, (1.2, 0.8)))
+        for k, (part, factor) in zip(range(args.faulty), faults, strict=False):
+            # Each round of the six faults swaps the two experiments.
+            number = 1000 + args.first + k + k // 6
+            verdict = judge(design, number, {part: factor}, args.on, args.verbose)
+            count["faulty"] += 1
+            count["caught"] += not verdict
+            count["dead"] += verdict is None
+            if verdict is not None and not verdict:
+                count["named"] += any(f" {part} were" in reason for reason in verdict.reasons)
+        least = {p: sorted(v[p] for v in visible if v)[len(visible) // 2] for p in PARTS if visible}
+        for part, sign in itertools.product(least if args.smallest else (), (1, -1)):
+            fault = {part: (1 + least[part]) ** sign}
+            count["small"] += 1
+            count["small caught"] += not judge(design, next(numbers), fault, args.on, args.verbose)
+        sizes = ", ".join(f"{part} {100 * size:.0f} %" for part, size in least.items())
+        print(
+            f"{name}: {count['false']} of {count['sound']} sound builds fail, {count['caught']} of "
+            f"{count['faulty']} faulty ones. Smallest fault caught: {sizes}.",
+            flush=True,
+        )
+        total += count
+    print(
+        f"Sound builds that fail, with the 95 % interval: {share(total['false'], total['sound'])}"
+    )
+    print(f"Left out, as they carry no pulses until they are trimmed: {total['idle']}")
+    print(f"Faulty builds that fail: {share(total['caught'], total['faulty'])}")
+    print(f"Of those, {total['dead']} carry no pulses, and {total['named']} have the part named.")
+    if args.smallest:
+        print(f"Smallest faults that fail: {share(total['small caught'], total['small'])}")
+    print(f"{time.process_time() - started:.0f} CPU-seconds, besides ngspice's")
+
+
+if __name__ == "__main__":
+    main()
