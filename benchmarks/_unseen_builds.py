@@ -5,7 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from analysis.core.records import Recording, Waveform
+from circuits.lines.line import Line
 from circuits.lines.opamp_level import opamp_level
+from circuits.lines.staged import StagedLine
 from hwloop.lines.variation.builds import Batch, parse_shares
 from hwloop.lines.variation.strays import usual_spread
 
@@ -15,13 +18,13 @@ _ON_15_VOLTS = (
     ("ltspice-amp.lib", "ltamp"),
     ("rail-to-rail.lib", "RRIO"),
 )
-_ON_5_VOLTS = (("rail-to-rail.lib", "RRIO"),)
+_ON_5_VOLTS = (("cmos.lib", "CMOS5"),)
 # How far from its trimmed value each converter rail may be, in volts.
 RAIL_ERROR = 0.25
 
 
-def unseen_build(design, number, faults):
-    """A line of subcircuits. `faults` are factors on parts, in every stage."""
+def unseen_build(design: Line, number: int, faults: dict[str, float]) -> StagedLine:
+    """`faults` are factors on parts, in every stage."""
     rng = np.random.default_rng([number, 7])
     line = design.nearby({part: factor * design.parts[part] for part, factor in faults.items()})
     if design.design.has_opamps:
@@ -38,7 +41,7 @@ def unseen_build(design, number, faults):
     return line.with_values({r: line.values(r) + e for r, e in errors.items() if r in line.parts})
 
 
-def through_a_scope(recording, rise, number):
+def through_a_scope(recording: Recording, rise: float, number: int) -> Recording:
     """8 bits over 8 divisions, with 3 % of gain error, 0.1 division of offset, and noise."""
     rng, waves = np.random.default_rng([number, 8]), {}
     gain = 1 + rng.uniform(-0.02, 0.02)
@@ -48,5 +51,5 @@ def through_a_scope(recording, rise, number):
         division = np.ptp(volts) / 6 or 1.0
         volts = volts * (gain + rng.uniform(-0.01, 0.01)) + division * rng.uniform(-0.1, 0.1)
         steps = np.round(32 * (volts / division + rng.normal(0, 0.03, len(times))))
-        waves[tap] = type(wave)(wave.name, steps * division / 32, t0=wave.t0, dt=rise / 20)
+        waves[tap] = Waveform(wave.name, steps * division / 32, t0=wave.t0, dt=rise / 20)
     return replace(recording, waveforms=waves)

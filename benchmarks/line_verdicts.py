@@ -5,18 +5,21 @@ and `--on model` with the compiled solver, which allows far more. Even builds me
 dispersion and odd ones the transfer function. The usb lines are timed alone, as by a board.
 """
 
-import argparse
 import itertools
-import time
 from collections import Counter
 from dataclasses import replace
+from statistics import median
 
+from _common import cpu_seconds, new_parser
 from _unseen_builds import through_a_scope, unseen_build
 from scipy.stats import binomtest
 
 import circuits
 import hwloop
 from analysis.core.errors import InputError, NothingCarried
+from circuits.lines.line import Line
+from hwloop.results.comparison import Verdict
+from hwloop.results.run import Run
 from hwloop.rigs.rig import Source
 
 PRESETS = "nagumo,fhn3-negative,fhn3-positive,usb,usb-negative,usb-positive,tunnel-diode"
@@ -24,7 +27,7 @@ PARTS = ("C1", "r", "R1")
 STAGES, TAPS = 12, (3, 10)
 
 
-def measure(design, number, faults, on):
+def measure(design: Line, number: int, faults: dict[str, float], on: str) -> Run | None:
     """None if the build carries no pulses."""
     plan, build = design.plan, unseen_build(design, number, faults)
     with hwloop.open_rig(on, build) as rig:
@@ -32,7 +35,7 @@ def measure(design, number, faults, on):
             if number % 2:
                 run = hwloop.transfer(rig, pulses=48, taps=TAPS, seed=number, snapshot=False)
             else:
-                periods = plan.periods[2], plan.periods[4], plan.periods[-2]
+                periods = [plan.periods[k] for k in (0, 2, 4, -2)]
                 run = hwloop.dispersion(rig, periods, taps=TAPS, pulses=8, snapshot=False)
                 if run.estimate.shortest_period is None:
                     return None
@@ -45,7 +48,9 @@ def measure(design, number, faults, on):
     return replace(run, circuit=design, source=Source("bench", simulated=True))
 
 
-def judge(design, number, faults, on, verbose):
+def judge(
+    design: Line, number: int, faults: dict[str, float], on: str, verbose: bool
+) -> Verdict | None:
     run = measure(design, number, faults, on)
     verdict = run and hwloop.compare(run)
     if verbose and verdict is not None and verdict.agree == bool(faults):
@@ -53,15 +58,15 @@ def judge(design, number, faults, on, verbose):
     return verdict
 
 
-def share(count, total):
+def share(count: int, total: int) -> str:
     if not total:
         return "none tried"
     low, high = binomtest(count, total).proportion_ci()
     return f"{count} of {total} ({100 * count / total:.1f} %; {100 * low:.1f} to {100 * high:.1f})"
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+def main() -> None:
+    parser = new_parser(__doc__)
     parser.add_argument("--on", choices=("model", "spice"), default="model")
     parser.add_argument("--presets", default=PRESETS)
     parser.add_argument("--sound", type=int, default=24, help="builds of each preset")
@@ -69,11 +74,10 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the number of the first build")
     parser.add_argument("--smallest", action="store_true", help="also try the smallest faults")
     parser.add_argument("--verbose", action="store_true", help="show each wrong verdict")
-    parser.add_argument("--tiny", action="store_true")
     args = parser.parse_args()
     if args.tiny:
         args.presets, args.sound, args.faulty = "tunnel-diode", 1, 1
-    total, started = Counter(), time.process_time()
+    total, started = Counter(), cpu_seconds()
     for name in args.presets.split(","):
         design, count = circuits.preset(name, stages=STAGES), Counter()
         numbers, visible = itertools.count(args.first), []
@@ -93,7 +97,8 @@ def main():
             count["dead"] += verdict is None
             if verdict is not None and not verdict:
                 count["named"] += any(f" {part} were" in reason for reason in verdict.reasons)
-        least = {p: sorted(v[p] for v in visible if v)[len(visible) // 2] for p in PARTS if visible}
+        visible = [each for each in visible if each]
+        least = {p: median(each[p] for each in visible) for p in PARTS if visible}
         for part, sign in itertools.product(least if args.smallest else (), (1, -1)):
             fault = {part: (1 + least[part]) ** sign}
             count["small"] += 1
@@ -113,7 +118,7 @@ def main():
     print(f"Of those, {total['dead']} carry no pulses, and {total['named']} have the part named.")
     if args.smallest:
         print(f"Smallest faults that fail: {share(total['small caught'], total['small'])}")
-    print(f"{time.process_time() - started:.0f} CPU-seconds, besides ngspice's")
+    print(f"{cpu_seconds() - started:.0f} CPU-seconds")
 
 
 if __name__ == "__main__":

@@ -11,8 +11,9 @@ _POINTS = 4000
 
 
 class Shape(NamedTuple):
-    """Volts and seconds. `height` and `undershoot` count from `rest`.
+    """Volts and seconds. `height`, `undershoot` and `foot` count from `rest`.
 
+    `foot` is the mean level just ahead of the rise, to which the stage before has lifted this one.
     `width` is at half the height, and `rise` from a quarter to three quarters of it, so neither
     depends on a probe's gain or offset.
     """
@@ -20,15 +21,20 @@ class Shape(NamedTuple):
     rest: float
     height: float
     undershoot: float
+    foot: float
     width: float
     rise: float
 
 
-def pulse_shape(wave: Waveform, edge: float, before: float, after: float) -> Shape | None:
-    """Of the upward pulse at `edge`, seen from `before` seconds ahead of it to `after` behind.
+def pulse_shape(
+    wave: Waveform, edge: float, span: tuple[float, float], foot: float
+) -> Shape | None:
+    """Of the upward pulse at `edge`, seen for `span`: so many seconds before it, and after.
 
+    The `foot` is taken over that many seconds, about twice the rise time.
     None if no whole pulse is there. Noise is averaged out over times that scale with the pulse.
     """
+    before, after = span
     times = np.linspace(edge - before, edge + after, _POINTS)
     window = wave.window(times[0], times[-1])
     if len(window) < 8:
@@ -49,7 +55,9 @@ def pulse_shape(wave: Waveform, edge: float, before: float, after: float) -> Sha
     width = np.clip(5 * (share[start:stop] - 0.4), 0, 1).sum() * dt
     rising = share[start:top]
     rise = (np.clip(5 * (rising - 0.15), 0, 1) - np.clip(5 * (rising - 0.65), 0, 1)).sum() * dt
-    return Shape(rest, height, float(-smooth[top:].min()), float(width), float(rise))
+    quarter = times[top] - np.clip(5 * (rising - 0.15), 0, 1).sum() * dt
+    lifted = np.interp(quarter - np.linspace(0.4, 1.4, _POINTS // 8) * foot, times, volts).mean()
+    return Shape(rest, height, *map(float, (-smooth[top:].min(), lifted, width, rise)))
 
 
 def _averaged(wave: Waveform, times: Floats) -> Floats:

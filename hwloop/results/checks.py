@@ -67,8 +67,8 @@ class Tolerance:
         return (
             f"{self.origin} Tolerance{', where there is no band' if self.bands else ''}: "
             f"{100 * self.timing:.3g} % on delays and periods and "
-            f"{100 * self.shape:.3g} % on the cepstrum and other statistics. "
-            "The 95 % uncertainty of each difference is added."
+            f"{100 * self.shape:.3g} % on the cepstrum and other statistics, "
+            "plus the 95 % uncertainty of each difference."
         ).strip()
 
 

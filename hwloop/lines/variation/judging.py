@@ -10,7 +10,7 @@ from analysis.core.quantities import format_quantity
 from circuits.lines.line import Line
 from circuits.lines.opamp_line import OpampLine
 from circuits.lines.staged import StagedLine
-from hwloop.lines.variation.pulse_evidence import NAMES, PulseEvidence
+from hwloop.lines.variation.pulse_evidence import PulseEvidence, is_a_time
 from hwloop.lines.variation.strays import SoundBuilds
 from hwloop.results.checks import Check, Tolerance, Unit, check_value
 from hwloop.results.nearest_build import (
@@ -159,8 +159,9 @@ def _shape_checks(
     expected, checks = pulses.observe(line), []
     for name, reading in pulses.evidence.readings.items():
         if name in bands and name in expected:
-            timed = name.startswith(NAMES[3:])
-            unit = Unit(line.units.time_label, line.units.time_scale) if timed else Unit("V")
+            unit = (
+                Unit(line.units.time_label, line.units.time_scale) if is_a_time(name) else Unit("V")
+            )
             checks.append(check_value(name, reading.value, expected[name], bands[name], 0, unit))
     return checks
 

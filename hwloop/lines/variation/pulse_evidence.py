@@ -10,19 +10,36 @@ from analysis.timing.trains import periodic
 from circuits.lines.staged import StagedLine
 from hwloop.results.nearest_build import Evidence, Reading
 
-NAMES = Shape("Resting level", "Pulse height", "Undershoot", "Pulse width", "Rise time")  # type: ignore[arg-type]
+_LEVELS = {
+    "rest": "Resting level",
+    "height": "Pulse height",
+    "undershoot": "Undershoot",
+    "foot": "Foot",
+}
+_TIMES = {"width": "Pulse width", "rise": "Rise time"}
 # Standard deviations. An oscilloscope's gain is stated within 3 %, and its offset within a tenth
 # of a division, which is here a share of the pulse's height.
 _SCOPE_GAIN, _PROBE_GAIN, _OFFSET = 0.01, 0.007, 0.008
-# What noise and the op-amp's model leave open: shares of the height, the width and the rise.
-_LEVEL, _WIDTH, _RISE = 0.003, 0.006, 0.015
+# What the op-amp's model leaves open: for a level, as a share of the height.
+_MODEL_ERRORS = {
+    "rest": 2e-3,
+    "height": 3e-3,
+    "undershoot": 3e-3,
+    "foot": 7e-4,
+    "width": 6e-3,
+    "rise": 0.015,
+}
 # Further than this from the circuit's, as shares of its height, the volts are not a stage's own.
 _FOREIGN_HEIGHT, _FOREIGN_REST = 0.35, 0.12
 _SETTLING_PULSES = 12
 
 
 def reading_name(figure: str, tap: Tap) -> str:
-    return f"{getattr(NAMES, figure)} at stage {tap}"
+    return f"{(_LEVELS | _TIMES)[figure]} at stage {tap}"
+
+
+def is_a_time(name: str) -> bool:
+    return name.startswith(tuple(_TIMES.values()))
 
 
 class PulseEvidence:
@@ -30,12 +47,13 @@ class PulseEvidence:
 
     def __init__(self, seen: Recording | None, taps: Sequence[Tap], nominal: StagedLine) -> None:
         self.notes: list[str] = []
-        self._seen, self._shapes = seen or Recording({}), {}
+        self._seen, self._foot = seen or Recording({}), 1.6 * nominal.plan.rise
+        self._shapes: dict[Tap, Shape] = {}
         spans = {tap: self._span(tap, nominal) for tap in taps}
         self._spans = {tap: span for tap, span in spans.items() if span}
         for tap, right in self._simulated(nominal).items():
             own = pulse_shape(
-                self._seen.waveforms[tap], self._seen.pulses[tap][0], *self._spans[tap]
+                self._seen.waveforms[tap], self._seen.pulses[tap][0], self._spans[tap], self._foot
             )
             if own and _is_like(own, right):
                 self._shapes[tap] = own
@@ -76,7 +94,7 @@ class PulseEvidence:
         keep = stimulus[-1] + plan.transit + max(after for _, after in self._spans.values())
         seen = line.simulate(stimulus, list(self._spans), keep=keep)
         shapes = {
-            tap: pulse_shape(seen.waveforms[tap], seen.pulses[tap][-1], *span)
+            tap: pulse_shape(seen.waveforms[tap], seen.pulses[tap][-1], span, self._foot)
             for tap, span in self._spans.items()
             if len(seen.pulses[tap])
         }
@@ -85,21 +103,32 @@ class PulseEvidence:
     def _weighed(self, nominal: StagedLine) -> Evidence:
         readings, shared, scope = {}, [], {}
         for tap, shape in self._shapes.items():
-            name = Shape(*(reading_name(figure, tap) for figure in Shape._fields))  # type: ignore[arg-type]
-            wave = self._seen.waveforms[tap]
+            wave, seen = self._seen.waveforms[tap], shape._asdict()
             dt = wave.dt or float(np.median(np.diff(wave.time_at())))
-            levels = dict(zip(name[:3], shape[:3], strict=True))
-            for key, volts in levels.items():
-                readings[key] = Reading(volts, _LEVEL * shape.height, shape.height, 1, tap)
-            for key, time, share in ((name[3], shape.width, _WIDTH), (name[4], shape.rise, _RISE)):
-                sd = np.hypot(share * time, min(dt / 4, dt**2 / max(time, dt)))
-                readings[key] = Reading(time, float(sd), shape.width / 100, 1, tap)
+            noise = self._noise(tap) * np.sqrt(2 * dt / self._foot)
+            levels = {reading_name(figure, tap): seen[figure] for figure in _LEVELS}
+            for figure in _LEVELS:
+                sd = np.hypot(_MODEL_ERRORS[figure] * shape.height, noise)
+                reading = Reading(seen[figure], float(sd), shape.height, 1, tap)
+                readings[reading_name(figure, tap)] = reading
+            for figure in _TIMES:
+                coarse = min(dt / 4, dt**2 / max(seen[figure], dt))
+                blur = 3 * noise / shape.height * shape.rise
+                sd = np.linalg.norm([_MODEL_ERRORS[figure] * seen[figure], coarse, blur])
+                reading = Reading(seen[figure], float(sd), shape.width / 100, 1, tap)
+                readings[reading_name(figure, tap)] = reading
             scope |= {key: _SCOPE_GAIN * volts for key, volts in levels.items()}
             shared.append({key: _PROBE_GAIN * volts for key, volts in levels.items()})
-            shared.append({name.rest: _OFFSET * shape.height})
+            shared.append({reading_name("rest", tap): _OFFSET * shape.height})
         if readings and not len(self._seen.stimulus):
             shared.append(self._history(nominal))
         return Evidence(readings, [*shared, scope])
+
+    def _noise(self, tap: Tap) -> float:
+        """The s.d. of one sample at rest."""
+        edge, before = self._seen.pulses[tap][0], self._spans[tap][0]
+        quiet = self._seen.waveforms[tap].window(edge - before, edge - before / 2).values()
+        return float(np.diff(quiet).std() / np.sqrt(2)) if len(quiet) > 2 else 0.0
 
     def _history(self, nominal: StagedLine) -> dict[str, float]:
         """A saved capture may begin in the middle of a train, where the line is not at rest."""
