@@ -87,8 +87,9 @@ class SoundBuilds:
         return line.nearby(changes) if changes else line
 
     def draw(self, rng: np.random.Generator) -> StagedLine:
-        """One of the builds, by chance."""
-        line = self.build({stray.name: rng.normal(0, stray.sd) for stray in self.strays})
+        """One of the builds, by chance. Its converters' rails have been trimmed."""
+        sds = {s.name: s.scatter / 2 if s.name in ("vp", "vn") else s.sd for s in self.strays}
+        line = self.build({name: sd * np.clip(rng.normal(), -3, 3) for name, sd in sds.items()})
         parts = (stray for stray in self.strays if stray.kind == "part")
         errors = {p.name: math.sqrt(3) * p.scatter * rng.uniform(-1, 1, line.stages) for p in parts}
         return line.drawn({part: line.values(part) * (1 + error) for part, error in errors.items()})
