@@ -121,7 +121,7 @@ class Kit(Result):
     def circuits(self) -> dict[str, Circuit]:
         return {"circuit": self.trial.line}
 
-    def files(self) -> Iterator[tuple[str, str]]:
+    def files(self) -> Iterator[tuple[str, str | bytes]]:
         yield "schematic.svg", self._schematic
         yield "line.cir", joining.delay_deck(self.trial.line, self.trial.netlist)
 
