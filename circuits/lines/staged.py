@@ -158,7 +158,7 @@ class StagedLine(Medium):
 
     def with_values(self, values: Mapping[str, Floats]) -> Self:
         """A copy in which each given part takes one value per stage, and `LINKS` one per link."""
-        line = self.changed(repeated.as_changes({k: v for k, v in values.items() if k != LINKS}))
+        line = self._with_arrays({part: each for part, each in values.items() if part != LINKS})
         if LINKS not in values or self.layout.is_chain:
             return line
         return line.with_layout(self.network.with_ohms(values[LINKS], line.values("r")))
@@ -182,6 +182,24 @@ class StagedLine(Medium):
     @property
     def all_taps(self) -> tuple[int, ...]:
         return self.network.picture_taps
+
+    def _with_arrays(self, values: Mapping[str, Floats]) -> Self:
+        """Studies make thousands of builds, so only doubtful values take the way of `changed`."""
+        overrides = {n: dict(own) for n, own in self.overrides.items()}
+        for part, given in values.items():
+            each = np.asarray(given)
+            plain = (
+                self._stands_alone(part) and each.dtype == float and each.shape == (self.stages,)
+            )
+            if not (plain and self.ranges[part].holds(each.min(), each.max())):
+                return self.changed(repeated.as_changes(values))
+            for n, value in enumerate(each.tolist(), start=1):
+                overrides.setdefault(n, {})[part] = value
+        return cast(Self, replace(cast(Any, self), overrides=dict(sorted(overrides.items()))))
+
+    def _stands_alone(self, part: str) -> bool:
+        """Whether it is a part from which no other is worked out."""
+        return part in self.parts
 
     def _changed(
         self, changes: Mapping[str, object], whole: str, own_settings: Sequence[str] = ()

@@ -205,6 +205,9 @@ class SubcircuitLine(StagedLine):
         changes = np.column_stack([stimulus, stimulus + self.width]).ravel()
         return changes, np.tile([PULSE_VOLTS, 0.0], len(stimulus))
 
+    def _stands_alone(self, part: str) -> bool:
+        return part in self.parts and not self.stage.dependents(self.parts, [part])
+
     def _spelled(self, key: str) -> str:
         """SPICE's names know no case."""
         by_lower = {part.lower(): part for part in self.stage.values}

@@ -15,6 +15,9 @@ class Range(NamedTuple):
     high: float
     usual: float | None = None
 
+    def holds(self, *values: float) -> bool:
+        return all(self.low <= value <= self.high for value in values)
+
 
 # Of a SPICE parameter, which does not say what it measures.
 ANY_UNIT = "any"

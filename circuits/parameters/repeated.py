@@ -56,7 +56,8 @@ def changed_parts(
 
 def split_key(key: str, parts: Collection[str]) -> tuple[str, str, str]:
     """The member, the dot and the part in `7.C1`. A part's own name may hold a dot."""
-    bare = "." not in key or any(part.startswith(key.partition(".")[0] + ".") for part in parts)
+    head, dot, _ = key.partition(".")
+    bare = not dot or (not head.isdigit() and any(part.startswith(head + dot) for part in parts))
     return ("", "", key) if bare else key.partition(".")
 
 

@@ -109,8 +109,10 @@ class Subcircuit:
 
     def dependents(self, given: Mapping[str, float], changed: set[str]) -> dict[str, float]:
         """The new values of those whose formulas name one of `changed`, which are in `given`."""
-        known = {each.parameter.lower(): given[name] for name, each in self.values.items()}
         moved = {self.values[name].parameter.lower() for name in changed if name in self.values}
+        if not moved & self._made.mentioned:
+            return {}
+        known = {each.parameter.lower(): given[name] for name, each in self.values.items()}
         found = {}
         for name, each in self.values.items():
             if name not in changed and moved & formulas.names_in(each.formula):
@@ -184,6 +186,9 @@ class _Adjustable:
             self.plain,
             subcircuits={key: each.rewritten(self._with_models) for key, each in changed.items()},
         )
+        self.mentioned = {
+            n for each in self.values.values() for n in formulas.names_in(each.formula)
+        }
         self.top = self.adjustable.subcircuits[name.lower()]
 
     def _lift_parameters(self, top: Definition) -> list[Card]:
