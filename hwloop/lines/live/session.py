@@ -67,6 +67,12 @@ class State:
     interrupted: bool = False
     curve: Curve = field(default_factory=Curve)
 
+    @property
+    def answered(self) -> bool:
+        """Whether `shot` was taken with the present settings."""
+        shot = self.shot
+        return shot is not None and (shot.parts, shot.reading.period) == (self.parts, self.period)
+
 
 class Session:
     """One thread calls `run`, and does all the measuring. Any other may call the rest.
@@ -178,12 +184,18 @@ class Session:
 
     def is_stale(self, state: State) -> bool:
         """Whether what is shown may not be what the line does now."""
-        if (shot := state.shot) is None:
+        if state.shot is None:
             return False
-        if shot.parts != state.parts or (shot.reading.period != state.period and not state.sweep):
+        if state.trouble or (self.switches_output and state.interrupted) or self.is_late(state):
             return True
-        late = time.monotonic() - shot.taken > max(_LEAST_PATIENCE, 3 * shot.seconds)
-        return bool(state.trouble) or (self.switches_output and (state.interrupted or late))
+        return state.shot.parts != state.parts or not (state.answered or state.sweep)
+
+    def is_late(self, state: State) -> bool:
+        """Whether a reading like the last is overdue. A driver's time-out is much longer."""
+        if not (self.switches_output and state.shot and state.answered) or state.interrupted:
+            return False
+        patience = max(_LEAST_PATIENCE, 3 * state.shot.seconds)
+        return not state.sweep and time.monotonic() - state.shot.taken > patience
 
     def run(self) -> None:
         """Measure until `end` or a signal, and then let go of the rig."""
@@ -269,9 +281,7 @@ class Session:
             return False
         if self.switches_output or state.sweep:
             return True
-        shot = state.shot
-        same = shot and (shot.parts, shot.reading.period) == (state.parts, state.period)
-        return not (state.trouble or same)
+        return not (state.trouble or state.answered)
 
     def _has_news(self, seen: State, pause: float | None) -> bool:
         """An idle session wakes when a reading is due; one that pauses, for new settings."""

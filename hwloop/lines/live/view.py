@@ -16,6 +16,7 @@ from hwloop.lines.live.readings import MOST_TIMED_TAPS, Reading
 from hwloop.lines.live.session import Session, State
 from hwloop.lines.variation.bands import BUILDS
 
+_LATE = "The next reading is overdue. An instrument may be lost: check its cable."
 # Seconds after which the page says how old stale traces are.
 _WORTH_TELLING = 3.0
 # The travelling pulse has many traces, so each has fewer points.
@@ -53,7 +54,7 @@ def status(session: Session) -> dict[str, Any]:
     return {
         "running": state.running,
         "output": _output(session, state),
-        "alarm": state.stuck or state.trouble,
+        "alarm": state.stuck or state.trouble or (_LATE if session.is_late(state) else ""),
         "notes": [note for note in (state.why_stopped, *notes) if note],
         "stale": stale,
         "age": f"{age:.0f} s old" if stale and age > _WORTH_TELLING else "",

@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -191,6 +192,16 @@ def test_a_bench_is_off_until_started_and_has_no_sliders(bench, bench_file, line
         assert not session.is_stale(session.state)
         session.stop()
         assert session.is_stale(session.state) and not bench.output_on
+
+
+def test_a_silent_instrument_shows_long_before_its_time_out(bench, bench_file, line):
+    with Session(bench_file(bench), line) as session:
+        session.start()
+        session.step()
+        shot = session.state.shot
+        session.state = replace(session.state, shot=replace(shot, taken=shot.taken - 5, seconds=1))
+        status = view.status(session)
+    assert status["stale"] and "overdue" in status["alarm"]
 
 
 def test_the_limit_holds(bench, bench_file, line):
