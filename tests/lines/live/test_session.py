@@ -14,6 +14,7 @@ from hwloop.instruments.simulated.bench import SimulatedBench
 from hwloop.lines.live import view
 from hwloop.lines.live.readings import read_levels
 from hwloop.lines.live.session import Session
+from hwloop.rigs.board.journal import Journal
 
 
 def read(session):
@@ -276,10 +277,25 @@ def test_a_line_that_fires_by_itself_is_tried_until_it_is_trimmed(line):
         assert session.state.shot and not session.state.trouble
 
 
-def test_a_board_gives_the_delay_alone(line, tmp_path):
+@pytest.fixture
+def board_file(tmp_path):
     path = tmp_path / "board.toml"
     path.write_text('format = 1\n[board]\nport = "python"\n[board.taps]\nD2 = 2\nD8 = 6\n')
-    with Session(path, line) as session:
+    return path
+
+
+def test_stop_cuts_a_boards_train_short(line, board_file, monkeypatch):
+    with Session(board_file, line, period=1.0) as session:
+        updates = []
+        monkeypatch.setattr(Journal, "write", lambda *_: updates.append(session.stop()))
+        session.start()
+        session.step()
+    assert 1 <= len(updates) <= 2
+    assert not (session.state.shot or session.state.playing or session.state.trouble)
+
+
+def test_a_board_gives_the_delay_alone(line, board_file):
+    with Session(board_file, line) as session:
         gauges = read(session)
         assert gauges["delay"].state == "good"
         assert gauges["height"].advice == "This rig times pulses only"
