@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -21,57 +21,18 @@ from hwloop.lines.live import knobs
 from hwloop.lines.live.curve import Curve
 from hwloop.lines.live.expectation import Expectations, reference_rig
 from hwloop.lines.live.gauges import Gauge, read_gauges
-from hwloop.lines.live.readings import Reading, Watch, take_reading
+from hwloop.lines.live.readings import Watch, take_reading
+from hwloop.lines.live.state import Shot, State
 from hwloop.lines.variation.builds import as_line
 from hwloop.results.folders import dated_folder
 from hwloop.rigs.opening import open_rig
-from hwloop.rigs.rig import Rig, Source
+from hwloop.rigs.rig import Rig
 
 _SECONDS_BETWEEN_READINGS, _SECONDS_AFTER_TROUBLE = 0.1, 1.0
 # A reading is late once it has taken this long, and three times as long as the last.
 _LEAST_PATIENCE = 4.0
 # For this long the expected values wait, so that a slider's answer has the core.
 _RIGHT_OF_WAY = 0.3
-
-
-@dataclass(frozen=True, eq=False)
-class Shot:
-    """A reading, with the sliders' settings, the circuit and the rig that gave it."""
-
-    reading: Reading
-    parts: dict[str, float]
-    circuit: Circuit
-    source: Source
-    # On the monotonic clock, and how long it took.
-    taken: float
-    seconds: float
-
-
-@dataclass(frozen=True, eq=False)
-class State:
-    """All that changes. It is replaced whole, so any thread may read it."""
-
-    period: float
-    # The sliders that are away from their usual values.
-    parts: dict[str, float] = field(default_factory=dict)
-    # Periods that are still to be swept.
-    sweep: tuple[float, ...] = ()
-    running: bool = False
-    # Whether a train is under way. Only then can an output be on, unless it is `stuck`.
-    playing: bool = False
-    stuck: str = ""
-    trouble: str = ""
-    why_stopped: str = ""
-    shot: Shot | None = None
-    # Whether the measuring has been stopped, or has failed, since `shot`.
-    interrupted: bool = False
-    curve: Curve = field(default_factory=Curve)
-
-    @property
-    def answered(self) -> bool:
-        """Whether `shot` was taken with the present settings."""
-        shot = self.shot
-        return shot is not None and (shot.parts, shot.reading.period) == (self.parts, self.period)
 
 
 class Session:
@@ -102,7 +63,7 @@ class Session:
         self.period_knob = knobs.period_knob(line, period)
         self.state = State(self.period_knob.usual)
         self.changed: Callable[[], None] = lambda: None
-        self._open: Callable[..., Rig] = partial(open_rig, on, **rig_options)
+        self._on, self._rig_options = on, rig_options
         self._turn = threading.Condition()
         self._abandoned, self._closed = threading.Event(), False
         self._halting: threading.Thread | None = None
@@ -260,6 +221,9 @@ class Session:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _open(self, circuit: Circuit, build: Circuit | None = None) -> Rig:
+        return open_rig(self._on, circuit, build=build, **self._rig_options)
 
     def _set(self, **changes: Any) -> None:
         with self._turn:

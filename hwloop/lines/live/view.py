@@ -13,7 +13,8 @@ from hwloop.lines.live.expectation import Expected
 from hwloop.lines.live.gauges import Gauge, beyond_trimming
 from hwloop.lines.live.knobs import Knob
 from hwloop.lines.live.readings import MOST_TIMED_TAPS, Reading
-from hwloop.lines.live.session import Session, State
+from hwloop.lines.live.session import Session
+from hwloop.lines.live.state import State
 from hwloop.lines.variation.bands import BUILDS
 
 _LATE = "The next reading is overdue. An instrument may be lost: check its cable."

@@ -151,6 +151,7 @@ def test_the_curve_fills_in_and_restarts_when_a_part_moves(model):
     assert len(model.state.curve.earlier) == len(model.line.plan.periods)
 
 
+@pytest.mark.slow
 def test_what_is_saved_is_an_ordinary_run_of_the_line_as_it_was_turned(model, tmp_path):
     model.set_part("Vs", 4.0)
     for period in ("30ms", "10ms", "20ms"):
