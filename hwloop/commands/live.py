@@ -27,13 +27,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--period", metavar="20ms", help="at first (default: the circuit's own)")
     parser.add_argument("--trim", metavar="PART", help="the one you can turn (default: the bias)")
     parser.add_argument(
-        "--spread", metavar="SHARE", help="the parts' tolerance, for the band (default: 1%%)"
+        "--spread", metavar="SHARE", help="the parts' tolerance, for the band (default: as compare)"
     )
-    parser.add_argument(
-        "--reference",
-        choices=("model", "model-opamp"),
-        help="what gives the expected values (default: the one at the level of the rig)",
-    )
+    parser.add_argument("--ideal", action="store_true", help="expect ideal op-amps of a bench too")
     parser.add_argument(
         "--out",
         type=Path,
@@ -62,8 +58,8 @@ def run(args: Namespace) -> Outcome:
         taps=_options.taps_from(args.taps),
         period=args.period and parse_positive(args.period, "s", name="--period"),
         trim=args.trim,
-        spread=args.spread or args.part_tolerance,
-        reference=args.reference,
+        spread=args.spread,
+        ideal=args.ideal,
         seed=args.seed,
         part_tolerance=args.part_tolerance,
     )

@@ -13,25 +13,16 @@ import numpy as np
 from analysis.core.errors import NagumoError
 from analysis.core.progress import worker_abandoned
 from analysis.core.records import Floats, Tap
-from circuits.lines.line import Line
 from circuits.lines.staged import StagedLine
 from hwloop.lines.live.knobs import turned
 from hwloop.lines.live.readings import FIGURES, Reading, Watch, take_reading
+from hwloop.lines.live.reference import Reference
 from hwloop.lines.variation.bands import BUILDS, FEWEST_BUILDS, MARGIN
-from hwloop.lines.variation.builds import Batch, parse_shares
 from hwloop.rigs.opening import open_rig
-from hwloop.rigs.rig import Source
 
 MOST_POINTS = 200
 _PERIODS_KEPT = 8
 _NUDGE = 0.02
-
-
-def reference_rig(line: StagedLine, source: Source) -> str:
-    """The model at the level of what is measured. A real build has real op-amps."""
-    said = source.name.endswith("opamp") or "op-amp" in source.details.get("build", "")
-    has_opamps = isinstance(line, Line) and line.design.has_opamps
-    return "model-opamp" if has_opamps and (said or not source.simulated) else "model"
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,16 +80,14 @@ class Expectations:
     def __init__(
         self,
         line: StagedLine,
-        on: str,
+        reference: Reference,
         watch: Watch,
-        spread: float | str,
         parts: Sequence[str],
         changed: Callable[[], None],
     ) -> None:
-        self.on, self.spread, self.failure = on, spread, ""
+        self.reference, self.failure = reference, ""
         self.curve: dict[float, tuple[float, float]] = {}
         self._line, self._watch, self._parts, self._changed = line, watch, parts, changed
-        self._shares = parse_shares(spread, line)
         self._timed = replace(watch, taps=watch.timed)
         self._found: OrderedDict[float, Expected] = OrderedDict()
         self._wanted: float | None = None
@@ -140,7 +129,7 @@ class Expectations:
 
     def _jobs(self, period: float) -> Iterator[Callable[[], None]]:
         if period not in self._found:
-            yield lambda: self._keep(Expected(self._read(self._line, period, self._watch)))
+            yield partial(self._begin, period)
         found = self._found[period]
         nudges = [part for part in self._parts if part not in found.slopes]
         if nudges and not found.slopes:
@@ -153,14 +142,16 @@ class Expectations:
         if found.tried < BUILDS:
             yield lambda: self._try_build(found)
 
+    def _begin(self, period: float) -> None:
+        self._keep(Expected(_read(self.reference.on, self._line, self._watch, period)))
+
     def _add_to_curve(self, period: float) -> None:
-        self.curve = self.curve | {
-            period: (self._read(self._line, period).figures["delay"], math.nan)
-        }
+        design = _read(self.reference.on, self._line, self._timed, period)
+        self.curve = self.curve | {period: (design.figures["delay"], math.nan)}
 
     def _try_build(self, found: Expected) -> None:
-        [build] = Batch(self._line, self._shares, 0, [found.tried], found.design.period).lines()
-        self._keep(found.with_build(self._try(build, found.design.period)))
+        build = self.reference.build(found.tried)
+        self._keep(found.with_build(self._try("model", build, found.design.period)))
 
     def _nudge(self, found: Expected, part: str) -> None:
         """Try the other side too, where the first stops the line from carrying the train."""
@@ -168,21 +159,17 @@ class Expectations:
         slopes = dict.fromkeys(FIGURES, math.nan)
         for share in (_NUDGE, -_NUDGE):
             line = turned(self._line, {part: value + share * abs(value)})
-            if nudged := self._try(line, design.period):
+            if nudged := self._try(self.reference.on, line, design.period):
                 slopes = {n: (nudged.figures[n] - design.figures[n]) / share for n in FIGURES}
                 if math.isfinite(slopes["delay"]) or math.isnan(design.figures["delay"]):
                     break
         self._keep(replace(found, slopes=found.slopes | {part: slopes}))
 
-    def _try(self, line: StagedLine, period: float) -> Reading | None:
+    def _try(self, on: str, line: StagedLine, period: float) -> Reading | None:
         try:
-            return self._read(line, period)
+            return _read(on, line, self._timed, period)
         except NagumoError:  # it never rests
             return None
-
-    def _read(self, line: StagedLine, period: float, watch: Watch | None = None) -> Reading:
-        with open_rig(self.on, line) as rig:
-            return take_reading(rig, watch or self._timed, period)
 
     def _keep(self, found: Expected) -> None:
         period, self.failure = found.design.period, ""
@@ -194,3 +181,8 @@ class Expectations:
         if len(curve) > MOST_POINTS:
             del curve[next(each for each in curve if each not in self._line.plan.periods)]
         self.curve = curve
+
+
+def _read(on: str, line: StagedLine, watch: Watch, period: float) -> Reading:
+    with open_rig(on, line) as rig:
+        return take_reading(rig, watch, period)

@@ -19,12 +19,14 @@ from circuits.parameters.circuit import Circuit
 from hwloop.instruments.generator import OutputStuckError
 from hwloop.lines.live import knobs
 from hwloop.lines.live.curve import Curve
-from hwloop.lines.live.expectation import Expectations, reference_rig
+from hwloop.lines.live.expectation import Expectations
 from hwloop.lines.live.gauges import Gauge, read_gauges
 from hwloop.lines.live.readings import Watch, take_reading
+from hwloop.lines.live.reference import Reference
 from hwloop.lines.live.state import Shot, State
 from hwloop.lines.variation.builds import as_line
 from hwloop.results.folders import dated_folder
+from hwloop.results.yardstick import is_of_a_build
 from hwloop.rigs.opening import open_rig
 from hwloop.rigs.rig import Rig
 
@@ -39,7 +41,8 @@ class Session:
     """One thread calls `run`, and does all the measuring. Any other may call the rest.
 
     It starts stopped. On a simulated rig the sliders change what is built, and the expected
-    values stay those of `circuit`. `changed` is called, from any thread, when there is news.
+    values stay those of `circuit`. `ideal` expects ideal op-amps even of a build.
+    `changed` is called, from any thread, when there is news.
     """
 
     def __init__(
@@ -51,8 +54,8 @@ class Session:
         taps: Sequence[Tap] | None = None,
         period: float | None = None,
         trim: str | None = None,
-        spread: float | str = "1%",
-        reference: str | None = None,
+        spread: float | str | None = None,
+        ideal: bool = False,
         **rig_options: Any,
     ) -> None:
         self.line = line = as_line(circuit)
@@ -73,12 +76,16 @@ class Session:
             self.source, self.switches_output = rig.source, rig.switches_output
             adjustable = rig.holds_build or not rig.switches_output
             self.knobs = knobs.part_knobs(self._build, self.trim) if adjustable else {}
-            reference = reference or reference_rig(line, rig.source)
-            with open_rig(reference, line) as design:
+            if is_of_a_build(rig.source) and not ideal:
+                reference = Reference.as_built(line, spread)
+            else:
+                usual = f"{100 * rig.options.part_tolerance:g}%"
+                reference = Reference.ideal(line, spread or usual)
+            with open_rig(reference.on, line) as design:
                 self.watch = Watch.of(rig, design, taps)
             parts = list(knobs.part_knobs(line, self.trim))
             self.expectations = Expectations(
-                line, reference, self.watch, spread, parts, lambda: self.changed()
+                line, reference, self.watch, parts, lambda: self.changed()
             )
             self._rig: Rig | None = rig
             stack.pop_all()

@@ -50,6 +50,7 @@ def status(session: Session) -> dict[str, Any]:
     stale = session.is_stale(state)
     age = time.monotonic() - shot.taken if shot else 0.0
     notes = [beyond_trimming(gauges, session.trim), session.expectations.failure]
+    notes += session.expectations.reference.notes
     notes += shot.reading.recording.notes if shot else ()
     knobs = session.knobs.items()
     return {
@@ -246,12 +247,13 @@ def _setting(knob: Knob, value: float) -> dict[str, Any]:
 
 
 def _basis(session: Session, expected: Expected | None) -> str:
-    source = f"Expected values are from {session.expectations.on}."
+    reference = session.expectations.reference
+    source = f"Expected values are from {reference.description}."
     if expected is None:
         return f"{source} Working them out."
-    parts = f"builds from parts within {session.expectations.spread}"
+    parts = reference.builds_description
     if expected.tried < BUILDS:
-        return f"{source} The band is still growing: {expected.tried} of {BUILDS} {parts} tried."
+        return f"{source} The band is still growing. Tried: {expected.tried} of {BUILDS} {parts}."
     if not expected.has_band:
         return (
             f"{source} Only {expected.builds} of {BUILDS} {parts} work here, so there is no band."

@@ -90,7 +90,7 @@ def test_a_slider_changes_the_delay_and_the_page_needs_no_network(browser, live,
 def test_the_output_goes_off_however_the_page_or_the_command_ends(
     browser, live, slow_bench, bench_file, until
 ):
-    process, url = live("--on", bench_file(slow_bench), "--period", "3s")
+    process, url = live("--on", bench_file(slow_bench), "--period", "3s", "--ideal")
 
     def playing_page():
         page = browser.new_page()

@@ -185,7 +185,7 @@ def test_a_slider_keeps_a_faulty_stage_faulty(line):
 
 
 def test_a_bench_is_off_until_started_and_has_no_sliders(bench, bench_file, line):
-    with Session(bench_file(bench), line) as session:
+    with Session(bench_file(bench), line, ideal=True) as session:
         session.set_period("25ms")
         assert session.step() is None and bench.peak_volts == 0
         with pytest.raises(InputError, match="Only a simulated rig"):
@@ -197,7 +197,7 @@ def test_a_bench_is_off_until_started_and_has_no_sliders(bench, bench_file, line
 
 
 def test_a_silent_instrument_shows_long_before_its_time_out(bench, bench_file, line):
-    with Session(bench_file(bench), line) as session:
+    with Session(bench_file(bench), line, ideal=True) as session:
         session.start()
         session.step()
         shot = session.state.shot
@@ -207,7 +207,7 @@ def test_a_silent_instrument_shows_long_before_its_time_out(bench, bench_file, l
 
 
 def test_the_limit_holds(bench, bench_file, line):
-    with Session(bench_file(bench, generator={"limit": 3}), line) as session:
+    with Session(bench_file(bench, generator={"limit": 3}), line, ideal=True) as session:
         session.start()
         session.step()
         assert "limit of 3 V" in session.state.trouble
@@ -216,13 +216,13 @@ def test_the_limit_holds(bench, bench_file, line):
 
 def test_taps_without_a_probe_are_refused(bench, bench_file, line):
     with pytest.raises(InputError, match="Move the probes"):
-        Session(bench_file(bench), line, taps=[1, 8])
+        Session(bench_file(bench), line, ideal=True, taps=[1, 8])
 
 
 def test_stop_cuts_a_train_short_and_start_works_again(
     slow_bench, bench_file, line, measuring, until
 ):
-    with measuring(Session(bench_file(slow_bench), line, period=3.0)) as session:
+    with measuring(Session(bench_file(slow_bench), line, ideal=True, period=3.0)) as session:
         session.start()
         until(lambda: slow_bench.output_on and slow_bench._breadboard.output.cycles > 1)
         session.stop()
@@ -238,7 +238,7 @@ def test_stop_cuts_a_train_short_and_start_works_again(
 def test_a_lost_scope_shows_at_once_and_stops_the_session(
     bench, bench_file, line, measuring, until
 ):
-    with measuring(Session(bench_file(bench), line)) as session:
+    with measuring(Session(bench_file(bench), line, ideal=True)) as session:
         alarms = []
         session.changed = lambda: alarms.append(session.state.trouble)
         session.start()
@@ -252,7 +252,7 @@ def test_a_lost_scope_shows_at_once_and_stops_the_session(
 
 def test_an_output_that_cannot_be_turned_off_is_never_called_off(line, bench_file):
     with SimulatedBench(line) as bench:
-        session = Session(bench_file(bench, generator={"keep_trying": 0.01}), line)
+        session = Session(bench_file(bench, generator={"keep_trying": 0.01}), line, ideal=True)
         bench.inject("outage", times=1)
         session.start()
         session.step()
@@ -286,7 +286,7 @@ def board_file(tmp_path):
 
 
 def test_stop_cuts_a_boards_train_short(line, board_file, monkeypatch):
-    with Session(board_file, line, period=1.0) as session:
+    with Session(board_file, line, ideal=True, period=1.0) as session:
         updates = []
         monkeypatch.setattr(Journal, "write", lambda *_: updates.append(session.stop()))
         session.start()
@@ -296,13 +296,28 @@ def test_stop_cuts_a_boards_train_short(line, board_file, monkeypatch):
 
 
 def test_a_board_gives_the_delay_alone(line, board_file):
-    with Session(board_file, line) as session:
+    with Session(board_file, line, ideal=True) as session:
         gauges = read(session)
         assert gauges["delay"].state == "good"
         assert gauges["height"].advice == "This rig times pulses only"
         data = view.chart_data(session, "measured")
         assert data["front"]["y"] == [2, 6] and data["timed6"]["x"]
         json.dumps([data, view.status(session)], allow_nan=False)
+
+
+@pytest.mark.slow
+@pytest.mark.needs("ngspice")
+@pytest.mark.parametrize(("name", "bias", "factor"), [("nagumo", "Vs", 0.88), ("usb", "Rlo", 1.15)])
+def test_a_build_is_set_against_the_op_amp_circuit(name, bias, factor):
+    design = circuits.preset(name, stages=8)
+    with hwloop.open_rig("spice-opamp", design) as rig:
+        truth = hwloop.dispersion(rig, [2 * design.plan.mean], pulses=6, snapshot=False)
+    with Session("virtual-opamp", design, period=2 * design.plan.mean) as session:
+        gauges = read(session)
+        assert gauges["delay"].expected == pytest.approx(truth.estimate.delay[0], rel=0.01)
+        assert {gauge.state for gauge in gauges.values()} == {"good"}
+        session.set_part(bias, factor * design.parts[bias])
+        assert read(session)["delay"].trim == (bias, 1 if factor < 1 else -1)
 
 
 def test_what_is_not_a_line_is_refused():
