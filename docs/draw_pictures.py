@@ -12,6 +12,7 @@ from PIL import Image
 import circuits
 import hwloop
 from hwloop.lines.kit import horikawa_schematic, usb_schematic
+from hwloop.lines.kit.board.order import PrintedBoard
 
 MS = 1e3
 LINE = circuits.preset("nagumo")
@@ -79,6 +80,10 @@ def spiral() -> Figure:
         return hwloop.activation(rig, spiral=True).plot()
 
 
+def printed_board() -> Figure:
+    return PrintedBoard(circuits.preset("usb")).figures()["board-top"]
+
+
 def save_small(figure: Figure, path: Path) -> None:
     """Save with a palette, which keeps the repository small."""
     drawn = io.BytesIO()
@@ -87,7 +92,8 @@ def save_small(figure: Figure, path: Path) -> None:
 
 
 def main(folder: Path) -> None:
-    for draw in (one_stage, travelling_pulse, dispersion, intervals, transfer, verdict, spiral):
+    plots = (one_stage, travelling_pulse, dispersion, intervals, transfer, verdict, spiral)
+    for draw in (*plots, printed_board):
         save_small(draw(), folder / f"{draw.__name__.replace('_', '-')}.png")
     wiring = runpy.run_path(str(Path(__file__).with_name("draw_usb_wiring.py")))
     drawings = {

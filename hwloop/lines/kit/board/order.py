@@ -37,7 +37,7 @@ _BOM_HEADINGS = (
 )  # fmt: skip
 _PLACEMENT_HEADINGS = ("Designator", "Value", "Footprint", "Mid X", "Mid Y", "Rotation", "Layer")
 _SIDES = {
-    "board-top": ("F", "The top, which takes all the parts. A label is left of its part or above."),
+    "board-top": ("F", "The top, with all the parts. An upright label is on its part's left."),
     "board-bottom": ("B", "The bottom, seen from below: a ground plane."),
 }
 
@@ -153,7 +153,8 @@ class BoardKit(Kit):
     keeps_figures = True
 
     def findings(self) -> list[str]:
-        return [*self.board.advice(), *super().findings()]
+        advice = [] if self.trial.failure else self.board.advice()
+        return [*advice, *super().findings()]
 
     @property
     def notes(self) -> list[str]:

@@ -24,7 +24,7 @@ _PACKAGES = {
     "C4": packages.FILM,
     "Cdd": packages.ELECTROLYTIC,
 }
-_PREFIXES = (("Meg", 1e6), ("k", 1e3), ("", 1.0), ("u", 1e-6), ("n", 1e-9), ("p", 1e-12))
+_PREFIXES = {"Meg": 1e6, "k": 1e3, "": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
 
 
 class Block(NamedTuple):
@@ -74,8 +74,8 @@ class Part(NamedTuple):
             return NOT_FITTED
         if isinstance(self.value, str):
             return self.value
-        prefix, scale = next((p for p in _PREFIXES if self.value >= 0.9999 * p[1]), _PREFIXES[-1])
-        return f"{self.value / scale:.4g}{prefix}"
+        prefix = next((p for p, scale in _PREFIXES.items() if self.value >= 0.9999 * scale), "p")
+        return f"{self.value / _PREFIXES[prefix]:.4g}{prefix}"
 
     @property
     def bought(self) -> bool:
