@@ -114,9 +114,9 @@ def _solve_path(cells: Floats, ports: Ports) -> None:
     volts = (own_current - current - next_current) / (conductance - load - next_load)
     cells[ports.volts[last]] = next_volts = volts
     for back in range(last):
-        k = np.uint32(last - 1 - back)
-        volts, next_volts = next_volts, offsets[k] - gains[k] * volts
-        cells[ports.volts[k]] = next_volts
+        port = np.uint32(last - 1 - back)
+        volts, next_volts = next_volts, offsets[port] - gains[port] * volts
+        cells[ports.volts[port]] = next_volts
 
 
 @inlined

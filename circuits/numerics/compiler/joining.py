@@ -39,7 +39,8 @@ def _join(
     sides, links = len(port_rows), np.frombuffer(packed, np.int64).reshape(-1, 2)
     if links.size and not 0 <= links.min() <= links.max() < count:
         raise InputError(f"A link names a stage that is not one of the {count}.")
-    links = sides * links + [sides - 1, 0]
+    links = sides * links
+    links[:, 0] += sides - 1
     if (links[:, 0] == links[:, 1]).any():
         raise InputError("A link joins a stage to itself.")
     within = np.arange(2 * count * (sides - 1)).reshape(-1, 2)

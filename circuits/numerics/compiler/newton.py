@@ -55,8 +55,8 @@ class Network(NamedTuple):
     sources: np.ndarray
 
     def copy(self) -> "Network":
-        ports = coupling.Ports(*(copy.copy(each) for each in self.ports))
-        return Network(ports, *(array.copy() for array in self[1:]))
+        ports: list[Any] = [copy.copy(each) for each in self.ports]
+        return Network(coupling.Ports(*ports), *(array.copy() for array in self[1:]))
 
 
 @intrinsic
