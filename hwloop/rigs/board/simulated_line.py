@@ -39,6 +39,7 @@ class WiredLine:
     def __init__(self, line: AnyLine, taps: Mapping[str, Tap]) -> None:
         self._line, self._taps = line, dict(taps)
         self._origin = self._latest = 0.0
+        self._recent: Floats
         self._start()
         # Compile now, and not while a driver waits for an answer.
         self._solver.copy().advance(line.plan.transit, *self._stimulus(np.zeros(1)))
@@ -65,8 +66,8 @@ class WiredLine:
         elif line.model.at_rest is None:
             raise RigError(f"A simulated board needs the compiled model. {line.model.notes[0]}")
         else:
-            self._solver = line.model.at_rest.copy()
-            self._solver.watch(_probes(line, self._taps))
+            self._solver = simulation = line.model.at_rest.copy()
+            simulation.watch(_probes(line, self._taps))
 
     def _stimulus(self, times: Floats) -> tuple[Floats, Floats]:
         if isinstance(self._line, Line):
