@@ -7,6 +7,7 @@ from .lines.activation import activation as activation
 from .lines.diagnosis.diagnose import Diagnosis as Diagnosis
 from .lines.diagnosis.diagnose import diagnose as diagnose
 from .lines.dispersion import dispersion as dispersion
+from .lines.excitability.run import excitability as excitability
 from .lines.fitting.search import fit as fit
 from .lines.fitting.twin import Fit as Fit
 from .lines.from_files import analyse as analyse

@@ -17,6 +17,9 @@ from circuits.numerics.work import check_samples
 from circuits.parameters.flat_stage import Unsupported
 from circuits.spice import playing
 
+# A stage alone is cheap, and its threshold takes finer steps than a line's delay does.
+_LONE_TOLERANCE = 1e-4
+
 
 class Model:
     """One line, standing at rest. If the compiled stage ever fails, ngspice takes over for good."""
@@ -27,6 +30,7 @@ class Model:
         tolerance, self._reason = solver_choice.choose(line)
         try:
             if tolerance is not None:
+                tolerance = min(tolerance, _LONE_TOLERANCE) if line.stages == 1 else tolerance
                 self.at_rest = compiled_solver.start(line, tolerance)
         except (Unsupported, RigError) as error:
             self._reason = str(error)

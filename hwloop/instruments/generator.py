@@ -44,7 +44,7 @@ class Generator(Instrument, ABC):
 
     def __init__(self, link: Link, output: int, limit: float, pulse_volts: float) -> None:
         super().__init__(link)
-        self.output, self.limit, self._pulse_volts = output, limit, pulse_volts
+        self.output, self.limit, self.pulse_volts = output, limit, pulse_volts
         self._confirmed = self._halted = self._stuck = False
         # A run that was killed may have left it on.
         self._may_be_on = True
@@ -63,20 +63,21 @@ class Generator(Instrument, ABC):
             return (_MOST_CYCLES - 1) * width
         return (self.memory - 4 * _FEWEST_POINTS) * _coarsest_grid(times, width) - width
 
-    def load_train(self, times: Floats, width: float) -> Floats:
+    def load_train(self, times: Floats, width: float, height: float | None = None) -> Floats:
         """Make a train that begins at time zero ready to fire. Returns the times that it has."""
+        height = self.pulse_volts if height is None else height
         if (period := _period(times, width)) is not None:
-            self._begin(0.0, self._pulse_volts)
+            self._begin(0.0, height)
             self._send_pulses(period, width)
             timing = {"shape": "pulse", "period": period, "width": width, "count": len(times)}
-            self._finish(0.0, self._pulse_volts, timing)
+            self._finish(0.0, height, timing)
             return times
         room = (self.memory - _FEWEST_POINTS) * width / (times[-1] + width)
         per_pulse = min(int(room), _FINEST_POINTS_PER_PULSE)
         per_pulse = max(per_pulse, round(width / _coarsest_grid(times, width)))
         starts = np.rint(times * per_pulse / width).astype(np.intp)
         volts = np.zeros(starts[-1] + per_pulse, np.float32)
-        volts[starts[:, None] + np.arange(per_pulse)] = self._pulse_volts
+        volts[starts[:, None] + np.arange(per_pulse)] = height
         self.load_samples(volts, per_pulse / width)
         return starts * width / per_pulse
 

@@ -66,6 +66,8 @@ class Setup:
     before: float
     after: float
     dt: float
+    # False where the signal may only graze the trigger's level, and time zero does not matter.
+    on_an_edge: bool = True
 
 
 class Scope(Instrument, ABC):
@@ -157,7 +159,7 @@ class Scope(Instrument, ABC):
             start, end = wave.t0 - early, wave.time_at(len(wave)) - early
             if len(wave) < 2 or start > -0.9 * setup.before or end < 0.999 * setup.after:
                 raise self._too_few(len(wave))
-        if not forced:
+        if setup.on_an_edge and not forced:
             self._check_time_zero(waves[channel], setup)
         return waves
 

@@ -18,6 +18,7 @@ _RUN_CLASSES = {
     "activation": "hwloop.lines.activation:ActivationRun",
     "bias_sweep": "hwloop.bvp.bias_sweep:BiasSweepRun",
     "dispersion": "hwloop.lines.dispersion:DispersionRun",
+    "excitability": "hwloop.lines.excitability.run:ExcitabilityRun",
     "firing": "hwloop.neurons.firing:FiringRun",
     "forced": "hwloop.bvp.forced:ForcedRun",
     "jitter": "hwloop.lines.jitter:JitterRun",

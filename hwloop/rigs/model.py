@@ -6,10 +6,12 @@ from typing import cast
 
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from analysis.timing.trains import MAX_SEED, seeded
+from circuits.lines.lone_stage import alone, fed, ideal_feed
 from circuits.lines.opamp_level import opamp_level
-from circuits.lines.staged import StagedLine
+from circuits.lines.staged import Injection, StagedLine
 from circuits.numerics.threads import map_on_cores
 from circuits.parameters.circuit import Circuit, Medium
+from hwloop.rigs.lone_stage import LoneStage, SimulatedStage
 from hwloop.rigs.rewiring import Rewiring
 from hwloop.rigs.rig import Rig, RigOptions, Source
 
@@ -34,6 +36,11 @@ class ModelRig(Rig):
     @property
     def rewiring(self) -> Rewiring:
         return ModelRewiring(self._at_level, self._warnings())
+
+    def lone_stage(self, stage: int, feed: Injection | None = None) -> LoneStage:
+        line = cast(StagedLine, self.simulated)
+        lone = fed(alone(line, stage), feed or ideal_feed(line))
+        return SimulatedStage(lone.injection, lambda drive, dt: lone.respond(drive, [1], dt))
 
     def drive(self, signal: Waveform, taps: Sequence[Tap]) -> Recording:
         return self.simulated.respond(signal, self.circuit.check_taps(taps))

@@ -13,7 +13,9 @@ from analysis.core.errors import InputError, check_count
 from analysis.core.progress import Progress
 from analysis.core.records import Floats, Recording, Tap, Waveform, as_times
 from analysis.timing.trains import MAX_PULSES
+from circuits.lines.staged import Injection
 from circuits.parameters.circuit import Circuit, Medium
+from hwloop.rigs.lone_stage import LoneStage
 from hwloop.rigs.rewiring import Rewiring
 
 
@@ -91,6 +93,13 @@ class Rig(ABC):
         raise InputError(
             f"The links cannot be changed on {self.source.name}. Use a simulator, or a bench "
             "with a scope."
+        )
+
+    def lone_stage(self, stage: int, feed: Injection | None = None) -> LoneStage:
+        """One stage of the line, taken out of it. With no `feed`, the rig gives it its own."""
+        raise InputError(
+            f"A stage alone takes pulses of many heights, and its waveform, which "
+            f"{self.source.name} cannot give. Use a simulator, or a generator and a scope."
         )
 
     def tap_groups(self, taps: Sequence[Tap]) -> list[tuple[Tap, ...]]:

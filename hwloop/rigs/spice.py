@@ -2,15 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from analysis.core.records import Floats, Recording, Tap, Waveform
+from circuits.lines.lone_stage import alone, fed, ideal_feed
+from circuits.lines.opamp_level import opamp_level
 from circuits.lines.opamp_limits import opamp_warnings
-from circuits.lines.staged import StagedLine
+from circuits.lines.staged import Injection, StagedLine
 from circuits.numerics.threads import map_on_cores
 from circuits.parameters.circuit import Circuit
 from circuits.spice import ngspice, playing
+from hwloop.rigs.lone_stage import LoneStage, SimulatedStage
 from hwloop.rigs.rewiring import Rewiring
 from hwloop.rigs.rig import Rig, RigOptions, Source
 
@@ -34,6 +38,13 @@ class SpiceRig(Rig):
     @property
     def rewiring(self) -> Rewiring:
         return SpiceRewiring(self.level, self._warnings())
+
+    def lone_stage(self, stage: int, feed: Injection | None = None) -> LoneStage:
+        line = opamp_level(self.circuit) if self.level == "opamp" else self.circuit
+        feed = feed or ideal_feed(cast(StagedLine, line))
+        lone = fed(alone(cast(StagedLine, line), stage), feed)
+        netlist = lone.netlist(self.level)
+        return SimulatedStage(feed, lambda drive, _: playing.drive(lone, netlist, drive, [1]))
 
     def drive(self, signal: Waveform, taps: Sequence[Tap]) -> Recording:
         return playing.drive(self.circuit, self.netlist, signal, self.circuit.check_taps(taps))

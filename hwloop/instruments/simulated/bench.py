@@ -202,6 +202,9 @@ def _probes(circuit: Circuit, taps: Sequence[Tap] | None, channels: int) -> dict
         places = list(circuit.check_taps(taps or sorted(set(circuit.plan.taps))))
     else:
         places = [*circuit.check_taps(taps or TAPS[: channels - 1]), SYNC]
-    if len(set(places)) < len(places) or not 2 <= len(places) <= channels:
-        raise InputError(f"This scope needs from 2 to {channels} different taps, not {places}.")
+    fewest = 1 if isinstance(circuit, StagedLine) and circuit.stages == 1 else 2
+    if len(set(places)) < len(places) or not fewest <= len(places) <= channels:
+        raise InputError(
+            f"This scope needs from {fewest} to {channels} different taps, not {places}."
+        )
     return dict(enumerate(places, start=1))

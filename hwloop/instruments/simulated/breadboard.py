@@ -11,12 +11,12 @@ import numpy as np
 
 from analysis.core.errors import InputError
 from analysis.core.records import Tap, Waveform
-from circuits.lines.staged import StagedLine
+from circuits.lines.staged import Injection, StagedLine
 from circuits.parameters.circuit import Circuit, Medium
 from hwloop.instruments.simulated.clock import BenchClock
 from hwloop.instruments.simulated.faults import Faults
 from hwloop.instruments.simulated.output import Output, Signal
-from hwloop.instruments.simulated.rewired import RunningRing, rewired
+from hwloop.instruments.simulated.rewired import RunningRing, StageTakenOut, rewired
 
 # A probe on the generator's Sync socket, which is high during the first half of a burst.
 SYNC = "sync"
@@ -54,7 +54,7 @@ class Breadboard:
         # For a source that cannot call `play` itself.
         self.catch_up: Callable[[], None] = lambda: None
         self._build = build
-        self._as_wired: Circuit | RunningRing = build
+        self._as_wired: Circuit | RunningRing | StageTakenOut = build
         # This also compiles the model, before any client is kept waiting.
         brief = Waveform("in", np.zeros(2), dt=100 * build.spice_step)
         self._dt = build.respond(brief, [1]).waveforms[1].dt or build.spice_step
@@ -69,6 +69,14 @@ class Breadboard:
         if not isinstance(self._build, StagedLine):
             raise InputError(f"{self._build.name} has no links.")
         self._as_wired = rewired(self._build, **wiring)
+
+    def take_out(self, which: Mapping[str, Any] | None) -> Injection | None:
+        """Leave one stage alone with the generator, and tell its coupling. None puts it back."""
+        if which is None or not isinstance(self._build, StagedLine):
+            self._as_wired = self._build
+            return None
+        self._as_wired = taken = StageTakenOut(self._build, **which)
+        return taken.lone.injection
 
     def play(self, burst: Signal) -> None:
         self.peak_volts = max(self.peak_volts, burst.peak)

@@ -22,6 +22,7 @@ class ProbeMover(SimulatedInstrument):
         self.on("PROBe#", self._move)
         self.on("PROBe#?", lambda r: str(self.breadboard.probes.get(r.index, "none")))
         self.on("WIRing?", self._rewire)
+        self.on("ALONe?", self._take_out)
         self.setting("CLOCk:HOLD", "held", values.BIT, lambda _: self.clock)
         self.on("CLOCk:SKIP?", self._skip)
 
@@ -43,6 +44,14 @@ class ProbeMover(SimulatedInstrument):
             return "0"
         self.breadboard.changes += 1
         return "1"
+
+    def _take_out(self, request: Request) -> str:
+        """Answers with the stage's coupling, or with why it cannot be done."""
+        self.breadboard.changes += 1
+        try:
+            return json.dumps(self.breadboard.take_out(json.loads(request.text)))
+        except (ValueError, TypeError) as error:
+            return json.dumps(str(error))
 
     def _move(self, request: Request) -> None:
         try:

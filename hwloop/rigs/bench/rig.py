@@ -4,16 +4,18 @@ import contextlib
 from collections.abc import Sequence
 from functools import cached_property, partial
 from pathlib import Path
+from typing import cast
 
 from analysis.core.errors import InputError, RigError
 from analysis.core.files import check_table, read_toml
 from analysis.core.progress import Progress
 from analysis.core.records import Floats, Recording, Tap, Waveform
-from circuits.lines.staged import StagedLine
+from circuits.lines.staged import Injection, StagedLine
 from circuits.parameters.circuit import Circuit
 from hwloop.rigs.bench import blocks
 from hwloop.rigs.bench.analog_drive import measure_drive
 from hwloop.rigs.bench.block_store import BlockStore
+from hwloop.rigs.bench.lone_stage import BenchStage
 from hwloop.rigs.bench.probes import Probes
 from hwloop.rigs.bench.pulse_meter import PulseMeter
 from hwloop.rigs.bench.rewiring import BenchRewiring
@@ -21,6 +23,7 @@ from hwloop.rigs.bench.settings import FORMAT, KEYS, BenchSettings, read_setting
 from hwloop.rigs.bench.station import Station
 from hwloop.rigs.board import settings as board_settings
 from hwloop.rigs.board.rig import open_board_bench
+from hwloop.rigs.lone_stage import LoneStage
 from hwloop.rigs.probes import merge
 from hwloop.rigs.rewiring import Rewiring
 from hwloop.rigs.rig import Rig, RigOptions, Source
@@ -88,6 +91,10 @@ class BenchRig(Rig):
     @property
     def rewiring(self) -> Rewiring:
         return self._links or super().rewiring
+
+    def lone_stage(self, stage: int, feed: Injection | None = None) -> LoneStage:
+        self._restore_links(wait=True)
+        return BenchStage(cast(StagedLine, self.circuit), stage, feed, self._station, self._probes)
 
     def tap_groups(self, taps: Sequence[Tap]) -> list[tuple[Tap, ...]]:
         return self._probes.groups(taps)

@@ -110,9 +110,9 @@ def _scope(where: str, given: object) -> ScopeSettings:
             wiring[int(key)] = SYNC
         else:
             wiring[int(key)] = check_count(f'The stage on {what}, if not "sync",', place, 1, 10**6)
-    if len(wiring) < 2 or len(set(wiring.values())) < len(wiring):
+    if not set(wiring.values()) - {SYNC} or len(set(wiring.values())) < len(wiring):
         raise InputError(
-            f"{where} needs [scope.channels] with two or more channels, each on its own stage, "
+            f"{where} needs [scope.channels] with each channel on its own stage, "
             "such as 1 = 5 and 2 = 15."
         )
     longest = table.get("longest_block")

@@ -4,10 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from analysis.core.records import Floats, Recording, Tap, Waveform
+from analysis.lines.stage_pulses import Shot
 from circuits.lines.slowed_line import SlowedLine, stretched, stretched_wave
+from circuits.lines.staged import Injection
 from circuits.lines.subcircuit_line import SubcircuitLine
 from circuits.parameters.circuit import Circuit
 from hwloop.rigs.bench.virtual import OpampVirtualRig, VirtualRig
+from hwloop.rigs.lone_stage import LoneStage
 from hwloop.rigs.rig import Rig, RigOptions, Source
 
 # The shortest edge, and the narrowest stimulus, that the default scope and generator manage.
@@ -42,6 +45,9 @@ class SlowMotionRig(Rig):
     def picture_taps(self) -> tuple[Tap, ...]:
         return self._bench.picture_taps
 
+    def lone_stage(self, stage: int, feed: Injection | None = None) -> LoneStage:
+        return _SlowedStage(self._bench.lone_stage(stage, feed), self._warnings())
+
     def tap_groups(self, taps: Sequence[Tap]) -> list[tuple[Tap, ...]]:
         return self._bench.tap_groups(taps)
 
@@ -69,3 +75,24 @@ class SlowMotionRig(Rig):
             f"{_FACTOR:,} times. A real bench needs a scope that follows an edge of "
             f"{self.medium.units.format_time(self.medium.plan.rise)}.",
         )
+
+
+class _SlowedStage(LoneStage):
+    def __init__(self, slowed: LoneStage, notes: Sequence[str]) -> None:
+        self._slowed, self.feed, self.notes = slowed, slowed.feed, slowed.notes
+        self.notes += notes
+
+    @property
+    def currents(self) -> tuple[float, float]:
+        return self._slowed.currents
+
+    def at_rest(self, duration: float, dt: float) -> Waveform:
+        return stretched_wave(self._slowed.at_rest(_FACTOR * duration, _FACTOR * dt), 1 / _FACTOR)
+
+    def shoot(self, shot: Shot, duration: float, dt: float, level: float) -> Waveform | None:
+        slow = Shot(shot.amperes, _FACTOR * shot.width, _FACTOR * shot.interval)
+        wave = self._slowed.shoot(slow, _FACTOR * duration, _FACTOR * dt, level)
+        return wave and stretched_wave(wave, 1 / _FACTOR)
+
+    def close(self) -> None:
+        self._slowed.close()
