@@ -162,7 +162,7 @@ def _periods(
         wrong = np.flatnonzero(gaps > 1.6 * intervals[: len(gaps)])
         return int(wrong[0]) if len(wrong) else len(gaps)
 
-    intervals = 1.5 * memory * _SPEEDING ** np.arange(45)
+    intervals = 1.5 * memory * _SPEEDING ** np.arange(45, dtype=np.float64)
     intervals = intervals[intervals > 2.5 * line.width]
     shortest = float(intervals[max(carried(intervals) - 1, 0)])
     # A slow variable can tire a line that passed the quickening train.
