@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from analysis.core.errors import InputError
+from analysis.core.frames import optional_library
 from analysis.core.quantities import format_quantity
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -136,6 +137,40 @@ class Recording:
     stimulus: Floats = field(default_factory=lambda: np.empty(0))
     waveforms: dict[Tap, Waveform] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+
+    def to_xarray(self, units: Units | None = None) -> Any:
+        """An xarray `Dataset` of `pulse_time`, `stimulus_time` and any waveforms, as `signal`.
+
+        Taps that saw fewer pulses, or were sampled at other times, are filled out with NaN.
+        """
+        xarray, units = optional_library("xarray"), units or Units()
+        in_time = {"units": units.time}
+
+        def by_tap(rows: dict[Tap, Any]) -> Any:
+            return xarray.concat(list(rows.values()), "tap", join="outer").assign_coords(
+                tap=[*rows]
+            )
+
+        def numbered(times: Floats) -> Any:
+            return xarray.DataArray(times, {"pulse": np.arange(len(times))}, attrs=in_time)
+
+        def sampled(wave: Waveform) -> Any:
+            # A logic signal has each time of change twice, and the later value holds.
+            signal = xarray.DataArray(wave.values(), {"time": wave.time_at()})
+            return signal.drop_duplicates("time", keep="last").assign_attrs(units=units.signal)
+
+        parts = {"stimulus_time": numbered(self.stimulus)}
+        if self.pulses:
+            parts["pulse_time"] = by_tap({tap: numbered(t) for tap, t in self.pulses.items()})
+        if self.waveforms:
+            parts["signal"] = by_tap({tap: sampled(w) for tap, w in self.waveforms.items()})
+        dataset = xarray.Dataset(
+            dict(zip(parts, xarray.align(*parts.values(), join="outer"), strict=True))
+        )
+        for name, unit in (("time", units.time), ("tap", units.length)):
+            if name in dataset.coords:
+                dataset[name].attrs["units"] = unit
+        return dataset.assign_attrs(notes=" ".join(self.notes))
 
 
 def as_times(given: ArrayLike, name: str) -> Floats:

@@ -10,12 +10,19 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
-from analysis.core.figures import COLOURS, legend_above, new_figure, own_style, plain
+from analysis.core.figures import (
+    COLOURS,
+    DASHES,
+    HATCHES,
+    legend_above,
+    new_figure,
+    own_style,
+    plain,
+)
 from analysis.core.records import Floats, Units
 from analysis.lines.dispersion import Dispersion
 from analysis.lines.transfer import Transfer
 
-_DASHES = ("-", "--", ":", "-.")
 _CEPSTRUM_SHOWN = 8
 
 
@@ -69,6 +76,9 @@ def plot_transfer(curves: Sequence[tuple[str, Transfer]]) -> Figure:
             width,
             yerr=found.cepstrum_error[terms],
             color=COLOURS[index % len(COLOURS)],
+            hatch=HATCHES[index % len(HATCHES)],
+            edgecolor="white",
+            lw=0,
             error_kw={"lw": 0.8},
         )
     for axes, name in ((gain, "gain |H|"), (phase, "phase, rad"), (coherence, "coherence")):
@@ -85,5 +95,5 @@ def _band(
     axes: Any, x: Floats, y: Floats, error: Floats, index: int, label: str | None, **style: Any
 ) -> None:
     colour = COLOURS[index % len(COLOURS)]
-    axes.plot(x, y, ls=_DASHES[index % len(_DASHES)], color=colour, lw=1.4, label=label, **style)
+    axes.plot(x, y, ls=DASHES[index % len(DASHES)], color=colour, lw=1.4, label=label, **style)
     axes.fill_between(x, y - error, y + error, color=colour, alpha=0.18, lw=0)

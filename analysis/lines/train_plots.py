@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from analysis.core.figures import COLOURS, legend_above, new_figure, own_style, plain
+from analysis.core.figures import (
+    COLOURS,
+    DASHES,
+    MARKERS,
+    legend_above,
+    new_figure,
+    own_style,
+    plain,
+)
 from analysis.core.records import Floats, Tap, Units
 from analysis.lines.jitter import Jitter
 from analysis.lines.statistics import TrainStatistics
@@ -25,13 +33,13 @@ def frequency_axis(axes: Any, ylabel: str) -> None:
 def plot_statistics(
     found: TrainStatistics, units: Units, references: Sequence[tuple[str, TrainStatistics]] = ()
 ) -> Figure:
-    """Spectrum, serial correlation, histogram and spectrum of counts. References are dashed."""
+    """Spectrum, serial correlation, histogram and spectrum of counts. References are pale."""
     figure, (spectrum, correlation, histogram, counts) = new_figure(2, 2, height=2.9)
     scale, time = units.time_scale, units.time_label
     for label, each in [("", found), *references]:
-        dashes = "--" if label else "-"
-        for colour, k in zip(COLOURS, _some(len(each.taps)), strict=False):
-            style = {"color": colour, "ls": dashes, "lw": 1.2}
+        dashes, strength = ("--", 0.45) if label else ("-", 1.0)
+        for colour, own, k in zip(COLOURS, DASHES, _some(len(each.taps)), strict=False):
+            style = {"color": colour, "ls": own, "lw": 1.2, "alpha": strength}
             name = None if label else f"tap {each.taps[k]}"
             spectrum.plot(each.omega, each.spectrum[k] * scale**2, label=name, **style)
             histogram.stairs(each.histogram[k], each.edges * scale, **style)
@@ -41,7 +49,7 @@ def plot_statistics(
             values = each.correlation[:, lag]
             correlation.plot(each.taps, values, marker=marker, ms=4, ls=dashes, c=shade, label=name)
         if label:
-            spectrum.plot([], [], "--", color="0.3", label=plain(label))
+            spectrum.plot([], [], color="0.7", label=f"pale: {plain(label)}")
     frequency_axis(spectrum, f"interval spectrum, {time}²")
     spectrum.set_ylim(bottom=0)
     correlation.set(xlabel=f"tap, {plain(units.length)}", ylabel="serial correlation")
@@ -58,8 +66,8 @@ def plot_intervals(trains: Mapping[Tap, Floats], units: Units) -> Figure:
     """The start of the sequence of intervals at each tap."""
     figure, [axes] = new_figure(height=2.9)
     taps = list(trains)
-    for k in _some(len(taps)):
-        _sequence(axes, trains[taps[k]], units, ".-", label=f"tap {taps[k]}")
+    for marker, k in zip(MARKERS, _some(len(taps)), strict=False):
+        _sequence(axes, trains[taps[k]], units, f"{marker}-", label=f"tap {taps[k]}")
     legend_above(figure, axes)
     return figure
 
@@ -70,8 +78,8 @@ def plot_jitter(curves: Sequence[tuple[str, Jitter]], units: Units) -> Figure:
     periodic = np.isfinite(curves[0][1].interval_sd).all()
     figure, panels = new_figure(1, 1 + int(periodic))
     scale, time = units.finer.time_scale, units.finer.time_label
-    for colour, (label, found) in zip(COLOURS, curves, strict=False):
-        style = {"fmt": "o", "ms": 4, "color": colour}
+    for colour, marker, (label, found) in zip(COLOURS, MARKERS, curves, strict=False):
+        style = {"fmt": marker, "ms": 4, "color": colour}
         sd, error = found.sd * scale, found.sd_error * scale
         panels[0].errorbar(found.distance, sd**2, 2 * sd * error, label=plain(label), **style)
         if periodic:

@@ -1,13 +1,14 @@
 """Pictures of plain recordings: waveforms with their timed edges, and space against time."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from analysis.core.figures import COLOURS, new_figure, own_style, plain
+from analysis.core.figures import COLOURS, DASHES, new_figure, own_style, plain
 from analysis.core.records import Floats, Recording, Tap, Units, Waveform
 from analysis.timing.overview import levels_at, thinned
 
@@ -67,13 +68,13 @@ def plot_overview(overview: Recording) -> Figure:
 def plot_waveforms(recording: Recording, taps: Sequence[Tap], units: Units) -> Figure:
     """The waveforms at `taps`, with a dot on each edge that was timed."""
     figure, [axes] = new_figure(height=2.9)
-    for tap in taps:
+    for tap, dashes in zip(taps, cycle(DASHES)):
         wave = recording.waveforms[tap]
         times, values = wave.time_at(), wave.values()
         label = (
             f"{units.length} {tap}" if units.length in ("stage", "cell", "tap") else f"x = {tap}"
         )
-        [line] = axes.plot(times * units.time_scale, values, lw=1.1, label=label)
+        [line] = axes.plot(times * units.time_scale, values, ls=dashes, lw=1.2, label=label)
         edges = recording.pulses.get(tap, np.empty(0))
         edges = edges[(edges >= wave.t0) & (edges <= wave.end)]
         levels = np.interp(edges, times, values)

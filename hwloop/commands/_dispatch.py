@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from analysis.core.errors import InputError
-from analysis.core.progress import log
+from analysis.core.progress import log, remove_bars
 from hwloop.commands import Outcome
 from hwloop.instruments.signals import signals_unwind
 from hwloop.results.tables import jsonable
@@ -82,5 +82,6 @@ def _progress_on_stderr(quiet: bool) -> Iterator[None]:
     try:
         yield
     finally:
+        remove_bars()
         log.removeHandler(handler)
         log.setLevel(level)

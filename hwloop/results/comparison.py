@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 from analysis.core.errors import InputError, NothingCarried
@@ -14,6 +14,7 @@ from hwloop.results.page import Banner, Block, Folded, Section
 from hwloop.results.report import framed
 from hwloop.results.result import Figures, Result
 from hwloop.results.run import Run
+from hwloop.results.tables import Table
 from hwloop.results.yardstick import Yardstick, is_of_a_build
 from hwloop.rigs.opening import open_rig
 
@@ -107,12 +108,24 @@ class Verdict(Result):
             "next_steps": self.next_steps,
         }
 
+    def tables(self) -> dict[str, Table]:
+        """A row for each check, in SI units."""
+        rows = [asdict(check) for check in self.checks]
+        return {"checks": {each.name: [row[each.name] for row in rows] for each in fields(Check)}}
+
+    def findings(self) -> list[str]:
+        return [*([] if self.agree else self.reasons), *self.basis]
+
     def figures(self) -> Figures:
         """The measurement with the reference overlaid."""
         return self.measured.figures(self.overlays)
 
     def sections(self) -> list[Section]:
         return report_on([self])
+
+    def _opening(self) -> list[Block]:
+        label = self.measured.simulation
+        return [*([Banner(label)] if label else []), *super()._opening()]
 
     def __repr__(self) -> str:
         return f"Verdict: {self.measured!r}"
@@ -197,8 +210,8 @@ def report_on(verdicts: Sequence[Verdict], introduction: Sequence[Block] = ()) -
     blocks += dict.fromkeys(sentence for verdict in verdicts for sentence in verdict.basis)
     body = [run.section(own) for run, own in references.items()]
     others = [each for own in references.values() for each in own]
-    opening, *rest = framed(list(references), body, introduction, others)
-    return [opening, Section("Verdict", blocks), *rest]
+    body.insert(0, Section("Verdict", [*blocks, *introduction]))
+    return framed(list(references), body, references=others)
 
 
 def check_comparable(measured: Run, reference: Run) -> None:

@@ -66,19 +66,34 @@ class Section:
     blocks: Sequence[Block]
 
 
-_STYLE = """
+# What a notebook shares with the page. A mark says what a banner's colour says.
+_BANNERS = """
+.nagumo .banner { padding: .6rem 1rem; border-left: 5px solid #c98a00; background: #fff6df;
+                  color: #1c2430; }
+.nagumo .good { border-color: #00805d; background: #e6f6f0; font-weight: 600; }
+.nagumo .bad { border-color: #c23b00; background: #fdeee6; font-weight: 600; }
+.nagumo .good::before { content: "✓ "; } .nagumo .bad::before { content: "✗ "; }
+"""
+_PAGE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
-       max-width: 60rem; margin: 2rem auto; padding: 0 1rem; }
+       max-width: 60rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
 h1 { font-size: 1.7rem; } h2 { margin-top: 2.2rem; border-bottom: 1px solid #d5dae1; }
 figure { margin: 1.2rem 0; } img { width: 100%; }
 figcaption, summary { color: #505b6b; font-size: .92rem; } summary { cursor: pointer; }
-pre, .table { overflow-x: auto; } details { margin: .5rem 0; }
+pre, .wide { overflow-x: auto; } details { margin: .5rem 0; }
 table { border-collapse: collapse; margin: .8rem 0; font-size: .9rem;
         font-variant-numeric: tabular-nums; }
 th, td { text-align: left; padding: .2rem .8rem; border-bottom: 1px solid #e3e7ec; }
-.banner { padding: .6rem 1rem; border-left: 5px solid #c98a00; background: #fff6df; }
-.good { border-color: #00805d; background: #e6f6f0; font-weight: 600; }
-.bad { border-color: #c23b00; background: #fdeee6; font-weight: 600; }
+@media screen and (max-width: 40rem) {
+  body { margin-top: 1rem; } h1 { font-size: 1.3rem; } ul { padding-left: 1.2rem; }
+  img { min-width: 40rem; } figcaption::after { content: " Swipe the picture to see all of it."; }
+}
+@media print {
+  body { font-size: 10pt; max-width: none; margin: 0; } table { font-size: 8pt; }
+  th, td { padding: .1rem .4rem; } pre { white-space: pre-wrap; } .wide { overflow: visible; }
+  figure, tr, .banner { break-inside: avoid; } h2, summary { break-after: avoid; }
+  details::details-content { content-visibility: visible; }
+}
 """
 
 
@@ -92,8 +107,16 @@ def write_page(path: PathLike, title: str, sections: Sequence[Section]) -> None:
         path,
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f"<title>{escape(title)}</title><style>{_STYLE}</style></head>\n"
-        f"<body><h1>{escape(title)}</h1>\n{body}\n</body></html>\n",
+        f"<title>{escape(title)}</title><style>{_PAGE}{_BANNERS}</style></head>\n"
+        f'<body class="nagumo"><h1>{escape(title)}</h1>\n{body}\n</body></html>\n',
+    )
+
+
+def fragment(title: str, blocks: Sequence[Block]) -> str:
+    """HTML for a notebook's cell. Its classes also keep MathJax off the user's text."""
+    return (
+        f'<div class="nagumo tex2jax_ignore mathjax_ignore"><style>{_BANNERS}</style>'
+        f"<p><strong>{escape(title)}</strong></p>\n{_html(blocks)}</div>"
     )
 
 
@@ -131,12 +154,12 @@ def _block_html(block: Block) -> str:
         "<tr>" + "".join(f"<td>{escape(cell_text(cell))}</td>" for cell in row) + "</tr>"
         for row in rows(block)
     )
-    return f'<div class="table"><table><tr>{head}</tr>{body}</table></div>'
+    return f'<div class="wide"><table><tr>{head}</tr>{body}</table></div>'
 
 
 def _image(kind: str, content: bytes, caption: str) -> str:
     source = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
     return (
-        f'<figure><img alt="{escape(caption)}" src="{source}">'
+        f'<figure><div class="wide"><img alt="{escape(caption)}" src="{source}"></div>'
         f"<figcaption>{escape(caption)}</figcaption></figure>"
     )

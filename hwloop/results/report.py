@@ -22,11 +22,11 @@ def framed(
     introduction: Sequence[Block] = (),
     references: Sequence[RunData] = (),
 ) -> list[Section]:
-    """`body` after the `introduction` and the waveforms, and before the record of every run."""
-    sections = [Section("", [*_origin(runs), *introduction])]
+    """The `introduction` and `body`, then the waveforms and the record of every run."""
+    sections = [Section("", [*_origin(runs), *introduction]), *body]
     if figures := next(filter(None, map(snapshot_figures, runs)), None):
         sections.append(Section("Waveforms", captioned(figures, _CAPTIONS)))
-    return [*sections, *body, Section("Record", _record([*runs, *references]))]
+    return [*sections, Section("Record", _record([*runs, *references]))]
 
 
 def snapshot_figures(run: RunData) -> Figures:
@@ -46,8 +46,7 @@ def snapshot_figures(run: RunData) -> Figures:
 
 
 def _origin(runs: Sequence[RunData]) -> list[Block]:
-    names = ", ".join(dict.fromkeys(run.source.name for run in runs if run.source.simulated))
-    return [Banner(f"Simulated data (rig: {names}). No hardware was measured.")] if names else []
+    return [Banner(label) for label in dict.fromkeys(run.simulation for run in runs) if label]
 
 
 def _record(runs: Sequence[RunData]) -> list[Block]:

@@ -6,11 +6,24 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
+import numpy as np
+
+from analysis.core.errors import InputError, check_choice
 from analysis.core.files import PathLike, write_atomically
+from analysis.core.frames import optional_library, unit_in
 from circuits.parameters import catalog
 from circuits.parameters.circuit import Circuit
 from hwloop.results.folders import claim_folder
-from hwloop.results.page import Banner, Block, Folded, Listing, Picture, Section, write_page
+from hwloop.results.page import (
+    Banner,
+    Block,
+    Folded,
+    Listing,
+    Picture,
+    Section,
+    fragment,
+    write_page,
+)
 from hwloop.results.tables import Table, jsonable, to_csv, to_text
 
 if TYPE_CHECKING:
@@ -98,9 +111,29 @@ class Result(ABC):
         pictures = captioned(self.figures(), self.captions)
         return [Section("", [*self._opening(), *pictures, *self.short_tables(), *self._listings()])]
 
-    def plot(self) -> "Figure":
-        """The main plot."""
-        return next(iter(self.figures().values()))
+    def plot(self, name: str | None = None, *, ax: Any = None) -> Any:
+        """Return the main plot as a Matplotlib figure, or the one of `figures` with that `name`.
+
+        Given `ax`, draw the first panel there, in your own style, and return `ax`. A list of
+        axes takes a panel each.
+        """
+        if ax is None:
+            return _chosen("plot", self.figures(), name)
+        from analysis.core.figures import draw_on  # matplotlib is slow to import
+
+        draw_on(list(np.ravel(ax)), lambda: self.plot(name))
+        return ax
+
+    def to_pandas(self, name: str | None = None) -> Any:
+        """The main table as a `DataFrame`, or the one of `tables` with that `name`.
+
+        Each heading ends in its SI unit, which `attrs["units"]` also gives.
+        """
+        table = _chosen("table", self.tables(), name)
+        frame = optional_library("pandas").DataFrame(dict(table))
+        units = {heading: unit for heading in table if (unit := unit_in(heading))}
+        frame.attrs = jsonable(self.about()) | {"title": repr(self), "units": units}
+        return frame
 
     def report(self, path: PathLike) -> None:
         """Write one self-contained HTML file."""
@@ -118,6 +151,10 @@ class Result(ABC):
         paragraphs = [repr(self), *map(to_text, self.short_tables()), "\n".join(sentences)]
         return "\n\n".join(filter(None, paragraphs))
 
+    def _repr_html_(self) -> str:
+        """For a notebook: the words and the short tables. `plot` draws."""
+        return fragment(repr(self), [*self._opening(), *self.short_tables()])
+
     def _opening(self) -> list[Block]:
         label = Banner(self.simulation) if self.simulation else None
         steps = [f"Next: {step}" for step in self.next_steps]
@@ -133,6 +170,15 @@ class Result(ABC):
             Folded(f"Circuit file: {name}.toml", [Listing(catalog.to_toml(circuit))])
             for name, circuit in self.circuits().items()
         ]
+
+
+def _chosen(what: str, named: Mapping[str, Any], name: str | None) -> Any:
+    if not named:
+        raise InputError(f"This result has no {what}.")
+    if name is None:
+        return next(iter(named.values()))
+    check_choice(what, name, named)
+    return named[name]
 
 
 def captioned(figures: Figures, captions: Mapping[str, str]) -> list[Picture]:

@@ -61,6 +61,11 @@ class RunData(Result):
         return self.circuit.units if self.circuit else Units()
 
     @property
+    def simulation(self) -> str:
+        label = f"Simulated data (rig: {self.source.name}). No hardware was measured."
+        return label if self.source.simulated else ""
+
+    @property
     def notes(self) -> list[str]:
         """Warnings that the user should read."""
         return list(dict.fromkeys(note for each in self.recordings for note in each.notes))
@@ -75,6 +80,12 @@ class RunData(Result):
             **(self.circuit.read_as if self.circuit else {}),
             "notes": self.notes,
         }
+
+    def to_xarray(self) -> Any:
+        """The waveforms that were kept, or else the first recording, as an xarray `Dataset`."""
+        dataset = (self.snapshot or self.recordings[0]).to_xarray(self.units)
+        label = {"simulation": self.simulation} if self.simulation else {}
+        return dataset.assign_attrs(title=repr(self), **label)
 
     def circuits(self) -> dict[str, Circuit]:
         return {"circuit": self.circuit} if self.circuit else {}

@@ -28,6 +28,13 @@ class Study(Result):
     def results(self) -> dict[str, Any]:
         return {key: value for each in (self, *self.further) for key, value in each.data.items()}
 
+    def tables(self) -> dict[str, Table]:
+        studies = enumerate((self, *self.further), start=1)
+        return {f"table-{n}": each.table for n, each in studies}
+
+    def short_tables(self) -> list[Table]:
+        return [self.table]
+
     def figures(self) -> Figures:
         return {f"picture-{n}": each.figure for n, each in enumerate(self.pictures(), start=1)}
 

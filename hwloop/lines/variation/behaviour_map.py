@@ -11,6 +11,7 @@ from typing import Any, ClassVar, cast
 import numpy as np
 
 from analysis.core.errors import InputError, NagumoError, check_count
+from analysis.core.frames import optional_library
 from analysis.core.quantities import format_quantity
 from analysis.core.records import Floats
 from circuits.lines.line import Line
@@ -86,6 +87,18 @@ class BehaviourMap(Result):
         columns = {axis.name: grid.ravel() for axis, grid in zip(self.axes, grids, strict=True)}
         found = {"behaviour": self.behaviour.ravel(), "delay_per_stage_s": self.delay.ravel()}
         return {"sweep": columns | found}
+
+    def to_xarray(self) -> Any:
+        """An xarray `Dataset` of `behaviour` and `delay_per_stage`, over the swept values."""
+        names = [axis.name for axis in self.axes]
+        return optional_library("xarray").Dataset(
+            {
+                "behaviour": (names, self.behaviour),
+                "delay_per_stage": (names, self.delay, {"units": "s"}),
+            },
+            {axis.name: (axis.name, axis.values, {"units": axis.unit}) for axis in self.axes},
+            {"title": self.title, "simulation": self.simulation},
+        )
 
     def findings(self) -> list[str]:
         if len(self.axes) == 2:
