@@ -11,7 +11,7 @@ from PIL import Image
 
 import circuits
 import hwloop
-from hwloop.lines.kit import horikawa_schematic, usb_schematic
+from circuits.lines.schematics import horikawa_schematic, usb_schematic
 from hwloop.lines.kit.board.order import PrintedBoard
 
 MS = 1e3

@@ -6,7 +6,7 @@ from typing import Any
 from schemdraw import elements
 
 from circuits.lines import usb
-from hwloop.lines.kit.sheet import Sheet
+from circuits.lines.schematics.sheet import Sheet
 
 RED, BLACK, GREEN, ORANGE, PURPLE = "#C0392B", "#222222", "#1E8449", "#D35400", "#7D3C98"
 STAGES = (16.0, 23.5, 31.0)

@@ -9,8 +9,8 @@ import pytest
 
 import hwloop
 from circuits import preset
+from circuits.lines.schematics.horikawa_schematic import draw_schematic
 from circuits.lines.topologies import TOPOLOGIES, Inductor
-from hwloop.lines.kit.horikawa_schematic import draw_schematic
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import circuits
-from hwloop.lines.kit.horikawa_schematic import draw_schematic
+from circuits.lines.schematics.horikawa_schematic import draw_schematic
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOK = "module://matplotlib_inline.backend_inline"
@@ -150,7 +150,7 @@ def test_the_schematic_needs_no_backend_and_changes_no_setting(python, tmp_path)
     script = (
         "import circuits, matplotlib\n"
         "before = dict(matplotlib.rcParams)\n"
-        "from hwloop.lines.kit.horikawa_schematic import draw_schematic\n"
+        "from circuits.lines.schematics.horikawa_schematic import draw_schematic\n"
         "svg = draw_schematic(circuits.preset('nagumo'), 1)\n"
         "assert dict(matplotlib.rcParams) == before\n"
         "print(ascii(svg))"

@@ -9,10 +9,10 @@ import numpy as np
 
 from analysis.core.quantities import format_quantity
 from analysis.core.records import Floats
+from circuits.lines.mends import mended_netlist
+from circuits.lines.schematics.horikawa_schematic import draw_schematic
 from circuits.spice.opamps import Macromodel, VendorModel
 from hwloop.lines.kit import lists
-from hwloop.lines.kit.horikawa_schematic import draw_schematic
-from hwloop.lines.kit.mends import mended_netlist
 from hwloop.lines.kit.recipe import Recipe
 from hwloop.lines.kit.trial import Trial
 from hwloop.results.tables import Table

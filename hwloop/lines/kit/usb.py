@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from analysis.core.quantities import format_quantity
 from circuits.lines import usb
+from circuits.lines.schematics.usb_schematic import draw_schematic
 from firmware_io.protocol import PINS
 from hwloop.lines.kit import lists
 from hwloop.lines.kit.recipe import Recipe
 from hwloop.lines.kit.trial import Trial
-from hwloop.lines.kit.usb_schematic import draw_schematic
 from hwloop.results.tables import Table
 
 _TEST_POINTS = {

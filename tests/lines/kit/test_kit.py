@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 import pytest
 
 import circuits
+from circuits.lines.schematics.horikawa_schematic import draw_schematic
 from circuits.parameters.eseries import nearest
-from hwloop.lines.kit.horikawa_schematic import draw_schematic
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import circuits
+from circuits.lines.mends import mended_netlist
 from circuits.spice import decks, ngspice
 from hwloop.lines.kit import horikawa
-from hwloop.lines.kit.mends import mended_netlist
 from hwloop.lines.kit.trial import run_trial
 
 pytestmark = pytest.mark.needs("ngspice")

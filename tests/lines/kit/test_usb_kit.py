@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 import circuits
 from circuits.lines import usb
-from hwloop.lines.kit.usb_schematic import draw_sheet
+from circuits.lines.schematics.usb_schematic import draw_sheet
 
 PRESETS = ("usb", "usb-negative", "usb-positive")
 # What the open terminals of the drawing stand for.

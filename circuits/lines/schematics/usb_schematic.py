@@ -7,7 +7,7 @@ from schemdraw import elements
 from analysis.core.quantities import format_quantity
 from circuits.lines import usb
 from circuits.lines.line import Line
-from hwloop.lines.kit.sheet import Sheet
+from circuits.lines.schematics.sheet import Sheet
 
 _GROUND = -9.6
 _INPUT_ROW = -3.2

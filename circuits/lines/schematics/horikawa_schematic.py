@@ -7,10 +7,10 @@ from schemdraw import elements
 from analysis.core.quantities import format_quantity
 from circuits.lines.converter_stage import coupling, rail_volts
 from circuits.lines.line import Line
+from circuits.lines.mends import STABILISER_FARADS, guard_ohms
 from circuits.lines.parts import PARTS
+from circuits.lines.schematics.sheet import Sheet
 from circuits.lines.topologies import Gyrator
-from hwloop.lines.kit.mends import STABILISER_FARADS, guard_ohms
-from hwloop.lines.kit.sheet import Sheet
 
 _GROUND = -9.0
 _OPAMP_ROW = -3.2

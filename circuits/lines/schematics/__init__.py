@@ -1,0 +1,1 @@
+"""Drawings of a stage, for a kit and for a notebook."""
