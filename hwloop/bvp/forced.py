@@ -16,6 +16,7 @@ from analysis.bvp.forced import (
     fit_sine,
     measure_response,
 )
+from analysis.bvp.time_constants import TimeConstant, time_constants
 from analysis.core.errors import InputError, RigError, check_count
 from analysis.core.files import PathLike
 from analysis.core.quantities import format_quantity, parse_positive, parse_quantity, rounded
@@ -29,7 +30,7 @@ from circuits.parameters.circuit import Circuit
 from circuits.parameters.ranges import parse_within
 from hwloop.bvp import cell_runs
 from hwloop.bvp.cell_runs import as_cell
-from hwloop.bvp.forced_checks import misfit, response_checks
+from hwloop.bvp.forced_checks import misfit, response_checks, time_constant_checks
 from hwloop.results.checks import Check, Tolerance
 from hwloop.results.result import Figures
 from hwloop.results.run import Run, labelled
@@ -44,6 +45,8 @@ _CAPTURE_SETTLING_SHARE = 0.2
 _BUILDS_TRIED, _BUILDS_RECORDED, _CYCLES_TRIED = 150, 4, 400
 # The default tolerance on timing, 5 %, suits parts of 1 %.
 _PARTS_IN_TIMING = 0.2
+# What the time constants are read from: so many spikes, averaged over so many time units.
+_SPIKES, _WINDOW_UNITS = 16, 3.0
 
 
 class ForcedRun(Run):
@@ -52,6 +55,11 @@ class ForcedRun(Run):
 
     experiment = "forced"
     title = "Response to a sine"
+    after_a_disagreement = (
+        "If a time constant is off, measure its two parts. No trim of Ib or E changes it.",
+        "If both are right, the parts are too. Trim the bias Ib, and check the drive's amplitude.",
+        "The tolerance of 5 % suits parts of 1 %. For looser ones, give five times theirs.",
+    )
 
     @cached_property
     def estimate(self) -> ForcedResponse:
@@ -186,6 +194,28 @@ class ForcedRun(Run):
         return _measure(rig, self.settings | longer)
 
     def checks(self, reference: Self, tolerance: Tolerance) -> list[Check]:
+        constants = self._time_constant_checks(reference, tolerance)
+        if not all(check.agrees for check in constants):
+            return [*constants, *self._direct_checks(reference, tolerance)]
+        return [*self._checks_near(reference, tolerance), *constants]
+
+    def _time_constant_checks(self, reference: Self, tolerance: Tolerance) -> list[Check]:
+        """Only spikes sweep the membrane over enough of its cubic to show them."""
+        circuit = reference.circuit or self.circuit
+        if circuit is None or min(len(run.estimate.spikes) for run in (self, reference)) < _SPIKES:
+            return []
+        cell = as_cell(circuit)
+        both = all(RECOVERY in run.recordings[0].waveforms for run in (self, reference))
+
+        def constants(run: ForcedRun) -> tuple[TimeConstant | None, ...]:
+            waves, found = run.recordings[0].waveforms, run.estimate
+            recovery = waves[RECOVERY] if both else cell.parts["L"] / cell.parts["R"]
+            window = _WINDOW_UNITS * cell.unit_time
+            return time_constants(waves[MEMBRANE], recovery, found.start, found.period, window)
+
+        return time_constant_checks(constants(self), constants(reference), tolerance)
+
+    def _checks_near(self, reference: Self, tolerance: Tolerance) -> list[Check]:
         """Parts that are slightly off move the narrow bands of the locking map. So where the
         nominal cell's simulation disagrees, the run may still match a build from good parts."""
         checks = self._direct_checks(reference, tolerance)

@@ -1,14 +1,17 @@
 """Comparing two responses to a sine: by their kind and statistics, never by waveform."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from analysis.bvp.forced import ForcedResponse
+from analysis.bvp.time_constants import TimeConstant
 from analysis.core.errors import InputError
-from analysis.core.records import Floats
+from analysis.core.records import Floats, Units
 from hwloop.results.checks import Check, Tolerance, Unit, check_same
 
+TIME_CONSTANTS = ("Membrane time constant, R0 C", "Recovery time constant, L/R")
 _SAME_FREQUENCY = 0.01
 _PHASE_LOCKED_ABOVE = 0.5
 _QUANTILES = np.linspace(0.01, 0.99, 99)
@@ -50,6 +53,20 @@ def response_checks(
         # It is the difference between the drive and the firing rate, so it errs as that does.
         allowed = firing / theirs.period
         checks.append(tolerance.check("Modulation", *modulations, allowed, unit=Unit("Hz")))
+    return checks
+
+
+def time_constant_checks(
+    mine: Sequence[TimeConstant | None], theirs: Sequence[TimeConstant | None], tolerance: Tolerance
+) -> list[Check]:
+    """A wrong part may leave the kind of response as it was, but not these."""
+    checks = []
+    for name, seen, right in zip(TIME_CONSTANTS, mine, theirs, strict=False):
+        if seen and right:
+            units = Units.suiting(abs(right.value))
+            allowed, unsure = tolerance.timing * right.value, math.hypot(seen.error, right.error)
+            unit = Unit(units.time_label, units.time_scale)
+            checks.append(tolerance.check(name, seen.value, right.value, allowed, unsure, unit))
     return checks
 
 
