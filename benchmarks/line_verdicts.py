@@ -2,7 +2,7 @@
 
 The builds use op-amp models that the reference does not. `--on spice` simulates them in ngspice,
 and `--on model` with the compiled solver, which allows far more. Even builds measure the
-dispersion and odd ones the transfer function. The usb lines are timed alone, as by a board.
+dispersion and odd ones the transfer function. Half the usb lines are only timed, as by a board.
 """
 
 import itertools
@@ -42,7 +42,7 @@ def measure(design: Line, number: int, faults: dict[str, float], on: str) -> Run
             run.results()
         except (NothingCarried, InputError):
             return None
-        if not design.design.on_usb:
+        if not (design.design.on_usb and number % 4 > 1):
             pulse = rig.play([0.0], TAPS, keep=plan.transit + plan.mean)
             run = replace(run, snapshot=through_a_scope(pulse, plan.rise, number))
     return replace(run, circuit=design, source=Source("bench", simulated=True))
@@ -53,8 +53,12 @@ def judge(
 ) -> Verdict | None:
     run = measure(design, number, faults, on)
     verdict = run and hwloop.compare(run)
-    if verbose and verdict is not None and verdict.agree == bool(faults):
-        print(f"  {design.name} {number} {faults}: {[] if faults else verdict.reasons}")
+    if verbose and verdict is not None:
+        found = verdict.reasons[-1] if faults else verdict.reasons
+        sigmas = verdict.checks[-1].measured or 0
+        print(
+            f"  {number} {faults}: {sigmas:.1f} s.d., {'agrees' if verdict else found}", flush=True
+        )
     return verdict
 
 
@@ -73,7 +77,7 @@ def main() -> None:
     parser.add_argument("--faulty", type=int, default=12, help="builds of each preset")
     parser.add_argument("--first", type=int, default=0, help="the number of the first build")
     parser.add_argument("--smallest", action="store_true", help="also try the smallest faults")
-    parser.add_argument("--verbose", action="store_true", help="show each wrong verdict")
+    parser.add_argument("--verbose", action="store_true", help="show each verdict")
     args = parser.parse_args()
     if args.tiny:
         args.presets, args.sound, args.faulty = "tunnel-diode", 1, 1
@@ -95,6 +99,8 @@ def main() -> None:
             count["faulty"] += 1
             count["caught"] += not verdict
             count["dead"] += verdict is None
+            if verdict and verdict.measured.snapshot is None:
+                count["missed by a board"] += 1
             if verdict is not None and not verdict:
                 count["named"] += any(f" {part} were" in reason for reason in verdict.reasons)
         visible = [each for each in visible if each]
@@ -116,6 +122,7 @@ def main() -> None:
     print(f"Left out, as they carry no pulses until they are trimmed: {total['idle']}")
     print(f"Faulty builds that fail: {share(total['caught'], total['faulty'])}")
     print(f"Of those, {total['dead']} carry no pulses, and {total['named']} have the part named.")
+    print(f"Of those missed, {total['missed by a board']} were only timed.")
     if args.smallest:
         print(f"Smallest faults that fail: {share(total['small caught'], total['small'])}")
     print(f"{cpu_seconds() - started:.0f} CPU-seconds")

@@ -78,7 +78,7 @@ def check_value(
     reference: float,
     allowed: float,
     uncertainty: float,
-    unit: Unit,
+    unit: Unit = NO_UNIT,
 ) -> Check:
     """Agree if the difference is within `allowed` plus the 95 % `uncertainty` of the difference."""
 

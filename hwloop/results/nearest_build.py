@@ -14,9 +14,9 @@ import numpy as np
 from analysis.core.records import Floats
 from circuits.numerics.threads import map_on_cores
 
-# A band is this many standard deviations wide, and a suspect as many beyond chance. With some
-# twenty of each, under one sound build in a hundred fails.
-SIGMAS = 3.3
+# In standard deviations: a reading's band, and how far past its spread a suspect is. With some
+# twenty readings and a dozen strays, about one sound build in a hundred fails.
+SIGMAS, SUSPECT_SIGMAS = 3.5, 3.0
 _ROUNDS, _STEPS, _HALVINGS = 3, 4, 4
 # The slopes hold while no reading has moved by more than this share.
 _LINEAR = 0.12
@@ -76,13 +76,13 @@ class Suspect(NamedTuple):
 class NearestBuild:
     """`errors` and `spreads` are standard deviations: of the amounts, and of the readings.
 
-    `visible` is how far each stray must go to be caught nineteen times in twenty. `suspects` come
-    likeliest first, and there are none for a sound build.
+    `sigmas` is how far past its spread the worst stray is, and `visible` how far each must go to
+    be caught nineteen times in twenty. `suspects` come likeliest first; a sound build has none.
     """
 
     amounts: Amounts
     errors: Amounts
-    misfit: float
+    sigmas: float
     spreads: dict[str, float]
     visible: Amounts
     suspects: list[Suspect]
@@ -93,23 +93,23 @@ def nearest_build(strays: Sequence[Stray], evidence: Evidence, observe: Observe)
     amounts, local = np.zeros(len(strays)), None
     for _ in range(_ROUNDS):
         local = _Local(strays, evidence, observe, amounts)
-        amounts, misses, misfit = local.descend(sds, amounts, local.misses)
+        amounts, misses, _ = local.descend(sds, amounts, local.misses)
         if np.abs(misses - local.misses).max(initial=0) < _LINEAR:
             break
     assert local is not None
     sigmas, shown = local.beyond_chance(sds, amounts, misses)
     suspects = []
     for k in np.argsort(-sigmas)[:_SUSPECTS_TRIED]:
-        if sigmas.max() > SIGMAS and strays[k].wrong:
+        if sigmas.max() > SUSPECT_SIGMAS and strays[k].wrong:
             freed = np.where(np.arange(len(sds)) == k, strays[k].wrong, sds)
             found, _, left = local.descend(freed, amounts, misses)
             suspects.append(Suspect(strays[k], local.named(found), left))
     return NearestBuild(
         local.named(amounts),
         local.named(sds * np.sqrt(np.diag(np.linalg.inv(local.curvature(local.slopes * sds))))),
-        misfit,
+        float(sigmas.max()),
         local.spreads(),
-        local.named((SIGMAS + 1.65) * shown),
+        local.named((SUSPECT_SIGMAS + 1.65) * shown),
         sorted(suspects, key=lambda suspect: suspect.misfit),
     )
 

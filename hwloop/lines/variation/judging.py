@@ -15,6 +15,7 @@ from hwloop.lines.variation.strays import SoundBuilds
 from hwloop.results.checks import Check, Tolerance, Unit, check_value
 from hwloop.results.nearest_build import (
     SIGMAS,
+    SUSPECT_SIGMAS,
     Amounts,
     Evidence,
     NearestBuild,
@@ -39,10 +40,14 @@ _ALONE, _TOGETHER = 0.08, 0.2
 _AS_GOOD = 4.0
 # Rails are worth trimming once the converters saturate this share of Vc from where they should.
 _WORTH_A_TRIM = 0.025
+# With the sign of a change that makes the converter saturate sooner.
+_RAILS = {"vn": 1, "vp": -1}
 _DIAGNOSE = "nagumo diagnose CIRCUIT --on BENCH --probes 2"
 
 
-def sound_builds(design: StagedLine, spread: float | str | None) -> tuple[SoundBuilds, list[str]]:
+def sound_builds(
+    design: StagedLine, spread: float | str | None = None
+) -> tuple[SoundBuilds, list[str]]:
     """At op-amp level; or, where ngspice is missing, ideal and with a note that says so."""
     try:
         builds = SoundBuilds(design, spread)
@@ -123,6 +128,7 @@ def judge(
     line = builds.build(amounts)
     bands = {name: SIGMAS * sd for name, sd in found.spreads.items()}
     shapes = _shape_checks(pulses, line, bands)
+    parts = _parts_check(builds, suspects)
     kinds = {suspect.stray.kind for suspect in suspects}
     return replace(
         plain,
@@ -130,7 +136,10 @@ def judge(
         description=f"{plain.description}, in the sound build that is nearest to this run",
         bands=bands,
         origin=_origin(builds, with_shapes=bool(shapes)),
-        checks=[*shapes, _parts_check(builds, suspects)],
+        checks=[
+            *shapes,
+            replace(parts, measured=found.sigmas, reference=0.0, allowed=SUSPECT_SIGMAS),
+        ],
         next_steps=_mends(builds, suspects, bool(shapes)) if suspects else _trims(builds, found),
         cause=kinds.pop() if len(kinds) == 1 else None,
         visible={
@@ -220,18 +229,26 @@ def _trims(builds: SoundBuilds, found: NearestBuild) -> list[str]:
     if not isinstance(line, OpampLine) or "vn" not in found.amounts:
         return []
     least = _WORTH_A_TRIM * line.ideal.parts["Vc"]
-    rails = [r for r in ("vn", "vp") if abs(found.amounts[r]) > max(least, 2 * found.errors[r])]
-    return [f"No part need be wrong. {_trim(builds, rail, found.amounts)}" for rail in rails]
+    if all(abs(found.amounts[rail]) < max(least, 2 * found.errors[rail]) for rail in _RAILS):
+        return []
+    return [f"No part need be wrong. {_trim(builds, 'vn', found.amounts)}"]
 
 
 def _trim(builds: SoundBuilds, name: str, amounts: Amounts) -> str:
-    line, amount = builds.nominal, amounts[name]
-    volts, size = line.parts[name], format_quantity(abs(amount), "V", 2)
-    if isinstance(line, OpampLine) and name in ("vp", "vn"):
-        when = "early" if (amount > 0) == (name == "vn") else "late"
-        side = "lower" if name == "vn" else "upper"
+    line = builds.nominal
+    if not (isinstance(line, OpampLine) and name in _RAILS):
+        size = format_quantity(abs(amounts[name]), "V", 2)
         return (
-            f"The converters saturate about {size} {when} at their {side} rail, which a trim "
-            f"removes: if {name} is at {volts:.2f} V, set it to {volts - amount:.2f} V."
+            f"Put a meter on {name}: it should read {line.parts[name]:.4g} V, and seems {size} off."
         )
-    return f"Put a meter on {name}: it should read {volts:.4g} V, and seems to be {size} off."
+    where = (
+        f"{abs(amounts[rail]):.1f} V {'early' if amounts[rail] * inward > 0 else 'late'} at {rail}"
+        for rail, inward in _RAILS.items()
+    )
+    moves = (
+        f"{r} from {line.parts[r]:.2f} V to {line.parts[r] - amounts[r]:.2f} V" for r in _RAILS
+    )
+    return (
+        f"The converters saturate about {' and '.join(where)}, which a trim of their rails "
+        f"removes. Move {' and '.join(moves)}, and measure again."
+    )

@@ -76,7 +76,7 @@ class PulseEvidence:
 
     def _span(self, tap: Tap, line: StagedLine) -> tuple[float, float] | None:
         """How much of the waveform before and after its first edge belongs to that pulse."""
-        wave, edges = self._seen.waveforms.get(tap), self._seen.pulses.get(tap, ())
+        wave, edges = self._seen.waveforms.get(tap), self._seen.pulses.get(tap, np.empty(0))
         if wave is None or wave.samples.dtype == bool or not len(edges):
             return None
         plan = line.plan
@@ -101,7 +101,8 @@ class PulseEvidence:
         return {tap: shape for tap, shape in shapes.items() if shape}
 
     def _weighed(self, nominal: StagedLine) -> Evidence:
-        readings, shared, scope = {}, [], {}
+        readings, shared = {}, []
+        scope: dict[str, float] = {}
         for tap, shape in self._shapes.items():
             wave, seen = self._seen.waveforms[tap], shape._asdict()
             dt = wave.dt or float(np.median(np.diff(wave.time_at())))

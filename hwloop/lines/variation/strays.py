@@ -77,7 +77,7 @@ class SoundBuilds:
         """The line in which every stage strays by `amounts`."""
         line, changes = self.nominal, {}
         for part in line.parts:
-            added = sum(moves.get(part, 0) * amounts[name] for name, moves in self._moves.items())
+            added = sum(self._moves.get(name, {}).get(part, 0) * by for name, by in amounts.items())
             factor = 1.0 if part in self._moves else math.exp(amounts.get(part, 0.0))
             if added or factor != 1:
                 own = {f"{n}.{part}": v[part] for n, v in line.overrides.items() if part in v}
