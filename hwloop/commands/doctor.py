@@ -6,6 +6,7 @@ from pathlib import Path
 from analysis.core.errors import InputError, RigError
 from hwloop.commands import Outcome, _options
 from hwloop.commands._present import present
+from hwloop.lines.checkup import check_up
 from hwloop.results.folders import dated_folder
 from hwloop.results.loopback import Loopback
 from hwloop.rigs.bench.loopback import try_loopback
@@ -29,6 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "first channel of the bench file",
     )
     _options.add_out(parser)
+    _options.add_build(parser)
 
 
 def run(args: Namespace) -> Outcome:
@@ -36,8 +38,10 @@ def run(args: Namespace) -> Outcome:
         return _loopback(args)
     if args.out:
         raise InputError("--out keeps the results of --loopback. Add that, or drop --out.")
-    args.circuit = args.circuit or (args.set and "nagumo")
-    findings = list(examine(args.bench, _options.circuit_from(args) if args.circuit else None))
+    args.circuit, args.on = args.circuit or ((args.set or args.fault) and "nagumo"), str(args.bench)
+    circuit = _options.circuit_from(args) if args.circuit else None
+    build = {"build": _options.build_from(args), "part_tolerance": args.part_tolerance}
+    findings = list(examine(args.bench, circuit, check_up, **build))
     ok = all(finding.ok is not False for finding in findings)
     lines = [f"{_MARKS[each.ok]:<5}{each.check:<15}{each.detail}" for each in findings]
     lines.append("The bench is ready." if ok else "The bench is not ready.")

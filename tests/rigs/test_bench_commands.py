@@ -58,10 +58,12 @@ def test_init_writes_the_preset_and_a_valid_bench(name, nagumo):
     [
         (None, {}, 4.2, None),
         ("swapped-probes", {}, 4.2, "swapped"),
-        ("flat-channel", {}, 4.2, "stays flat"),
-        (None, {"channels": {"1": 5, "2": 12}}, 4.2, "Count the stages"),
+        pytest.param("flat-channel", {}, 4.2, "stays flat", marks=pytest.mark.slow),
+        pytest.param(
+            None, {"channels": {"1": 5, "2": 12}}, 4.2, "Count the stages", marks=pytest.mark.slow
+        ),
         (None, {"probe": 1}, 4.2, "probe's ratio"),
-        (None, {}, 4.45, "check the bias"),
+        pytest.param(None, {}, 4.45, "check the bias", marks=pytest.mark.slow),
     ],
 )
 def test_doctor(fault, scope, bias, complaint, simulated_bench, bench_file, nagumo):
