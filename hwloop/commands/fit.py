@@ -21,6 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     _options.add_changes(parser)
     parser.add_argument("--topology", choices=PRESETS, help="(default: whichever fits best)")
     parser.add_argument("--hold", default="", metavar="C1,Vs", help="parts that keep their values")
+    parser.add_argument("--free", metavar="C1,R5", help="the only parts that may change")
     _options.add_out(parser)
 
 
@@ -32,8 +33,11 @@ def run(args: Namespace) -> Outcome:
             raise InputError("--set needs a circuit to change. Name one with --circuit.")
         circuit = circuit.changed(_options.changes_from(args.set))
     folder, hold = args.out or dated_folder("fit"), args.hold.replace(",", " ").split()
+    free = None if args.free is None else args.free.replace(",", " ").split()
     outcome = present(
-        folder, lambda: fit(runs, circuit, topology=args.topology, hold=hold), judged=True
+        folder,
+        lambda: fit(runs, circuit, topology=args.topology, hold=hold, free=free),
+        judged=True,
     )
     twin = folder / "twin.toml"
     return outcome.adding(f"The twin is {twin}", twin=twin)

@@ -9,15 +9,18 @@ from analysis.core.errors import InputError, check_choice
 from analysis.core.files import PathLike
 from analysis.core.progress import Progress
 from circuits.lines.line import Line
+from circuits.lines.staged import StagedLine
 from circuits.lines.topologies import TOPOLOGIES
 from circuits.parameters import catalog
 from hwloop.lines.fitting import solver
 from hwloop.lines.fitting.shapes import Shapes, shapes_of
 from hwloop.lines.fitting.timing import Train, trains_of
 from hwloop.lines.fitting.twin import Fit
+from hwloop.lines.variation.judging import sound_builds
 from hwloop.results.run import Run
+from hwloop.results.yardstick import is_of_a_build
 
-MAX_STAGES = 200
+MAX_STAGES, MAX_FREE = 200, 16
 _MOST_PERIODIC, _MOST_IRREGULAR = 6, 2
 _ROUNDS, _STEPS = 4, 5
 # What a slow variable must take off the cost.
@@ -28,29 +31,43 @@ _HOPELESS = 3.0
 
 def fit(
     runs: Run | Sequence[Run],
-    circuit: Line | PathLike | None = None,
+    circuit: StagedLine | PathLike | None = None,
     *,
     topology: str | None = None,
     hold: Collection[str] = (),
+    free: Collection[str] | None = None,
 ) -> Fit:
     """Fit a line of equal stages to dispersion and transfer runs of one build.
 
     The search begins at `circuit`, by default the runs' own. It chooses among the two-variable,
-    negative and positive circuits, unless `topology` names one. Parts in `hold` keep their values.
+    negative and positive circuits, unless `topology` names one. Parts in `hold` keep their values;
+    or else only those in `free` change, in the circuit as it is drawn. Runs of a build are fitted
+    with its op-amps. For a stage of your own, `free` is by default every R, C and L.
     """
     runs = list(runs) if isinstance(runs, list | tuple) else [cast(Run, runs)]
     line = _starting_line(runs, circuit)
+    held = _parts_named(hold, line, "part to hold:")
+    freed = None if free is None else _parts_named(free, line, "part to free:")
+    if freed is not None and held:
+        raise InputError("Name the parts to free, or those to hold, but not both.")
+    if not isinstance(line, Line):
+        if topology is not None:
+            raise InputError("A stage of your own has no other topology. Drop --topology.")
+        return _fit_own_stage(runs, line, freed, held)
     topologies = [name for name, each in TOPOLOGIES.items() if each.active is line.design.active]
     if topology is not None:
         check_choice("topology for this line:", topology, topologies)
-        topologies = [topology]
-    hold = [hold] if isinstance(hold, str) else hold
-    for part in hold:
-        check_choice("part to hold:", part, line.parts)
-    if set(line.parts) <= {"C1", *hold, *line.design.redundant}:
+    if topology is not None or freed is not None:
+        topologies = [topology or line.topology]
+
+    def fixed(name: str) -> set[str]:
+        design = TOPOLOGIES[name]
+        return {*design.redundant, *held} if freed is None else set(design.parts) - set(freed)
+
+    if set(line.parts) <= fixed(line.topology) | ({"C1"} if freed is None else set()):
         raise InputError("So many parts are held that nothing is left to fit. Hold fewer.")
     trains, shapes = _evidence(runs, line)
-    candidates = _race({n: solver.start(line, n, hold, trains, shapes) for n in topologies})
+    candidates = _race({n: solver.start(line, n, fixed(n), trains, shapes) for n in topologies})
     variance = max(min(each.scatter**2 for each in candidates.values()), 1)
     costs = {
         name: each.cost - each.squares * (1 - 1 / variance) + _SLOW_VARIABLE * _is_slow(name)
@@ -58,7 +75,43 @@ def fit(
     }
     order = sorted(costs, key=costs.__getitem__)
     lead = {name: costs[name] - costs[order[0]] for name in order}
-    return Fit(runs, line, lead, candidates[order[0]])
+    ideal = candidates[order[0]]
+    if not (line.design.has_opamps and all(is_of_a_build(run.source) for run in runs)):
+        return Fit(runs, line, lead, ideal, ideal)
+    if notes := sound_builds(line)[1]:
+        return Fit(runs, line, lead, ideal, ideal, notes)
+    return Fit(runs, line, lead, solver.with_opamps(ideal), ideal)
+
+
+def _fit_own_stage(
+    runs: Sequence[Run], line: StagedLine, freed: Sequence[str] | None, held: Collection[str]
+) -> Fit:
+    free = tuple(p for p in (line.passive_parts if freed is None else freed) if p not in held)
+    if not 0 < len(free) <= MAX_FREE:
+        raise InputError(
+            f"From 1 to {MAX_FREE} parts can be fitted at once, not {len(free)}. Name those that "
+            f"you doubt, as in --free {','.join(line.passive_parts[:2])}."
+        )
+    if zeros := [part for part in free if not line.parts[part]]:
+        raise InputError(f"A fit scales each part, and {zeros[0]} is 0. Give it a first value.")
+    if line.solver != "compiled":
+        raise InputError(
+            "A fit takes hundreds of simulations, and only ngspice can run this stage. "
+            "nagumo dispersion says which element the compiled model lacks."
+        )
+    start = solver.Candidate(line, free, *_evidence(runs, line), np.zeros(len(free)))
+    [best] = _race({line.name: start.at_best_bias()}).values()
+    return Fit(runs, line, {}, best, best)
+
+
+def _parts_named(given: Collection[str], line: StagedLine, what: str) -> list[str]:
+    """A SPICE name may be given in either case."""
+    by_lower = {} if isinstance(line, Line) else {part.lower(): part for part in line.parts}
+    names = [given] if isinstance(given, str) else given
+    parts = [name if name in line.parts else by_lower.get(name.lower(), name) for name in names]
+    for part in parts:
+        check_choice(what, part, line.parts)
+    return list(dict.fromkeys(parts))
 
 
 def _race(candidates: dict[str, solver.Candidate]) -> dict[str, solver.Candidate]:
@@ -81,7 +134,7 @@ def _race(candidates: dict[str, solver.Candidate]) -> dict[str, solver.Candidate
     }
 
 
-def _starting_line(runs: Sequence[Run], circuit: Line | PathLike | None) -> Line:
+def _starting_line(runs: Sequence[Run], circuit: StagedLine | PathLike | None) -> StagedLine:
     if not runs:
         raise InputError("Give at least one dispersion or transfer run.")
     for run in runs:
@@ -93,7 +146,7 @@ def _starting_line(runs: Sequence[Run], circuit: Line | PathLike | None) -> Line
             how = "are of different circuits" if named else "do not say what they measured"
             raise InputError(f"The runs {how}. If they are of one build, name it with --circuit.")
     line = catalog.as_circuit(named[0] if circuit is None else circuit)
-    if not isinstance(line, Line):
+    if not isinstance(line, StagedLine):
         raise InputError(f"{line.name} is not a line of stages, so it has no parts to fit.")
     line.check_chain("A fit")
     if line.stages > MAX_STAGES:
@@ -101,7 +154,7 @@ def _starting_line(runs: Sequence[Run], circuit: Line | PathLike | None) -> Line
     return line
 
 
-def _evidence(runs: Sequence[Run], line: Line) -> tuple[list[Train], list[Shapes]]:
+def _evidence(runs: Sequence[Run], line: StagedLine) -> tuple[list[Train], list[Shapes]]:
     trains: list[Train] = []
     for kind, most in (("dispersion", _MOST_PERIODIC), ("transfer", _MOST_IRREGULAR)):
         found = [train for run in runs if run.experiment == kind for train in trains_of(run, line)]

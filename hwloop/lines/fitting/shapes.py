@@ -9,7 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from analysis.timing.edges import find_edges, survey
-from circuits.lines.line import Line
+from circuits.lines.staged import StagedLine
 from hwloop.lines.fitting.timing import guessed_stimulus
 
 _MOST_TAPS, _MOST_PULSES = 3, 3
@@ -39,7 +39,7 @@ class Shapes:
     stimulus: Floats
     pulses: dict[Tap, list[Pulse]]
 
-    def predict(self, line: Line) -> dict[Tap, tuple[list[Floats], float]]:
+    def predict(self, line: StagedLine) -> dict[Tap, tuple[list[Floats], float]]:
         """Each tap's pulses as its probe would show them, and that probe's gain."""
         rest = _BOUNDS[-1] * line.plan.rise
         # The simulation ends soon after its last pulse, so one more follows, out of sight.
@@ -49,7 +49,7 @@ class Shapes:
         ).waveforms
         return {tap: _through_probe(waves[tap], pulses) for tap, pulses in self.pulses.items()}
 
-    def misfits(self, line: Line) -> Floats:
+    def misfits(self, line: StagedLine) -> Floats:
         """In s.d.: the voltage in each span, and each probe's gain."""
         spans, gains = [], []
         for tap, (shapes, gain) in self.predict(line).items():
@@ -60,7 +60,7 @@ class Shapes:
         return np.append(joined * min(INDEPENDENT_POINTS / len(joined), 1) ** 0.5, gains)
 
 
-def shapes_of(snapshot: Recording | None, taps: list[Tap], line: Line) -> Shapes | None:
+def shapes_of(snapshot: Recording | None, taps: list[Tap], line: StagedLine) -> Shapes | None:
     """The whole pulses at a few stages from the first of `taps` to the last."""
     if snapshot is None:
         return None
@@ -90,7 +90,7 @@ def shapes_of(snapshot: Recording | None, taps: list[Tap], line: Line) -> Shapes
     return Shapes(stimulus[: _MOST_PULSES + 1] - stimulus[0], pulses) if pulses else None
 
 
-def _pulse(wave: Waveform, edges: Floats, index: int, first: int, line: Line) -> Pulse:
+def _pulse(wave: Waveform, edges: Floats, index: int, first: int, line: StagedLine) -> Pulse:
     rise, edge = line.plan.rise, edges[index]
     end = min(wave.end, edge + 0.8 * np.diff(edges).min(initial=np.inf))
     bounds = rise * _BOUNDS

@@ -13,44 +13,61 @@ from analysis.core.records import Floats
 from circuits.lines.equations import knee_volts
 from circuits.lines.line import Line
 from circuits.lines.parts import PARTS
+from circuits.lines.staged import StagedLine
 from circuits.lines.topologies import TOPOLOGIES
 from circuits.parameters.catalog import preset
 from hwloop.lines.fitting.shapes import INDEPENDENT_POINTS, Shapes
 from hwloop.lines.fitting.timing import Train
+from hwloop.lines.variation.strays import SoundBuilds
 
 PRESETS = {name: design.preset for name, design in TOPOLOGIES.items()}
 # A smaller nudge would show the integrator's own error more than the slope.
-_NUDGE, _FURTHEST = 6e-3, math.log(8)
+_NUDGE, _COMPILED_NUDGE, _FURTHEST = 6e-3, 0.02, math.log(8)
 # How far a part is expected to be from its drawing: while searching, and then as a rule.
 _BROAD, _USUAL = 0.3, 0.03
 _LONGEST_NUDGE = 0.08
 _FAILED = 1e3
 _BIASES_TRIED = np.linspace(-0.6, 0.6, 49)
+_FACTORS_TRIED = np.linspace(-0.6, 0.6, 7)
+# What Horikawa's op-amps can do that Vs and Vc cannot stand for.
+AMPLIFIERS = ("vp", "op-amps' Ro", "op-amps' bias")
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
     """`drawn` with each `free` part moved by its `amount`, in every stage.
 
-    An amount is the logarithm of a factor; for the bias, a shift in knees.
+    An amount is the logarithm of a factor; for the bias, a shift in knees. With `opamps`, it
+    is the op-amp circuit that is simulated, and those of `AMPLIFIERS` may be free too.
     """
 
-    drawn: Line
+    drawn: StagedLine
     free: tuple[str, ...]
     trains: Sequence[Train]
     shapes: Sequence[Shapes]
     amounts: Floats
+    opamps: bool = False
 
     @cached_property
-    def line(self) -> Line:
+    def line(self) -> StagedLine:
         return self.line_at(self.amounts)
 
     @cached_property
-    def bias_unit(self) -> float:
-        return knee_volts(self.drawn)
+    def simulated(self) -> StagedLine:
+        if not self.opamps:
+            return self.line
+        builds, by = SoundBuilds(self.line), dict(zip(self.free, self.amounts, strict=True))
+        strays = (each for each in builds.strays if each.name in AMPLIFIERS)
+        return builds.build({s.name: s.sd * by.get(s.name, 0.0) / _USUAL for s in strays})
 
-    def line_at(self, amounts: Floats) -> Line:
+    @cached_property
+    def bias_unit(self) -> float:
+        return knee_volts(self.drawn) if isinstance(self.drawn, Line) else math.nan
+
+    def line_at(self, amounts: Floats) -> StagedLine:
         by = dict(zip(self.free, amounts.tolist(), strict=True))
+        if not isinstance(self.drawn, Line):
+            return _scaled(self.drawn, by)
 
         def moved(part: str, value: float) -> float:
             amount = by.get(part, 0.0)
@@ -69,7 +86,7 @@ class Candidate:
     def misfits(self) -> list[Floats]:
         """In s.d., for each train and then each snapshot."""
         evidence: list[Train | Shapes] = [*self.trains, *self.shapes]
-        return [each.misfits(self.line) for each in evidence]
+        return [each.misfits(self.simulated) for each in evidence]
 
     @property
     def squares(self) -> float:
@@ -90,8 +107,9 @@ class Candidate:
     def slopes(self) -> Floats:
         """Of all the misfits, in each amount."""
         columns = np.zeros((len(self.free), sum(map(len, self.misfits))))
+        size = _NUDGE if isinstance(self.simulated, Line) else _COMPILED_NUDGE
         for column, unit in zip(columns, np.eye(len(self.free)), strict=True):
-            for nudge in (_NUDGE, -_NUDGE):
+            for nudge in (size, -size):
                 moved = self.at(self.amounts + nudge * unit)
                 # A step across a block is a jump, and not a slope.
                 if moved._losses == self._losses:
@@ -128,18 +146,24 @@ class Candidate:
 
     def at_best_bias(self) -> "Candidate":
         """Pulses travel only in a narrow range of bias, and outside it there is no slope."""
-        unit = np.array(self.free) == self.drawn.design.bias_part
-        if not unit.any():
-            return self
         quick = replace(self, trains=[self.trains[len(self.trains) // 2]], shapes=())
-        best = min(_BIASES_TRIED, key=lambda by: (quick.at(by * unit).squares, abs(by)))
-        return self.at(best * unit)
+        if isinstance(self.drawn, Line):
+            unit = np.array(self.free) == self.drawn.design.bias_part
+            moves = [by * unit for by in _BIASES_TRIED] if unit.any() else []
+        else:  # any part of a user's stage may be its bias
+            units = np.eye(len(self.free)) if any(quick._losses) else ()
+            moves = [by * unit for unit in units for by in _FACTORS_TRIED]
+
+        def badness(move: Floats) -> tuple[float, float]:
+            return quick.at(self.amounts + move).squares, float(np.abs(move).sum())
+
+        return self.at(self.amounts + min(moves, key=badness)) if moves else self
 
     def improved(self, steps: int, *, sparse: bool = False) -> "Candidate":
         """With `sparse`, one part far off is preferred to many that are a little off."""
         start = self
         if not all(train.known for train in self.trains):
-            start = replace(self, trains=[train.aimed(self.line) for train in self.trains])
+            start = replace(self, trains=[train.aimed(self.simulated) for train in self.trains])
         seen = {start.amounts.tobytes(): start}
         prior = _sparse if sparse else lambda amounts: amounts / _BROAD
         size = len(self.free) + sum(map(len, start.misfits))
@@ -173,15 +197,37 @@ class Candidate:
 def start(
     line: Line,
     topology: str,
-    hold: Collection[str],
+    fixed: Collection[str],
     trains: Sequence[Train],
     shapes: Sequence[Shapes],
 ) -> Candidate:
     drawn = line if topology == line.topology else _converted(line, topology)
-    free = tuple(
-        part for part in drawn.design.parts if part not in (*drawn.design.redundant, *hold)
-    )
+    free = tuple(part for part in drawn.design.parts if part not in fixed)
     return Candidate(drawn, free, trains, shapes, np.zeros(len(free))).at_best_bias()
+
+
+def with_opamps(ideal: Candidate) -> Candidate:
+    """The fit taken on to the op-amp circuit, so that no part answers for what op-amps do."""
+    assert isinstance(ideal.drawn, Line)
+    rails = not ideal.drawn.design.on_usb and "Vc" in ideal.free
+    free = ideal.free + AMPLIFIERS * rails
+    starts = (
+        np.append(amounts, [0.0] * len(AMPLIFIERS) * rails)
+        for amounts in (ideal.amounts, 0 * ideal.amounts)
+    )
+    tried = [replace(ideal, free=free, amounts=amounts, opamps=True) for amounts in starts]
+    best = min(tried, key=lambda each: each.cost)
+    if any(best._losses):
+        best = tried[0].at_best_bias()
+    return best.improved(4).improved(8, sparse=True)
+
+
+def _scaled(line: StagedLine, by: dict[str, float]) -> StagedLine:
+    """Elements that are worked out from a parameter follow it."""
+    changes = {part: line.parts[part] * math.exp(amount) for part, amount in by.items()}
+    for stage, own in line.overrides.items():
+        changes |= {f"{stage}.{p}": own[p] * math.exp(by[p]) for p in own.keys() & by.keys()}
+    return line.nearby(changes)
 
 
 def _converted(line: Line, topology: str) -> Line:

@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.core.records import Floats, Recording, Tap
 from analysis.timing.pairing import match_pulses
-from circuits.lines.line import Line
+from circuits.lines.staged import StagedLine
 
 _FEWEST_PULSES, _MOST_PERIODIC, _MOST_IRREGULAR = 4, 16, 120
 # So near to a block, the weakest stage decides, and a line of equal stages cannot follow.
@@ -34,12 +34,12 @@ class Train:
     delays: Floats
     jitter: float
 
-    def predict(self, line: Line) -> Floats:
+    def predict(self, line: StagedLine) -> Floats:
         """The line's delays; NaN from the first pulse that it loses."""
         first, last = self._simulate(line)
         return (last - first)[-len(self.delays) :]
 
-    def misfits(self, line: Line) -> Floats:
+    def misfits(self, line: StagedLine) -> Floats:
         """In s.d.: the share that was lost, the mean delay, and each pulse's departure from it."""
         errors = self.predict(line) - self.delays
         carried, count = np.isfinite(errors), len(errors)
@@ -53,7 +53,7 @@ class Train:
         lost = _BLOCKED * np.sqrt(1 - carried.mean())
         return np.concatenate([[lost, mean / of_mean], np.nan_to_num(errors - mean) / of_each])
 
-    def aimed(self, line: Line) -> Self:
+    def aimed(self, line: StagedLine) -> Self:
         """With the stimulus that makes `line` pass the first tap when the build did."""
         train = self
         for _ in range(0 if self.known else _AIMINGS):
@@ -65,7 +65,7 @@ class Train:
             train = replace(train, stimulus=stimulus)
         return train
 
-    def _simulate(self, line: Line) -> Floats:
+    def _simulate(self, line: StagedLine) -> Floats:
         pulses = line.simulate(self.stimulus, self.taps).pulses
         times = np.full((2, len(self.stimulus)), np.nan)
         for row, tap in zip(times, self.taps, strict=True):
@@ -76,7 +76,7 @@ class Train:
         return times
 
 
-def trains_of(run: Any, line: Line) -> list[Train]:
+def trains_of(run: Any, line: StagedLine) -> list[Train]:
     """The stretches of a dispersion or transfer run that a twin should follow."""
     taps = run.settings["taps"]
     first, last = line.check_taps([taps[0], taps[-1]])
@@ -91,7 +91,7 @@ def trains_of(run: Any, line: Line) -> list[Train]:
     return [train for train in trains if train is not None]
 
 
-def guessed_stimulus(line: Line, sent: Floats) -> Floats:
+def guessed_stimulus(line: StagedLine, sent: Floats) -> Floats:
     """A stimulus for pulses that passed a tap at `sent`, after a lead-in at their mean interval."""
     if len(sent) < 2:
         return np.zeros(1)
@@ -101,7 +101,7 @@ def guessed_stimulus(line: Line, sent: Floats) -> Floats:
 
 
 def _longest_stretch(
-    line: Line, recording: Recording, taps: tuple[Tap, Tap], most: int
+    line: StagedLine, recording: Recording, taps: tuple[Tap, Tap], most: int
 ) -> Train | None:
     sent, asked = recording.pulses[taps[0]], recording.stimulus
     pairs = match_pulses(sent, recording.pulses[taps[1]], whole=len(asked) > 0)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -15,8 +15,10 @@ from analysis.core.records import Floats
 from circuits.lines import equations
 from circuits.lines.line import Line
 from circuits.lines.parts import PARTS
+from circuits.lines.staged import StagedLine
 from circuits.parameters import catalog
 from circuits.parameters.circuit import Circuit
+from circuits.parameters.ranges import ANY_UNIT
 from hwloop.lines.fitting import solver
 from hwloop.results.page import Banner, Section
 from hwloop.results.report import framed
@@ -45,23 +47,31 @@ class Value(NamedTuple):
 class Fit(Result):
     """The result of `fit`. `twin` is the fitted circuit and `drawn` the one that it began from.
 
-    `costs` holds minus twice the log-probability of each topology, from that of the best.
+    `costs` holds minus twice the log-probability of each topology, from that of the best. For a
+    build, `parameters` are fitted with the op-amps in the circuit, which is then `opamp_twin`.
+    `twin` is always a circuit for the ideal equations, whose values make up for having none.
     """
 
     runs: Sequence[Run]
-    drawn: Line
+    drawn: StagedLine
     costs: dict[str, float]
     _best: solver.Candidate
+    _ideal: solver.Candidate
+    _remarks: Sequence[str] = ()
 
     @cached_property
-    def twin(self) -> Line:
-        return replace(self._best.line, name=f"{self.drawn.name.removesuffix('-twin')}-twin")
+    def twin(self) -> StagedLine:
+        return self._named(self._ideal.line)
+
+    @cached_property
+    def opamp_twin(self) -> StagedLine | None:
+        return self._named(self._best.simulated) if self._best.opamps else None
 
     @cached_property
     def parameters(self) -> dict[str, Value]:
         """The fitted parts, and then the time constants that they make."""
         best = self._best
-        drawn, fitted = _quantities(best.drawn, best.free), _quantities(self.twin, best.free)
+        drawn, fitted = _quantities(best.drawn, best.free), _quantities(best.line, best.free)
         nudged = [
             _quantities(best.line_at(best.amounts + 1e-5 * unit), best.free)
             for unit in np.eye(len(best.free))
@@ -70,8 +80,13 @@ class Fit(Result):
         for name, value in fitted.items():
             slope = np.array([each[name] - value for each in nudged]) / 1e-5
             sd = float(np.sqrt(slope @ self._covariance @ slope))
-            known = 0 < sd < 2 * _LOOSE * (best.bias_unit if name == "Vs" else value)
-            unit = PARTS[name].unit if name in PARTS else "s"
+            is_bias = name == "Vs" and isinstance(self.twin, Line)
+            known = 0 < sd < 2 * _LOOSE * (best.bias_unit if is_bias else abs(value))
+            unit = (
+                self.twin.ranges[name].unit.replace(ANY_UNIT, "")
+                if name in self.twin.parts
+                else "s"
+            )
             values[name] = Value(drawn[name], value, 1.96 * sd if known else None, unit)
         return values
 
@@ -84,7 +99,8 @@ class Fit(Result):
         tied = (np.abs(correlation) > _CORRELATED) & (loose | loose[:, None])
         labels = connected_components(tied, directed=False)[1]
         parts = np.array(self._best.free)
-        return [parts[labels == label].tolist() for label in np.unique(labels[loose])]
+        own = np.isin(parts, list(self.twin.parts))
+        return [parts[own & (labels == k)].tolist() for k in np.unique(labels[loose & own])]
 
     @cached_property
     def delay_errors(self) -> tuple[float, float]:
@@ -92,22 +108,19 @@ class Fit(Result):
 
         It is NaN for a circuit that loses pulses which the build carried.
         """
-        trains = self._best.trains
-        before, after = (
-            np.mean([np.mean((t.aimed(line).predict(line) / t.delays - 1) ** 2) for t in trains])
-            for line in (self.drawn, self.twin)
-        )
-        return math.sqrt(before), math.sqrt(after)
+        return self._delay_error(self.drawn), self._delay_error(self.twin)
 
     @property
     def good(self) -> bool:
         """Whether the twin follows the measurements about as well as their errors allow."""
-        return self._best.scatter <= _GOOD_MISFIT and math.isfinite(self.delay_errors[1])
+        return min(self._best.scatter, self._ideal.scatter) <= _GOOD_MISFIT and math.isfinite(
+            self.delay_errors[1]
+        )
 
     @cached_property
     def notes(self) -> list[str]:
         """Warnings that the user should read."""
-        notes = []
+        notes = list(self._remarks)
         if not self.good:
             notes.append(
                 "No line of equal stages follows these runs, so do not trust the twin. If one "
@@ -127,21 +140,22 @@ class Fit(Result):
         return Banner(self.findings()[0], self.good)
 
     def findings(self) -> list[str]:
-        before, after = (
-            f"misses the delays by {100 * share:.2g} %" if math.isfinite(share) else "loses pulses"
-            for share in self.delay_errors
-        )
-        found = [
-            f"The twin is a {self.twin.topology} line. It {after} (r.m.s. over pulses); the "
-            f"circuit as drawn {before}."
-        ]
+        before, after = map(_misses, self.delay_errors)
+        twin = f"The twin is a {self._topology} line. It" if self._topology else "The twin"
+        found = [f"{twin} {after} (r.m.s. over pulses); the circuit as drawn {before}."]
+        if self.opamp_twin:
+            found.append(
+                "The table has the build's own parts, fitted with the op-amps in the circuit. That "
+                f"is twin-opamp.toml, which {_misses(self._delay_error(self.opamp_twin))}. The "
+                "values in twin.toml also stand for the op-amps, so they are no parts list."
+            )
         found += [
             f"The data cannot separate {', '.join(group[:-1])} and {group[-1]}."
             if len(group) > 1
             else f"The data say little about {group[0]}."
             for group in self.inseparable
         ]
-        if "C1" in self._best.free:
+        if self._scale_is_open:
             found.append(
                 "Voltages cannot show all resistors scaled up and all capacitors down, so C1 is "
                 "the value that changes the fewest parts, and each ± is for that C1."
@@ -152,20 +166,25 @@ class Fit(Result):
         """The parameters, for reading."""
         values = self.parameters.values()
         return {
-            "parameter": [f"{n}, {PARTS[n].role}" if n in PARTS else n for n in self.parameters],
+            "parameter": [
+                f"{n}, {PARTS[n].role}" if self._topology and n in PARTS else n
+                for n in self.parameters
+            ],
             "drawn": [format_quantity(value.drawn, value.unit) for value in values],
-            "twin": [format_quantity(value.fitted, value.unit) for value in values],
+            "build" if self.opamp_twin else "twin": [
+                format_quantity(value.fitted, value.unit) for value in values
+            ],
             "± (95 %)": [
                 format_quantity(value.error, value.unit, 2)
                 if value.error
-                else ("reference" if name == "C1" else "not fixed")
+                else ("reference" if name == "C1" and self._scale_is_open else "not fixed")
                 for name, value in self.parameters.items()
             ],
         }
 
     def results(self) -> dict[str, Any]:
         return {
-            "topology": self.twin.topology,
+            "topology": self._topology,
             "topology_costs": self.costs,
             "good": self.good,
             "parameters": {name: value._asdict() for name, value in self.parameters.items()},
@@ -184,7 +203,7 @@ class Fit(Result):
         return [self.table()]
 
     def circuits(self) -> dict[str, Circuit]:
-        return {"twin": self.twin}
+        return {"twin": self.twin} | ({"twin-opamp": self.opamp_twin} if self.opamp_twin else {})
 
     def save(self, path: PathLike) -> None:
         """Write the twin as a circuit file. Unlike other results' `save`, this makes no folder."""
@@ -208,10 +227,33 @@ class Fit(Result):
 
     @cached_property
     def _covariance(self) -> Floats:
-        return self._best.covariance(["C1"])
+        return self._best.covariance(["C1"] if self._scale_is_open else [])
+
+    @property
+    def _topology(self) -> str | None:
+        return self.twin.topology if isinstance(self.twin, Line) else None
+
+    @property
+    def _scale_is_open(self) -> bool:
+        """Whether enough is free for all resistors to go up as all capacitors go down."""
+        return bool(self._topology) and {"C1", "r", "R1"} <= set(self._best.free)
+
+    def _delay_error(self, line: StagedLine) -> float:
+        errors = [t.aimed(line).predict(line) / t.delays - 1 for t in self._best.trains]
+        return math.sqrt(np.mean([np.mean(each**2) for each in errors]))
+
+    def _named(self, line: Any) -> StagedLine:
+        return cast(StagedLine, replace(line, name=f"{self.drawn.name.removesuffix('-twin')}-twin"))
 
 
-def _quantities(line: Line, parts: Sequence[str]) -> dict[str, float]:
+def _misses(share: float) -> str:
+    return f"misses the delays by {100 * share:.2g} %" if math.isfinite(share) else "loses pulses"
+
+
+def _quantities(line: StagedLine, parts: Sequence[str]) -> dict[str, float]:
+    values = {part: line.parts[part] for part in parts if part in line.parts}
+    if not isinstance(line, Line):
+        return values
     c = equations.from_values(line.topology, {p: np.full(2, v) for p, v in line.parts.items()})
     rates = {
         "coupling time, r C1": c.right,
@@ -221,4 +263,4 @@ def _quantities(line: Line, parts: Sequence[str]) -> dict[str, float]:
         "slow time": c.z_rate,
     }
     times = {name: float(1 / rate[0]) for name, rate in rates.items() if rate[0]}
-    return {part: line.parts[part] for part in parts} | times
+    return values | times

@@ -7,6 +7,7 @@ import circuits
 import hwloop
 from analysis.core.errors import InputError
 from analysis.core.records import Recording
+from circuits.lines.opamp_level import opamp_level
 
 STAGES, TAPS = 10, (3, 8)
 
@@ -99,3 +100,34 @@ def test_bad_input_is_explained():
     ]:
         with pytest.raises(InputError, match=message):
             hwloop.fit(*arguments, **options)
+
+
+@pytest.mark.needs("ngspice")
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "topology", "amplifiers", "milliseconds"),
+    [
+        ("fhn3-negative", "negative", {"Xz.bias": 0, "Xg.Ro": 330, "Xg.headroom": 0.3}, [25, 60]),
+        ("usb", "usb", {"Xg.offset": 1e-3}, [27, 60]),
+    ],
+)
+def test_no_part_answers_for_the_opamps(name, topology, amplifiers, milliseconds, tmp_path):
+    drawn = line(name)
+    right = drawn.parts | {"r": 1.1 * drawn.parts["r"]}
+    seen = dispersion(
+        opamp_level(drawn, amplifiers | {"r": right["r"]}), milliseconds, "model-opamp"
+    )
+    found = hwloop.fit(seen, drawn, topology=topology)
+    for part in found.parameters.keys() & drawn.passive_parts:
+        assert found.parameters[part].fitted == pytest.approx(right[part], rel=0.04), part
+    circuits.save(found.opamp_twin, tmp_path / "twin.toml")
+    again = dispersion(circuits.load(tmp_path / "twin.toml"), milliseconds, snapshot=False)
+    assert again.estimate.delay == pytest.approx(seen.estimate.delay, rel=0.01)
+
+
+def test_only_the_freed_parts_change():
+    found = hwloop.fit(dispersion(line(C1="115n"), [22, 40]), line(), free=["C1"])
+    assert found.twin.parts == line().parts | {"C1": pytest.approx(115e-9, rel=0.005)}
+    assert found.parameters["C1"].error < 3e-9
+    with pytest.raises(InputError, match="not both"):
+        hwloop.fit(found.runs, line(), free=["C1"], hold=["r"])
