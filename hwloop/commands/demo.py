@@ -22,11 +22,16 @@ from hwloop.results.run_folder import save_run
 from hwloop.rigs.opening import open_rig
 
 _PULSES = 500
+# The reference has the thesis's RC4558, so that agreement is not that of a model with itself.
+_BUILT_WITH = "TL072"
 _INTRODUCTION = (
     "Horikawa's 20-stage Nagumo line was built in simulation from 1 % parts. A simulated "
     "generator and 8-bit oscilloscope measured it through pyvisa, with the drivers that real "
-    "instruments use. The same stimuli were then played into ngspice and into the circuit's "
-    "equations, both with nominal parts. The bias, 4.2 V, is calibrated: the thesis gives none."
+    "instruments use. The bias, 4.2 V, is calibrated: the thesis gives none."
+)
+_OPAMPS = (
+    f"The build has {_BUILT_WITH} op-amps. It is judged against the op-amp circuit with another "
+    "kind, the RC4558, within what sound builds differ by. The ideal equations are drawn beside."
 )
 
 
@@ -39,6 +44,10 @@ class _Demo(Result):
     @property
     def conclusion(self) -> Banner:
         return Banner("\n".join(each.headline for each in self.verdicts), all(self.verdicts))
+
+    @property
+    def next_steps(self) -> list[str]:
+        return list(dict.fromkeys(step for each in self.verdicts for step in each.next_steps))
 
     def results(self) -> dict[str, Any]:
         return {"agree": all(self.verdicts), "report": self.folder / REPORT}
@@ -61,29 +70,29 @@ def run(args: Namespace) -> Outcome:
 
 
 def _demo(folder: Path, seed: int) -> _Demo:
-    line, rigs = preset("nagumo"), ["spice", "model"]
-    introduction: list[Block] = [_INTRODUCTION]
+    line, rig, build = preset("nagumo"), "virtual-opamp", preset("nagumo", opamp=_BUILT_WITH)
+    introduction: list[Block] = [_INTRODUCTION, _OPAMPS]
     try:
         ngspice.executable()
     except RigError as missing:
         log.warning("%s", missing)
-        rigs.remove("spice")
-        introduction.append(Banner(f"The comparison with ngspice was left out. {missing}"))
-    runs: list[Run] = []
+        rig, build = "virtual", line
+        introduction[1] = Banner(
+            f"The op-amps are ideal ones, since real ones need ngspice. {missing}"
+        )
+    verdicts = []
     for name in ("dispersion", "transfer"):
         log.info("Measuring the %s of a simulated build, through pyvisa", name)
         (folder / name).mkdir()
-        with open_rig("virtual", line, seed=seed, folder=folder / name) as bench:
-            if name == "dispersion":
-                runs.append(dispersion(bench))
-            else:
-                runs.append(transfer(bench, pulses=_PULSES, seed=seed))
-        write_result(runs[-1], folder / name)
-    verdicts = []
-    for measured in runs:
-        for rig in rigs:
-            log.info("Repeating the %s on %s", measured.experiment, rig)
-            verdicts.append(compare(measured, on=rig))
-            if reference := verdicts[-1].reference:
-                save_run(reference, folder / f"{measured.experiment}-{rig}")
+        with open_rig(rig, line, build=build, seed=seed, folder=folder / name) as bench:
+            measured: Run = (
+                dispersion(bench)
+                if name == "dispersion"
+                else transfer(bench, pulses=_PULSES, seed=seed)
+            )
+        write_result(measured, folder / name)
+        log.info("Judging the %s", name)
+        verdicts.append(verdict := compare(measured))
+        if ideal := verdict.ideal or verdict.reference:
+            save_run(ideal, folder / f"{name}-model")
     return _Demo(verdicts, introduction, folder)
