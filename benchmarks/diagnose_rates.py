@@ -1,48 +1,93 @@
-"""How often the diagnosis names the right stage and part, on builds that ngspice simulates."""
+"""How often the diagnosis names the right stage and part, and how true its probabilities are."""
 
+import logging
 import time
+from argparse import Namespace
 from collections import Counter
 
-from _common import new_parser
-from _diagnose_builds import Case, capture, draw
+import numpy as np
+from _common import PRESETS, new_parser
+from _diagnose_builds import BuildRig, CannotSimulate, Case, draw
 
 import hwloop
+from analysis.core.progress import log
 from analysis.core.records import Recording
 
-COUNTS = {"value": 60, "open": 12, "short": 12, "dead": 12, "common": 6, "healthy": 42}
+COUNTS = {"value": 90, "open": 18, "short": 18, "dead": 18, "common": 6, "healthy": 60}
+CHANCES = (0.5, 0.8, 0.97, 1.0)
 
 
-def score(case: Case, taps: list[int], tally: Counter[str]) -> None:
-    waves = capture(case)
+def diagnosed(case: Case, args: Namespace) -> hwloop.Diagnosis:
+    rig = BuildRig(case, args.timing_only)
+    if not args.taps:
+        return hwloop.diagnose(case.line, rig, probes=args.probes, placements=args.placements)
+    # As from a scope's file, which does not hold the stimulus.
+    train = 0.002 + case.line.plan.mean * np.arange(3)
+    seen = rig.seen(tuple(train), args.taps, train[-1] + 0.035)
+    return hwloop.diagnose(case.line, Recording({}, waveforms=seen.waveforms))
+
+
+def score(
+    case: Case, args: Namespace, tally: Counter[str], claims: list[tuple[float, bool]]
+) -> None:
     started = time.process_time()
-    found = hwloop.diagnose(case.line, Recording({}, waveforms={n: waves[n] for n in taps}))
-    seconds = time.process_time() - started
+    try:
+        found = diagnosed(case, args)
+    except CannotSimulate:
+        tally["left out, as they cannot be simulated"] += 1
+        return
     places = [(suspect.stage, suspect.part) for suspect in found.suspects]
     marks = {
         "builds": True,
         "with a suspect": bool(places),
+        "healthy": found.healthy,
         "right stage first": bool(places) and places[0][0] == case.stage,
         "right part first": places[:1] == [(case.stage, case.part)],
         "right part in top three": (case.stage, case.part) in places[:3],
-        "right part listed": (case.stage, case.part) in places,
+        "not explained": bool(found.unexplained),
         "with a second fault": any(suspect.fault > 1 for suspect in found.suspects),
+        "placements": len(found.placements),
+        "CPU-s": time.process_time() - started,
     }
-    tally.update({name: int(mark) for name, mark in marks.items()})
-    tally["most CPU-s"] = max(tally["most CPU-s"], round(seconds))
+    tally.update({name: float(mark) for name, mark in marks.items()})
+    claims += [
+        (suspect.probability, place == (case.stage, case.part))
+        for suspect, place in zip(found.suspects, places, strict=True)
+        if suspect.probability
+    ]
     right = marks["right stage first"] and marks["right part in top three"]
-    if not (found.healthy if case.kind == "healthy" else right) or marks["with a second fault"]:
+    if not (found.healthy if case.kind == "healthy" else right and not found.unexplained):
         print(f"  {case.kind} {case.seed}, {case.line.name} {case[3:]}: {found.headline}")
+
+
+def print_calibration(claims: list[tuple[float, bool]]) -> None:
+    said, came_true = np.array(claims).reshape(-1, 2).T
+    for low, high in zip((0.1, *CHANCES), CHANCES, strict=False):
+        if (among := (low < said) & (said <= high + 1e-9)).any():
+            print(
+                f"chances from {low:.0%} to {high:.0%}: {among.sum()} suspects, said to be "
+                f"{said[among].mean():.0%} likely; {came_true[among].mean():.0%} were the fault"
+            )
 
 
 if __name__ == "__main__":
     parser = new_parser(__doc__)
     parser.add_argument("kinds", nargs="*", default=COUNTS, help="such as value, or value=10")
-    parser.add_argument("--seed", type=int, default=2000, help="of the first build of each kind")
-    parser.add_argument("--taps", type=int, nargs="+", default=list(range(1, 21)))
+    parser.add_argument("--seed", type=int, default=5000, help="of the first build of each kind")
+    parser.add_argument("--presets", nargs="+", default=PRESETS)
+    parser.add_argument("--probes", type=int, default=2)
+    parser.add_argument("--placements", type=int)
+    parser.add_argument("--timing-only", action="store_true", help="as with an Uno")
+    parser.add_argument("--taps", type=int, nargs="+", help="one saved capture, and no search")
     args = parser.parse_args()
-    kinds = ["dead=1"] if args.tiny else args.kinds
-    for kind, _, count in (word.partition("=") for word in kinds):
+    log.setLevel(logging.WARNING)
+    claims: list[tuple[float, bool]] = []
+    for kind, _, count in (
+        word.partition("=") for word in (["dead=1"] if args.tiny else args.kinds)
+    ):
         tally = Counter[str]()
         for seed in range(args.seed, args.seed + int(count or COUNTS[kind])):
-            score(draw(kind, seed), args.taps, tally)
-        print(f"{kind}: {', '.join(f'{name} {n}' for name, n in tally.items())}", flush=True)
+            case = draw(kind, seed, args.presets[seed % len(args.presets)])
+            score(case, args, tally, claims)
+        print(f"{kind}: {', '.join(f'{name} {n:.0f}' for name, n in tally.items())}", flush=True)
+    print_calibration(claims)

@@ -4,8 +4,8 @@ from .bvp.forced import forced as forced
 from .bvp.forced import read_forced as read_forced
 from .instruments.simulated.bench import SimulatedBench as SimulatedBench
 from .lines.activation import activation as activation
-from .lines.diagnosis.diagnose import Diagnosis as Diagnosis
 from .lines.diagnosis.diagnose import diagnose as diagnose
+from .lines.diagnosis.diagnosis import Diagnosis as Diagnosis
 from .lines.dispersion import dispersion as dispersion
 from .lines.excitability.run import excitability as excitability
 from .lines.fitting.search import fit as fit

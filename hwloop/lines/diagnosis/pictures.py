@@ -1,76 +1,109 @@
-"""The pictures of a diagnosis: the waveforms, as predicted without the suspects and with them."""
+"""The pictures of a diagnosis: what was measured, as predicted without the suspects and with."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from analysis.core.figures import COLOURS, new_figure, own_style
-from analysis.core.records import Recording, Units, Waveform
+from analysis.core.records import Recording, Units
 from analysis.timing.plots import plot_space_time
-from hwloop.lines.diagnosis.explanation import Explanation
-from hwloop.lines.diagnosis.traces import WINDOW
+from hwloop.lines.diagnosis.comparison import Comparison
 from hwloop.results.page import Picture
+from hwloop.results.result import Figures, captioned
 
-_STAGES_SHOWN = 2
-# In windows, around the worst misfit.
-_SHOWN_BEFORE, _SHOWN_AFTER = 30, 60
+_STAGES_SHOWN, _RECORDINGS_SHOWN = 2, 8
 _LABELS = ("before: as drawn", "after: with the likeliest suspect")
+_CAPTIONS = {
+    "waveforms": "Where the circuit as drawn fits worst. Grey is twice the expected error.",
+    "delays": "The first pulse's delay for each stage, between the probes that were on together.",
+    "misfits": "The misfit at each probe. Up to about 1 is noise.",
+}
 
 
-def before_and_after(before: Explanation, after: Explanation) -> list[Picture]:
-    pictures = [
-        Picture(
-            waveforms(before, after),
-            "Where the circuit as drawn fits worst. Each stage is predicted from the probes on "
-            "either side of it. Grey is twice the expected error.",
-        ),
-        Picture(_misfits(before, after), "The misfit at each probe. Up to about 1 is noise."),
-    ]
-    for traces in dict.fromkeys(cell.traces for cell in after.cells):
-        start = traces.start + traces.lead_in * traces.step
-        waves = {
-            float(stage): Waveform(f"v{stage}", volts[traces.lead_in :], start, traces.step)
-            for stage, volts in traces.volts.items()
-        }
-        figure = plot_space_time(Recording({}, waveforms=waves), Units())
-        pictures.append(Picture(figure, "What was measured: one row for each probe."))
-    return pictures
+@dataclass(frozen=True)
+class Drawing:
+    """`before` and `after` hold the same probes. With no `suspect`, only `before` is drawn."""
+
+    before: Sequence[Comparison]
+    after: Sequence[Comparison]
+    units: Units
+    suspect: bool
+
+    def figures(self) -> Figures:
+        figures = {}
+        if any(len(each.measured) > 1 for each in self.before):
+            figures["waveforms"] = self._waveforms()
+        if any(each.delay for each in self.before):
+            figures["delays"] = self._delays()
+        return figures | {"misfits": self._misfits()}
+
+    def pictures(self, recordings: Sequence[Recording]) -> list[Picture]:
+        shown = [each for each in recordings if each.waveforms][-_RECORDINGS_SHOWN:]
+        caption = "What was measured: one row for each probe."
+        measured = [Picture(plot_space_time(each, self.units), caption) for each in shown]
+        return [*captioned(self.figures(), _CAPTIONS), *measured]
+
+    def _explanations(self) -> Iterator[tuple[Sequence[Comparison], dict[str, Any]]]:
+        for k, each in enumerate((self.before, self.after)[: 1 + self.suspect]):
+            yield (
+                each,
+                {"color": COLOURS[k + 1], "ls": ("--", "-")[k], "lw": 1.3, "label": _LABELS[k]},
+            )
+
+    @own_style()
+    def _waveforms(self) -> Figure:
+        def gain(index: int) -> float:
+            before, after = self.before[index], self.after[index]
+            return before.misfit - self.suspect * after.misfit
+
+        drawable = [k for k, each in enumerate(self.before) if len(each.measured) > 1]
+        by_stage = {self.before[k].stage: k for k in sorted(drawable, key=gain)}
+        worst = sorted(by_stage.values(), key=gain, reverse=True)[:_STAGES_SHOWN]
+        figure, grid = new_figure(len(worst), 2, height=2.6, sharex="row")
+        time = f"time, {self.units.time_label}"
+        for index, volts, misses in zip(worst, grid[::2], grid[1::2], strict=True):
+            seen = self.before[index]
+            times = self.units.time_scale * seen.times
+            volts.plot(times, seen.measured, "o", ms=3, label="measured", zorder=3)
+            for each, style in self._explanations():
+                volts.plot(times, each[index].predicted, **style)
+                misses.plot(times, each[index].predicted - seen.measured, **style)
+            misses.fill_between(times, -2 * seen.errors, 2 * seen.errors, color="0.88", zorder=0)
+            volts.set(xlabel=time, ylabel=f"stage {seen.stage}, V")
+            misses.set(xlabel=time, ylabel="predicted − measured, V")
+        return _with_legend(figure, grid[0])
+
+    @own_style()
+    def _delays(self) -> Figure:
+        figure, [axes] = new_figure(height=2.8)
+        scale = self.units.time_scale
+        spans = [(scale * e.delay.measured, e.delay.since, e.stage) for e in self.before if e.delay]
+        axes.hlines(*np.transpose(spans), color=COLOURS[0], lw=5, alpha=0.4, label="measured")
+        for each, style in self._explanations():
+            spans = [(scale * e.delay.predicted, e.delay.since, e.stage) for e in each if e.delay]
+            axes.hlines(*np.transpose(spans), **style)
+        axes.set(xlabel="stage", ylabel=f"delay per stage, {self.units.time_label}")
+        axes.xaxis.set_major_locator(MaxNLocator(20, integer=True))
+        return _with_legend(figure, axes)
+
+    @own_style()
+    def _misfits(self) -> Figure:
+        figure, [axes] = new_figure(height=2.6)
+        stages = [each.stage for each in self.before]
+        for (each, style), marker in zip(self._explanations(), "xo", strict=False):
+            misfits = np.sqrt([probe.misfit for probe in each])
+            axes.plot(stages, misfits, marker=marker, mfc="none", **style | {"ls": ""})
+        axes.set(xlabel="stage", ylabel="r.m.s. misfit, in s.d.")
+        axes.set_ylim(bottom=0)
+        axes.xaxis.set_major_locator(MaxNLocator(20, integer=True))
+        return _with_legend(figure, axes)
 
 
-@own_style()
-def waveforms(before: Explanation, after: Explanation) -> Figure:
-    worst = np.argsort(after.ratios * bool(after.faults) - before.ratios)[:_STAGES_SHOWN]
-    figure, grid = new_figure(len(worst), 2, height=2.6, sharex="row")
-    for index, volts, misses in zip(worst, grid[::2], grid[1::2], strict=True):
-        cell = after.cells[index]
-        centre = int(np.convolve(before.misfits[index] ** 2, np.ones(5), "same").argmax())
-        first = max(centre - _SHOWN_BEFORE, cell.traces.lead_in // WINDOW)
-        shown = np.arange(first, min(centre + _SHOWN_AFTER, len(cell.measured)))
-        times = 1e3 * (cell.traces.start + (shown + 0.5) * WINDOW * cell.traces.step)
-        measured, errors = cell.measured[shown], cell.traces.errors[cell.stage][shown]
-        volts.plot(times, measured, "o", ms=3, label="measured", zorder=3)
-        for number, each in enumerate((before, after) if after.faults else (before,)):
-            predicted = cell.predict(each.knobs(index)[None], [each.faults])[0][shown]
-            style = {"color": COLOURS[number + 1], "ls": ("--", "-")[number], "lw": 1.3}
-            volts.plot(times, predicted, label=_LABELS[number], **style)
-            misses.plot(times, predicted - measured, **style)
-        misses.fill_between(times, -2 * errors, 2 * errors, color="0.88", zorder=0)
-        volts.set(xlabel="time, ms", ylabel=f"stage {cell.stage}, V")
-        misses.set(xlabel="time, ms", ylabel="predicted − measured, V")
-    handles = grid[0].get_legend_handles_labels()
+def _with_legend(figure: Figure, axes: Any) -> Figure:
+    handles = axes.get_legend_handles_labels()
     figure.legend(*handles, loc="outside upper center", ncols=3, frameon=False)
-    return figure
-
-
-@own_style()
-def _misfits(before: Explanation, after: Explanation) -> Figure:
-    figure, [axes] = new_figure(height=2.6)
-    stages = [cell.stage for cell in after.cells]
-    for number, each in enumerate((before, after) if after.faults else (before,)):
-        style = {"color": COLOURS[number + 1], "label": _LABELS[number]}
-        axes.plot(stages, np.sqrt(each.ratios), "xo"[number], mfc="none", **style)
-    axes.set(xlabel="stage", ylabel="r.m.s. misfit, in s.d.")
-    axes.set_ylim(bottom=0)
-    axes.xaxis.set_major_locator(MaxNLocator(20, integer=True))
-    figure.legend(loc="outside upper center", ncols=2, frameon=False)
     return figure

@@ -1,10 +1,11 @@
+import re
+
 import numpy as np
 import pytest
 
 import circuits
 import hwloop
-from analysis.core.errors import InputError
-from analysis.core.records import Recording
+from analysis.core.errors import InputError, RigError
 
 STAGES = 7
 
@@ -119,18 +120,6 @@ def test_tunnel_diode_line(scope):
     assert places(hwloop.diagnose(drawn, scope(seen, noise=2e-3, screen=1)))[0] == (4, "C1")
 
 
-def test_following_the_advice_closes_in_on_the_fault(scope):
-    seen, taps = scope(waves(line(), {"4.r": "1G"}, train=(0.002,))).waveforms, {5, 7}
-    for _ in range(4):
-        found = hwloop.diagnose(line(), Recording({}, waveforms={n: seen[n] for n in taps}))
-        assert not found.healthy
-        if found.suspects and found.suspects[0].probability > 0.9:
-            break
-        assert found.next_probe not in taps
-        taps.add(found.next_probe)
-    assert places(found)[0] == (4, "r")
-
-
 def test_command_lists_parts_that_look_the_same_together(nagumo, scope, tmp_path):
     seen = scope(waves(line(), {"4.R6b": "130k"})).waveforms
     columns = np.column_stack([seen[1].time_at(), *(wave.values() for wave in seen.values())])
@@ -172,7 +161,32 @@ def test_bad_input_is_explained(scope):
         hwloop.diagnose(line(), scope(seen), tolerance=5)
 
 
-def test_distant_probes_do_not_clear_the_stages_between_them(scope):
-    found = hwloop.diagnose(line(), scope(waves(line(), taps=(1, 6))))
-    assert found.healthy
-    assert "Only a gross fault would show between stages 1 and 6." in found.findings()
+def test_rails_that_are_too_low_are_named_with_the_voltages_to_set(scope):
+    [first, *_] = hwloop.diagnose(line(), scope(waves(line(), {"Vc": 11.5}))).suspects
+    assert (first.stage, first.part, first.kind) == (None, "Vc", "supply")
+    upper, lower = re.search(r"set vp to (\S+) V and vn to (\S+) V", first.fix).groups()
+    assert "rails" in first.finding
+    assert (float(upper), float(lower)) == pytest.approx((17.47 + 0.5, -9.07 - 0.5), abs=0.1)
+
+
+def test_another_circuit_has_no_suspect(scope):
+    found = hwloop.diagnose(line(), scope(waves(line("fhn3-negative"))))
+    assert found.foreign and found.suspects == [] and not found.healthy
+    assert "not that circuit" in found.headline
+
+
+def test_close_probes_clear_only_their_own_stages(scope):
+    found = hwloop.diagnose(line(), scope(waves(line(), taps=(1, 2, 3, 4))))
+    assert (found.healthy, found.suspects, found.covered) == (False, [], [1, 2, 3, 4])
+    assert found.next_probe == 6
+
+
+def test_distant_probes_are_tracked_where_ngspice_is_missing(scope, monkeypatch):
+    drawn = line()
+    seen = scope(waves(drawn, {"6.C1": "200n"}, taps=(3, 6)))
+    monkeypatch.setattr("hwloop.lines.diagnosis.signatures.builds.flat_values", missing)
+    assert places(hwloop.diagnose(drawn, seen))[0] == (6, "C1")
+
+
+def missing(*_):
+    raise RigError("ngspice is not installed.")

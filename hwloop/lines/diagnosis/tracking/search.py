@@ -1,7 +1,7 @@
 """From recordings to the faults that explain them: a healthy start, a coarse scan, then fits."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +9,10 @@ import numpy as np
 from analysis.core.records import Floats
 from circuits.lines.line import Line
 from circuits.numerics.threads import map_on_cores
-from hwloop.lines.diagnosis.cells import Cell, Knobs
-from hwloop.lines.diagnosis.explanation import Explanation, softened
-from hwloop.lines.diagnosis.faults import Fault, candidates
-from hwloop.lines.diagnosis.traces import Traces
+from hwloop.lines.diagnosis.faults import Fault, softened
+from hwloop.lines.diagnosis.tracking.cells import Cell, Knobs
+from hwloop.lines.diagnosis.tracking.explanation import Explanation
+from hwloop.lines.diagnosis.tracking.traces import Traces
 
 _ZOOMS = 2
 # The mean square misfit beyond which nothing fitted to a cell is kept.
@@ -66,7 +66,7 @@ def with_one_more_fault(base: Explanation, spared: set[int]) -> list[Explanation
     probed = {cell.stage for cell in base.cells}
     doubtful = [base.cells[index] for index in _doubtful(base) if index not in spared]
     stages = sorted({int(n) for cell in doubtful for n in cell.stages if 1 <= n <= line.stages})
-    everywhere = np.abs(base.shared).max() > _BENT or len(doubtful) > len(base.cells) / 3
+    everywhere = not base.faults and (_is_bent(base) or len(doubtful) > len(base.cells) / 3)
     if not (stages or everywhere):
         return []
     plain = unbent(base)
@@ -92,6 +92,19 @@ def with_one_more_fault(base: Explanation, spared: set[int]) -> list[Explanation
     serious = max(sum(gain > _SERIOUS * local[0][0] for gain, _ in local), _FEWEST_FITTED)
     fits = map_on_cores(fit, [*whole, *(fault for _, fault in local[:serious])], "fitting them")
     return sorted(fits, key=lambda each: each.cost)
+
+
+def candidates(line: Line, stage: int | None, probed: bool) -> Iterator[Fault]:
+    for part in line.design.parts:
+        absent = part == "r" and stage == line.stages
+        if not absent and (stage is None or part not in line.design.shared):
+            yield Fault("supply" if (stage, part) == (None, "Vc") else "value", stage, part)
+    if probed:
+        yield Fault("probe", stage, "probe")
+    if stage is not None:
+        yield Fault("shunt", stage, "C1")
+        for output in line.design.outputs:
+            yield Fault("stuck", stage, output)
 
 
 def feeling(explanation: Explanation, fault: Fault) -> list[int]:
@@ -132,8 +145,13 @@ def unbent(base: Explanation) -> Explanation:
         else 0 * own
         for cell, own, ratio in zip(base.cells, base.own, base.ratios, strict=True)
     ]
-    bent = np.abs(base.shared).max() > _BENT
-    return replace(base, shared=0 * base.shared if bent else base.shared, own=own).simulated()
+    shared = 0 * base.shared if _is_bent(base) else base.shared
+    return replace(base, shared=shared, own=own).simulated()
+
+
+def _is_bent(base: Explanation) -> bool:
+    """Several knobs may each take a share of one fault."""
+    return bool(np.abs(base.shared).max() > _BENT or base.shared @ base.shared > 2 * _BENT**2)
 
 
 def _scan(plain: Explanation, faults: Sequence[Fault]) -> list[tuple[float, Fault]]:

@@ -13,19 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.core.records import Floats
-from hwloop.lines.diagnosis.cells import Cell
-from hwloop.lines.diagnosis.faults import Fault
+from hwloop.lines.diagnosis.faults import Fault, softened
+from hwloop.lines.diagnosis.tracking.cells import Cell
 
 _NUDGE = 2e-3
 _SETTLED = 0.5
 # One s.d. of a fault's amount in one step. It keeps the step finite where the data say nothing.
 _FAULT_STEP = 0.5
 _HALVINGS = 3
-
-
-def softened(squares: Floats | float, count: int) -> Floats:
-    """The sum of squares while it is as expected; beyond that, as if the noise were unknown."""
-    return np.minimum(squares, count) + count * np.log(np.maximum(squares / count, 1))
 
 
 class Tangent(NamedTuple):

@@ -13,6 +13,7 @@ from analysis.core.records import Floats, Recording, Waveform
 from analysis.timing.edges import find_edges
 from circuits.lines import equations
 from circuits.lines.line import Line
+from hwloop.lines.diagnosis.waveforms import samples_of
 
 # Misfits are judged on means over this many steps, about half a rising edge.
 WINDOW = 10
@@ -74,8 +75,6 @@ def prepare(line: Line, recording: Recording) -> Traces:
     """The first few pulses of a recording, or all of it if it is short."""
     stages = line.check_taps(sorted(recording.waveforms))
     waves = {stage: recording.waveforms[stage] for stage in stages}
-    if short := [wave.name for wave in waves.values() if len(wave) < 2]:
-        raise InputError(f"Channel {short[0]!r} has fewer than two samples.")
     common = replace(line, overrides={})
     rate = equations.fastest_rate(equations.coefficients(common))
     step = max(_STEP_TIMES_RATE / rate, _LEAST_STEP_IN_RISES * line.plan.rise)
@@ -109,19 +108,7 @@ def prepare(line: Line, recording: Recording) -> Traces:
 
 def _resampled(wave: Waveform, times: Floats, knee: float) -> tuple[Floats, Floats, Floats]:
     step = times[1] - times[0]
-    part = wave.window(times[0] - _COARSEST_STEPS * step, times[-1] + _COARSEST_STEPS * step)
-    at, places = np.unique(part.time_at(), return_index=True)
-    values = part.values(places)
-    if not np.isfinite(values).all():
-        raise InputError(f"Channel {wave.name!r} holds values that are not finite numbers.")
-    # A simulator's uneven samples are sparse only where nothing happens.
-    spacing = float(np.quantile(np.diff(at), 0.25)) if len(at) > 4 else np.inf
-    if spacing > _COARSEST_STEPS * step:
-        raise InputError(
-            f"Channel {wave.name!r} is sampled too coarsely to show this line's edges. Sample at "
-            f"least every {format_quantity(_COARSEST_STEPS * step / 2, 's', 1)}, and check the "
-            "unit of time."
-        )
+    at, values, spacing, noise = samples_of(wave, times[0], times[-1], _COARSEST_STEPS * step)
     interval = (at[-1] - at[0]) / (len(at) - 1)
     if interval < step / 2:
         area = cumulative_trapezoid(values, at, initial=0)
@@ -129,10 +116,6 @@ def _resampled(wave: Waveform, times: Floats, knee: float) -> tuple[Floats, Floa
         volts = np.diff(np.interp(ends, at, area), axis=0)[0] / (ends[1] - ends[0])
     else:
         volts = PchipInterpolator(at, values)(np.clip(times, at[0], at[-1]))
-    # Each sample's distance from the line through its neighbours is mostly noise.
-    share = (at[1:-1] - at[:-2]) / (at[2:] - at[:-2])
-    bends = np.abs(values[1:-1] - (1 - share) * values[:-2] - share * values[2:])
-    noise = float(np.quantile(bends, 0.7)) / 1.27
     levels = np.diff(np.unique(values))
     code = min(float(np.median(levels)), 0.1 * knee) if len(levels) else 0.0
     # Without noise to dither them, a converter's steps do not average away.

@@ -17,8 +17,8 @@ from circuits.lines import equations, tracking
 from circuits.lines.line import Line
 from circuits.lines.parts import PARTS
 from circuits.spice.opamps import BUILT_IN, Macromodel
-from hwloop.lines.diagnosis.faults import Fault
-from hwloop.lines.diagnosis.traces import WINDOW, Traces, window_means
+from hwloop.lines.diagnosis.faults import Fault, bias_unit
+from hwloop.lines.diagnosis.tracking.traces import WINDOW, Traces, window_means
 
 # Stages further downstream than this leave no mark on a probe.
 REACH = 3
@@ -60,14 +60,16 @@ class Knobs:
 
     @cached_property
     def bias_unit(self) -> float:
-        return max(abs(self.line.parts["Vs"]), 0.2 * self.knee)
+        return bias_unit(self.line)
 
     @cached_property
     def shared(self) -> dict[str, float]:
         """One s.d. of what all stages have in common. Voltages are in knees."""
         parts = {part: max(self.tolerance, 0.02) for part in self.parts}
         amplifiers = {"Ro": 0.3, "swing": 0.1 if self.clipping else 0.05}
-        return parts | amplifiers | {"scale": 0.02, "offset": 0.05}
+        # The supplies are set with a meter. If they were not, a scope's gain could hide the rails.
+        supplies = {part: 0.005 for part in ("Vs", "Vc") if part in parts}
+        return parts | supplies | amplifiers | {"scale": 0.012, "offset": 0.05}
 
     def own(self, hidden: int) -> dict[str, float]:
         """One s.d. of what is a cell's own, given its number of hidden stages."""

@@ -1,0 +1,173 @@
+"""What each fault does to the sketch of every stage, under one train.
+
+Stages are alike, so each fault is simulated in a short line, at its start, in its middle and at its
+end, and its effect is then slid along to any stage. That is good enough to pick out the likely
+faults. Those are simulated again in the whole line.
+"""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from analysis.core.errors import InputError
+from analysis.core.records import Floats
+from circuits.numerics.threads import map_on_cores
+from hwloop.lines.diagnosis.faults import Fault
+from hwloop.lines.diagnosis.signatures.builds import Builds
+from hwloop.lines.diagnosis.signatures.sketches import (
+    COLUMNS,
+    FREE,
+    FREE_TIMES,
+    TIMES,
+    Train,
+    at_rest,
+)
+
+_SHORT = 12
+# Slopes are taken over at least this amount, which stands clear of the solver's own noise.
+_LEAST_NUDGE = 0.02
+_LIKE_INTERVALS, _MOST_KEPT = 0.06, 8
+_kept: dict[str, "Atlas"] = {}
+
+
+class Entry(NamedTuple):
+    """Stage j, from 0, is row `first` + j + `shift` of the effects, kept from `low` to `high`."""
+
+    first: int
+    shift: int
+    low: int
+    high: int
+
+
+class Atlas:
+    """An effect is a sketch less that of the sound line. `slopes` are those of one s.d."""
+
+    def __init__(self, builds: Builds, train: Train) -> None:
+        self.builds, self.train, stages = builds, train, builds.line.stages
+        self._effects = np.zeros((1, COLUMNS), np.float32)
+        self._effects[0, FREE_TIMES] = np.nan
+        self._entries: dict[Fault, Entry] = {}
+        short = builds.shortened(min(stages, _SHORT))
+        places = [None, *range(1, stages + 1)]
+        tried = [
+            fault._replace(amount=float(amount))
+            for stage in places
+            for fault in builds.candidates(stage)
+            for amount in fault.grid
+        ]
+        self.shared = list(builds.spreads(None))
+        self.own = [spread for stage in places[1:] for spread in builds.spreads(stage)]
+        self._add_slid(short, [*tried, *map(_nudged, self.own)])
+        self.faults = [fault for fault in tried if fault in self._entries]
+        self.parts_in_a_stage = sum(each.kind == "value" for each in builds.candidates(1))
+        self.slopes = np.concatenate(
+            [
+                self.slopes_at((), self.shared),
+                self._scaled(self.own, self.effects([*map(_nudged, self.own)])),
+            ]
+        )
+
+    def copy_for(self, train: Train) -> "Atlas":
+        """One to add to, for a train that is much like this one."""
+        fork = copy.copy(self)
+        fork.train, fork._entries = train, dict(self._entries)
+        return fork
+
+    def simulated(self, faults: Sequence[Fault]) -> Floats:
+        if (sketch := self.builds.sketch(faults, self.train)) is None:
+            raise InputError(f"{self.builds.line.name} cannot be simulated as it is drawn.")
+        return sketch
+
+    def effects(self, faults: Sequence[Fault], stages: Sequence[int] | None = None) -> Floats:
+        """By fault, stage and column. A fault that is not in the atlas has none."""
+        entries = np.array([self._entries.get(each, (0, 0, 0, 0)) for each in faults], int)
+        first, shift, low, high = entries.reshape(-1, 4).T[:, :, None]
+        wanted = shift + np.array(stages or range(1, self.builds.line.stages + 1)) - 1
+        rows = wanted.clip(low, high)
+        effects = self._effects[first + rows]
+        # Beyond the short line, a free cycle and a common fault go on adding to the times.
+        common = np.array([each.stage is None for each in faults], bool)
+        inner = (rows - np.sign(wanted - rows)).clip(low, high)
+        steps = effects[..., TIMES] - self._effects[first + inner, : len(TIMES)]
+        steps[~common, :, :FREE] = 0
+        effects[..., TIMES] += np.abs(wanted - rows)[..., None] * np.nan_to_num(steps)
+        return effects
+
+    def add_exact(
+        self, faults: Sequence[Fault], given: Sequence[Fault], base: Floats
+    ) -> list[Fault]:
+        """Simulate each of `faults` on top of those `given`, whose sketch is `base`."""
+        found = [self.builds.sketch([*given, fault], self.train) for fault in faults]
+        done = {
+            f: effect(each, base) for f, each in zip(faults, found, strict=True) if each is not None
+        }
+        for fault, first in zip(done, self._stored(list(done.values())), strict=True):
+            self._entries[fault] = Entry(first, 0, 0, len(base) - 1)
+        return list(done)
+
+    def slopes_at(self, given: Sequence[Fault], spreads: Sequence[Fault]) -> Floats:
+        """The slopes of `spreads` in a line that has the faults `given`."""
+        base = self.simulated(given)
+        found = [self.builds.sketch([*given, _nudged(each)], self.train) for each in spreads]
+        return self._scaled(spreads, np.array([0 * base if s is None else s - base for s in found]))
+
+    def _scaled(self, spreads: Sequence[Fault], effects: Floats) -> Floats:
+        shares = np.array([spread.amount / _nudged(spread).amount for spread in spreads])
+        return np.asarray(np.nan_to_num(effects) * shares[:, None, None], np.float32)
+
+    def _add_slid(self, short: Builds, faults: Sequence[Fault]) -> None:
+        stages, count = self.builds.line.stages, short.line.stages
+        middle = (count + 1) // 2
+        homes = {None: None, stages: count, 1: 1}
+        twins = {f: f._replace(stage=homes.get(f.stage, middle)) for f in faults}
+        jobs = list(dict.fromkeys(twins.values()))
+        sound = short.sketch((), self.train)
+        found = map_on_cores(lambda job: short.sketch([job], self.train), jobs, "trying faults")
+        done = {
+            j: effect(each, sound) for j, each in zip(jobs, found, strict=True) if each is not None
+        }
+        firsts = dict(zip(done, self._stored(list(done.values())), strict=True))
+        for fault, twin in twins.items():
+            if twin in firsts:
+                shift = (twin.stage or 0) - (fault.stage or 0)
+                # An end of the short line stands for no stage but that same end.
+                low, high = int(shift != 0), count - 1 - (shift != count - stages)
+                self._entries[fault] = Entry(firsts[twin], shift, low, high)
+
+    def _stored(self, effects: Sequence[Floats]) -> list[int]:
+        """Keep these, and say where each begins."""
+        firsts = np.cumsum([len(self._effects), *map(len, effects)])[:-1]
+        self._effects = np.concatenate([self._effects, *effects], dtype=np.float32)
+        return list(firsts)
+
+
+def atlas_for(builds: Builds, train: Train) -> Atlas:
+    """Kept for the next diagnosis of the same line, and shared by trains of like intervals."""
+    steps = np.round(np.log(np.diff(train.times[train.skipped :]) / train.period) / _LIKE_INTERVALS)
+    times = train.times[0] + np.cumsum([0, *train.period * np.exp(steps * _LIKE_INTERVALS)])
+    rough = replace(train, times=tuple(times.tolist()), skipped=0)
+    key = repr((builds.drawn.to_table(), builds.tolerance, rough))
+    if key not in _kept:
+        if len(_kept) >= _MOST_KEPT:
+            del _kept[next(iter(_kept))]
+        _kept[key] = Atlas(builds, rough)
+    return _kept[key].copy_for(train)
+
+
+def effect(sketch: Floats, base: Floats) -> Floats:
+    return sketch - origin(base, sketch)
+
+
+def origin(base: Floats, effects: Floats) -> Floats:
+    """What `effects` count from: a silent stage's from rest, and a free cycle's from zero."""
+    firing = base.astype(effects.dtype)
+    firing[:, FREE_TIMES] = 0
+    return np.where(np.isnan(effects[..., :1]), at_rest(firing), firing)
+
+
+def _nudged(spread: Fault) -> Fault:
+    least = _LEAST_NUDGE / 2 if spread.part == "Vs" else _LEAST_NUDGE
+    return spread._replace(amount=max(spread.amount / 2, least))

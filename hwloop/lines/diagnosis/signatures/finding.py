@@ -1,0 +1,132 @@
+"""A diagnosis by signatures, from the looks to the suspects."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.core.records import Floats, Recording
+from hwloop.lines.diagnosis.comparison import UNEXPLAINED, Comparison, Delay
+from hwloop.lines.diagnosis.diagnosis import MOST_FAULTS, Diagnosis
+from hwloop.lines.diagnosis.faults import softened
+from hwloop.lines.diagnosis.signatures.builds import Builds
+from hwloop.lines.diagnosis.signatures.coverage import covered
+from hwloop.lines.diagnosis.signatures.inquiry import NO_FAULT, TEMPER, Inquiry, Span
+from hwloop.lines.diagnosis.signatures.looks import Look, of_saved
+from hwloop.lines.diagnosis.signatures.readings import WRONG_PULSE, Readings
+from hwloop.lines.diagnosis.signatures.sketches import FREE, PERIOD, SHAPES, TIMES
+from hwloop.lines.diagnosis.suspects import FEWEST_LISTED, POSSIBLE, Rival, Suspect, named
+
+# In cost: an end of a ladder that is this near to the best fit leaves the amount without a bound.
+_AS_GOOD = 4.0
+# The share of an amount that may be due to the op-amps not being as modelled.
+_AMOUNT_ERROR = 0.05
+
+
+def by_signatures(builds: Builds, recordings: Sequence[Recording]) -> Diagnosis:
+    inquiry = Inquiry(builds)
+    inquiry.add([of_saved(builds, each) for each in recordings])
+    return concluded(inquiry)
+
+
+def concluded(inquiry: Inquiry) -> Diagnosis:
+    """Further faults are sought only while something is not explained, and kept if all then is."""
+    inquiry.refine(thoroughly=True)
+    before = _compared(inquiry, inquiry.spans[NO_FAULT][0], plainly=inquiry.has_fault)
+    first = found = _diagnosis(inquiry, before, [])
+    while found.unexplained and _may_have_more(inquiry):
+        looks = inquiry.looks
+        inquiry = Inquiry(inquiry.builds, [*inquiry.given, inquiry.best.fault])
+        inquiry.add(looks)
+        inquiry.refine(thoroughly=True)
+        found = _diagnosis(inquiry, before, found.suspects)
+    return (first if found.unexplained else found).honest()
+
+
+def _diagnosis(inquiry: Inquiry, before: Sequence[Comparison], earlier: list[Suspect]) -> Diagnosis:
+    line, suspects = inquiry.builds.drawn, list(earlier)
+    if inquiry.has_fault:
+        suspects += named(line, _rivals(inquiry), inquiry.tolerance, earlier)
+    after = _compared(inquiry, inquiry.best)
+    recordings = [look.recording for look in inquiry.looks if look.recording]
+    return Diagnosis(line, suspects, before, after, covered=covered(inquiry), recordings=recordings)
+
+
+def _may_have_more(inquiry: Inquiry) -> bool:
+    """Effects add up only on the stimulus's own pulses.
+
+    A fault of every stage and a few more could pass for any other circuit.
+    """
+    if not inquiry.has_fault or len(inquiry.given) + 1 >= MOST_FAULTS:
+        return False
+    return inquiry.best.low.stage is not None and not inquiry.fires_freely
+
+
+def _rivals(inquiry: Inquiry) -> list[Rival]:
+    ranked = [(cost, span) for cost, span in inquiry.ranked() if span.low != NO_FAULT]
+    count = sum(cost < ranked[0][0] + POSSIBLE for cost, _ in ranked)
+    return [_rival(inquiry, *pair) for pair in ranked[: max(count, FEWEST_LISTED)]]
+
+
+def _rival(inquiry: Inquiry, cost: float, best: Span) -> Rival:
+    """The range holds 95 % of the chance, along the whole ladder."""
+    spans, count = inquiry.spans[best.low._replace(amount=0.0)], inquiry.readings.count
+    amounts, odds = [], []
+    for span in spans:
+        blur = TEMPER * max(span.squares / count, 1)
+        spread = math.sqrt(blur / max(span.length, 1e-9)) if math.isfinite(span.length) else 0.25
+        shares = np.linspace(max(span.share - 3 * spread, 0), min(span.share + 3 * spread, 1), 25)
+        shape = np.exp(-0.5 * ((shares - span.share) / spread) ** 2)
+        amounts.append(span.low.amount + shares * (span.high.amount - span.low.amount))
+        odds.append(shape / shape.sum() * math.exp((cost - span.cost) / 2))
+    low, middle, high = np.interp([0.025, 0.5, 0.975], np.cumsum(odds), np.ravel(amounts)).tolist()
+    least = (2 * inquiry.tolerance + _AMOUNT_ERROR * abs(middle)) * (best.low.kind == "value")
+    good = _misfit_at(best, best.share, count) + _AS_GOOD
+    low = -math.inf if _misfit_at(spans[0], 0, count) < good else min(low, middle - least)
+    high = math.inf if _misfit_at(spans[-1], 1, count) < good else max(high, middle + least)
+    return Rival(best.low._replace(amount=middle), cost, low, high)
+
+
+def _misfit_at(span: Span, share: float, count: int) -> float:
+    further = 0.0 if share == span.share else span.length * (share - span.share) ** 2
+    misfit = softened(min(span.squares + further, 1e30), count)
+    return float(misfit + WRONG_PULSE * span.wrong_pulses) / TEMPER
+
+
+def _compared(inquiry: Inquiry, span: Span, plainly: bool = False) -> list[Comparison]:
+    """Each probe under `span`. `plainly` lets no part stray from the others, to show a fault."""
+    readings, (numbers, wrong) = inquiry.readings, inquiry.misfits([span])
+    [misses] = readings.off_centre(numbers) if plainly else readings.left(numbers)
+    wrong_pulses = Counter(readings.pulse_probe[wrong[0]].tolist())
+    found = []
+    for index, (look, stage) in enumerate((k, n) for k in inquiry.looks for n in k.probes):
+        probe = _at_probe(look, stage, readings, readings.probe == index, misses)
+        found.append(probe._replace(misfit=probe.misfit + 2 * UNEXPLAINED * wrong_pulses[index]))
+    return found
+
+
+def _at_probe(
+    look: Look, stage: int, readings: Readings, own: NDArray[np.bool_], misses: Floats
+) -> Comparison:
+    sketch, train, free = look.probes[stage].sketch, look.train, stage in look.firing_freely
+    misfit = float(np.mean((misses / readings.errors)[own] ** 2)) if own.any() else 0.0
+    slot, bounds = (FREE, train.cycle_bounds(sketch[PERIOD])) if free else (0, train.bounds)
+    shape = own & np.isin(readings.column, SHAPES[slot])
+    delay = None
+    for lag in np.flatnonzero(own & (readings.column == TIMES[0])):
+        since = max(n for n, s in look.probes.items() if n < stage and np.isfinite(s.sketch[0]))
+        measured, missed = np.array([readings.values[lag], misses[lag]]) / (stage - since)
+        delay = Delay(since, measured, measured - missed)
+    return Comparison(
+        stage,
+        fired=bool(np.isfinite(sketch[slot])),
+        misfit=misfit,
+        times=((bounds[1:] + bounds[:-1]) / 2)[readings.column[shape] - SHAPES[slot, 0]],
+        measured=readings.values[shape],
+        errors=readings.errors[shape],
+        predicted=(readings.values - misses)[shape],
+        delay=delay,
+        by_itself=free,
+    )

@@ -1,0 +1,337 @@
+"""How likely each fault is, given the looks so far.
+
+A cost is minus twice a log-probability. Each candidate is a ladder of amounts, between whose rungs
+the prediction runs straight. Rungs are added, and simulated exactly, where the likely ones need it.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from analysis.core.records import Floats
+from hwloop.lines.diagnosis.faults import Fault, softened
+from hwloop.lines.diagnosis.signatures.atlas import Atlas, atlas_for, origin
+from hwloop.lines.diagnosis.signatures.builds import Builds
+from hwloop.lines.diagnosis.signatures.looks import Look
+from hwloop.lines.diagnosis.signatures.readings import WRONG_PULSE, Misfits, Readings
+from hwloop.lines.diagnosis.signatures.sketches import FREE, FREE_TIMES, SHAPES, Train
+
+# Not in any atlas, so it has no effect.
+NO_FAULT = Fault("none", None, "")
+# Before any look: the chance of no fault, and of one that is common to all stages.
+_SOUND, _COMMON = 0.5, 0.1
+# There are suspects only if a fault is at least this likely.
+_SURE = 0.98
+# Neighbouring numbers err alike, so they say this many times less than they seem to.
+TEMPER = 1.3
+# In s.d. of what all stages share.
+_FURTHEST, _LEAST_STEP, _MOST_STEPS = 2.8, 0.4, 3
+# So many candidates are followed while the sound line is moved.
+_WATCHED = 20
+_NEAR_IN_COST, _NARROWEST = 14.0, 0.005
+# A fit is poor from this mean square on, since the errors are generous.
+POOR = 0.7
+# Just before pulses are lost, a fault does up to so many times what it did one span earlier.
+_STEEPEST = 6
+
+
+class Span(NamedTuple):
+    """A fault between two rungs of its ladder. It fits best `share` of the way up.
+
+    `cost` has the amount summed over. `squares` is the whitened misfit at its best, and `length`
+    the square of the whitened step; that is infinite if the two rungs differ in their pulses.
+    `hope` is what the cost might be with more rungs.
+    """
+
+    cost: float
+    low: Fault
+    high: Fault
+    share: float
+    squares: float
+    length: float
+    wrong_pulses: int
+    hope: float
+
+    @property
+    def fault(self) -> Fault:
+        amount = self.low.amount + self.share * (self.high.amount - self.low.amount)
+        return self.low._replace(amount=amount)
+
+
+class Inquiry:
+    """The search for one fault in a line that already has those `given`."""
+
+    def __init__(self, builds: Builds, given: Sequence[Fault] = ()) -> None:
+        self.builds, self.given = builds, tuple(given)
+        self.looks: list[Look] = []
+        self.atlases: dict[Train, Atlas] = {}
+        self.bases: dict[Train, Floats] = {}
+        self.spans: dict[Fault, list[Span]] = {}
+        self.centre = np.zeros(0)
+        self._ladders: dict[Fault, list[Fault]] = defaultdict(list)
+        self._exact: set[Fault] = set()
+        self._sloped_at: int | None = -1
+
+    def add(self, looks: Sequence[Look]) -> None:
+        for look in looks:
+            if look.train not in self.atlases:
+                self._add_atlas(look.train)
+        self.looks += looks
+        self._weigh_all()
+        self._follow_the_fit()
+
+    @property
+    def tolerance(self) -> float:
+        return self.builds.tolerance
+
+    def ranked(self) -> list[tuple[float, Span]]:
+        """Each candidate's cost and its best span, the likeliest first. One is `NO_FAULT`."""
+        pairs = [
+            (
+                -2 * float(np.logaddexp.reduce([-span.cost / 2 for span in spans])),
+                min(spans, key=_cost),
+            )
+            for spans in self.spans.values()
+        ]
+        return sorted(pairs, key=lambda pair: pair[0])
+
+    @property
+    def best(self) -> Span:
+        return self.ranked()[0][1]
+
+    def chances(self) -> tuple[list[Span], Floats]:
+        spans = [span for each in self.spans.values() for span in each]
+        costs = np.array([span.cost for span in spans])
+        odds = np.exp((costs.min() - costs) / 2)
+        return spans, odds / odds.sum()
+
+    def chances_by_stage(self) -> dict[int | None, float]:
+        """Of a fault in each stage, and with None of one in all."""
+        by_stage: dict[int | None, float] = defaultdict(float)
+        for span, chance in zip(*self.chances(), strict=True):
+            by_stage[span.low.stage] += chance * self.is_fault(span)
+        return by_stage
+
+    @property
+    def has_fault(self) -> bool:
+        return sum(self.chances_by_stage().values()) > _SURE
+
+    @property
+    def fires_freely(self) -> bool:
+        return any(look.firing_freely for look in self.looks)
+
+    def is_fault(self, span: Span) -> bool:
+        return span.low != NO_FAULT and not span.fault.is_slight(self.tolerance)
+
+    def predicted(self, faults: Sequence[Fault], train: Train, stages: Sequence[int]) -> Floats:
+        effects = self.atlases[train].effects(faults, stages)
+        return effects + origin(self.bases[train][np.array(stages) - 1], effects)
+
+    def rung_misfits(self, faults: Sequence[Fault]) -> Misfits:
+        return self.readings.misfits(
+            lambda look: self.predicted(faults, look.train, [*look.probes])
+        )
+
+    def misfits(self, spans: Sequence[Span]) -> Misfits:
+        """At the best point of each span."""
+        low = self.rung_misfits([span.low for span in spans])
+        high = self.rung_misfits([span.high for span in spans])
+        shares = np.array([[span.share] for span in spans], np.float32)
+        numbers = low.numbers + shares * (high.numbers - low.numbers)
+        return Misfits(numbers, np.where(shares > 0.5, high.wrong, low.wrong))
+
+    def refine(self, thoroughly: bool) -> None:
+        """Simulate the likeliest candidates near their best amounts, again and again."""
+        rounds, most = (7, 8) if thoroughly else (2, 4)
+        for _ in range(rounds):
+            self._slope_free_cycles()
+            ranked, [sound] = self.ranked(), self.spans[NO_FAULT]
+            cost, best = ranked[0]
+            poor = best.squares > POOR * self.readings.count or best.wrong_pulses > 0
+            if not (self.is_fault(best) or poor):
+                return
+            # A coarse ladder may miss by a good share of all that there is to explain.
+            limit = cost + _NEAR_IN_COST + 0.1 * (sound.cost - cost)
+            hopeful = (min(spans, key=_hope) for spans in self.spans.values())
+            near = [
+                span
+                for span in sorted({*hopeful, *(span for _, span in ranked[:most])}, key=_hope)
+                if span.hope < limit or (thoroughly and poor and span.low.stage == best.low.stage)
+            ]
+            needs = [rungs for span in near[: 3 * most] if (rungs := self._rungs_needed(span))][
+                :most
+            ]
+            if not (needs or (thoroughly and poor and self._follow_the_fit())):
+                return
+            for rungs in needs:
+                self._add_rungs(rungs)
+                self._weigh([_candidate(rungs[0])])
+
+    def _add_atlas(self, train: Train) -> None:
+        self.atlases[train] = atlas = atlas_for(self.builds, train)
+        if not self._ladders:
+            self.centre = np.zeros(len(atlas.shared))
+            for fault in atlas.faults:
+                self._ladders[_candidate(fault)].append(fault)
+        self.bases[train] = atlas.simulated(self._known(self.centre))
+
+    def _known(self, centre: Floats) -> list[Fault]:
+        """The given faults, and how the whole line is believed to differ from its drawing."""
+        shared = next(iter(self.atlases.values())).shared
+        pairs = zip(shared, centre.tolist(), strict=True)
+        return [*(each._replace(amount=each.amount * size) for each, size in pairs), *self.given]
+
+    def _follow_the_fit(self) -> bool:
+        """Recentre until nothing moves, and say whether anything did."""
+        steps = 0
+        while steps < _MOST_STEPS and self._recentre():
+            self._weigh_all([_candidate(span.low) for _, span in self.ranked()[:_WATCHED]])
+            steps += 1
+        if steps:
+            self._weigh_all()
+        return steps > 0
+
+    def _recentre(self) -> bool:
+        """Move the sound line to the best fit, so that the linear model has less far to reach."""
+        best = self.best
+        if self.fires_freely:
+            return False
+        departures = self.readings.departures(self.misfits([best]).numbers)[0]
+        centre = departures[: len(self.centre)].astype(float)
+        # Values that stray so far only make up for a fault that has not been found.
+        if np.abs(centre).max() > _FURTHEST or np.abs(centre - self.centre).max() < _LEAST_STEP:
+            return False
+        bases = {}
+        for train, atlas in self.atlases.items():
+            base = atlas.builds.sketch(self._known(centre), train)
+            if base is None or (np.isnan(base) != np.isnan(self.bases[train])).any():
+                return False
+            bases[train] = base
+        self.centre, self.bases, self._exact = centre, bases, set()
+        return True
+
+    def _slope_free_cycles(self) -> None:
+        """The sound line has no free cycle, so its slopes are taken with the likeliest fault."""
+        fault = self.best.fault
+        if fault.stage == self._sloped_at or not self.fires_freely:
+            return
+        self._sloped_at, columns = fault.stage, [*FREE_TIMES, *SHAPES[FREE]]
+        for atlas in self.atlases.values():
+            spreads = [*atlas.shared, *atlas.own]
+            rows = [k for k, each in enumerate(spreads) if each.stage in (None, fault.stage)]
+            known = [*self._known(self.centre), fault]
+            if fault != NO_FAULT and atlas.builds.sketch(known, atlas.train) is not None:
+                free = np.zeros_like(atlas.slopes)
+                free[rows] = atlas.slopes_at(known, [spreads[k] for k in rows])
+                atlas.slopes = atlas.slopes.copy()
+                atlas.slopes[..., columns] = free[..., columns]
+        self._weigh_all()
+
+    def _rungs_needed(self, span: Span) -> list[Fault]:
+        if span.low == NO_FAULT:
+            return []
+        rungs = [rung for rung in {span.low, span.high} if rung not in self._exact]
+        width = span.high.amount - span.low.amount
+        if math.isinf(span.length):
+            if width > _NARROWEST and (span.hope < span.cost - 1 or width > 10 * _NARROWEST):
+                rungs.append(span._replace(share=0.5).fault)
+        elif width > _NARROWEST and span.length * min(width, 1) ** 2 > 16 + span.squares / 4:
+            rungs.append(span._replace(share=min(max(span.share, 0.2), 0.8)).fault)
+        return [rung for rung in rungs if rung not in self._exact]
+
+    def _add_rungs(self, rungs: Sequence[Fault]) -> None:
+        done, known = set(rungs), self._known(self.centre)
+        for train, atlas in self.atlases.items():
+            done &= set(atlas.add_exact(rungs, known, self.bases[train]))
+        self._exact.update(rungs)
+        ladder = self._ladders[_candidate(rungs[0])]
+        ladder[:] = sorted(done.union(ladder), key=lambda rung: rung.amount)
+
+    def _weigh_all(self, only: Sequence[Fault] = ()) -> None:
+        def slopes(look: Look) -> Floats:
+            return look.as_heard(self.atlases[look.train].slopes[:, np.array([*look.probes]) - 1])
+
+        def sound(look: Look) -> Floats:
+            return look.as_heard(self.predicted([NO_FAULT], look.train, [*look.probes]))
+
+        self.readings = Readings(self.looks, sound, slopes, self.centre)
+        self.spans = {}
+        self._weigh(list(dict.fromkeys([NO_FAULT, *(only or self._ladders)])))
+
+    def _weigh(self, candidates: Sequence[Fault]) -> None:
+        readings = self.readings
+        ladders = [self._ladders.get(each) or [each] for each in candidates]
+        ladders = [ladder * 2 if len(ladder) == 1 else ladder for ladder in ladders]
+        rungs = [rung for ladder in ladders for rung in ladder]
+        low = np.setdiff1d(np.arange(len(rungs)), np.cumsum([len(each) for each in ladders]) - 1)
+        numbers, wrong = self.rung_misfits(rungs)
+        turns = readings.turns(numbers)
+        white = readings.whitened(numbers - turns)
+        start, step = white[low], white[low] - white[low + 1]
+        broken = (wrong[low] != wrong[low + 1]).any(axis=1)
+        broken |= (turns[low] != turns[low + 1]).any(axis=1)
+        length = _dot(step, step)
+        share = (_dot(start, step) / np.maximum(length, 1e-9)).clip(0, 1)
+
+        def cost_at(squares: Floats, pulses: Floats) -> Floats:
+            return (softened(squares, readings.count) + WRONG_PULSE * pulses) / TEMPER
+
+        at_rungs = cost_at(_dot(white, white), wrong.sum(axis=1))
+        share = np.where(broken, at_rungs[low + 1] < at_rungs[low], share)
+        left = start - share[:, None].astype(np.float32) * step
+        squares, pulses = _dot(left, left), wrong.sum(axis=1)[low + (share > 0.5)]
+        # The part of the span in which the fit is as good. A rung at its end shares with the next.
+        blur = TEMPER * np.maximum(squares / readings.count, 1)
+        width = np.sqrt(2 * np.pi * blur / np.maximum(length, 1e-9))
+        part = np.minimum(share, width / 2) + np.minimum(1 - share, width / 2)
+        part = np.where(broken, np.minimum(part, 0.5), part)
+        costs = cost_at(squares, pulses) - 2 * np.log(
+            part * np.hstack([*map(self._priors, ladders)])
+        )
+        # Next to a rung that has the right pulses, the effect is carried on from the span before.
+        right = low + (share > 0.5)
+        onward = white[np.clip(2 * right - (2 * low + 1 - right), 0, len(rungs) - 1)] - white[right]
+        far = (_dot(white[right], onward) / np.maximum(_dot(onward, onward), 1e-9)).clip(
+            0, _STEEPEST
+        )
+        carried = squares - far * (2 * _dot(white[right], onward) - far * _dot(onward, onward))
+        # A straight span misses a curve by up to a tenth of its length.
+        bowed = np.maximum(squares**0.5 - 0.4 * share * (1 - share) * length**0.5, 0) ** 2
+        hopes = costs + cost_at(np.where(broken, carried, bowed), pulses) - cost_at(squares, pulses)
+        length[broken] = np.inf
+        self.spans |= {candidate: [] for candidate in candidates}
+        columns = (each.tolist() for each in (low, costs, share, squares, length, pulses, hopes))
+        for k, cost, *rest in zip(*columns, strict=True):
+            self.spans[_candidate(rungs[k])].append(Span(cost, rungs[k], rungs[k + 1], *rest))
+
+    def _priors(self, ladder: Sequence[Fault]) -> Floats:
+        """The chance of each span before any look."""
+        fault = ladder[0]
+        if fault == NO_FAULT:
+            return np.array([_SOUND])
+        atlas = next(iter(self.atlases.values()))
+        each = _COMMON if fault.stage is None else (1 - _SOUND - _COMMON) / atlas.builds.line.stages
+        shares = fault.share_below(np.array([rung.amount for rung in ladder]))
+        # Beyond the ends of the ladder, all is as good as open or shorted.
+        shares[[0, -1]] = 0, 1
+        chance = each * math.exp(-fault.rarity / 2) / atlas.parts_in_a_stage
+        return np.asarray(chance * np.maximum(np.diff(shares), 1e-9))
+
+
+def _candidate(fault: Fault) -> Fault:
+    return Fault(*fault[:3])
+
+
+def _cost(span: Span) -> float:
+    return span.cost
+
+
+def _hope(span: Span) -> float:
+    return span.hope
+
+
+def _dot(one: Floats, other: Floats) -> Floats:
+    return np.einsum("ij,ij->i", one, other).astype(float)

@@ -1,0 +1,1 @@
+"""Faults found by predicting each probed stage from the waveforms of its neighbours."""
