@@ -16,4 +16,4 @@ with (
         measured = hwloop.transfer(bench, mean=60e-3, sd=10e-3, pulses=600, taps=(5, 15))
 
 print(measured)
-print(hwloop.compare(measured, on="model"))
+print(hwloop.compare(measured))

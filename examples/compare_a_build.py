@@ -9,6 +9,6 @@ with hwloop.open_rig("virtual", line) as bench:
     measured = hwloop.transfer(bench, mean="60ms", sd="10ms", pulses=200, taps=(5, 15))
 print(measured)
 
-verdict = hwloop.compare(measured, on="model")
+verdict = hwloop.compare(measured)
 print(verdict)
 verdict.report("report.html")
