@@ -15,7 +15,13 @@ from sphinx.application import Sphinx
 import hwloop.commands
 
 project = html_title = "nagumo"
-extensions = ["myst_parser", "sphinx.ext.autodoc"]
+extensions = ["myst_nb", "sphinx.ext.autodoc"]
+# The notebooks are stored without outputs, so every build runs them and fails if one does.
+nb_execution_mode = "force"
+nb_execution_raise_on_error = True
+nb_execution_timeout = 600
+nb_execution_in_temp = True
+nb_output_stderr = "remove"
 html_theme = "furo"
 html_show_copyright = False
 # Headings get the anchors that a repository browser gives them, so one link serves both.

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self, cast
 from analysis.core.errors import InputError
 from analysis.core.records import Floats, Recording, Tap, Units, Waveform
 from circuits.parameters import kinds
+from circuits.parameters.display import circuit_html
 
 # The generator pulse that fires a line, from a resting level of 0 V.
 PULSE_VOLTS = 5.0
@@ -23,6 +24,18 @@ class Circuit(ABC):
 
     kind: ClassVar[str]
     name: str
+
+    def __init_subclass__(cls) -> None:
+        # A dataclass would otherwise write a repr of its own, with every value in it.
+        cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
+
+    def __repr__(self) -> str:
+        size = f", {stages} stages" if (stages := getattr(self, "stages", None)) else ""
+        return f"<{type(self).__name__} {self.name}{size}>"
+
+    def _repr_html_(self) -> str:
+        draw = kinds.find(self.kind, "schematic.draw")
+        return circuit_html(repr(self)[1:-1], self.to_table(), draw(self) if draw else None)
 
     @property
     def units(self) -> Units:

@@ -15,7 +15,8 @@ class Kind(NamedTuple):
     `model` has `simulate`, `respond` or both, and perhaps `solver`.
     `netlist` has `build`, `standalone_deck` and, unless
     the circuit states its own `spice_step`, `longest_step`. `reduction` has `reduce`. `survey` has
-    `character` and `plan`, for a circuit whose scales only a simulation can tell.
+    `character` and `plan`, for a circuit whose scales only a simulation can tell. `schematic`
+    has `draw`.
     """
 
     description: str
@@ -23,20 +24,24 @@ class Kind(NamedTuple):
     netlist: str | None = None
     reduction: str | None = None
     survey: str | None = None
+    schematic: str | None = None
 
 
 KINDS = {
-    "line": Kind("lines.line.Line", "lines.model", "lines.netlist"),
+    "line": Kind(
+        "lines.line.Line", "lines.model", "lines.netlist", schematic="lines.schematics.choice"
+    ),
     "subcircuit-line": Kind(
         "lines.subcircuit_line.SubcircuitLine",
         model="lines.subcircuit_model",
         netlist="lines.subcircuit_netlist",
         survey="lines.survey",
+        schematic="lines.schematics.choice",
     ),
     "kinematic": Kind("cables.kinematic.KinematicMedium"),
     "fhn-cable": Kind("cables.fitzhugh_nagumo.FitzHughNagumoCable", "cables.model"),
     "hh-cable": Kind("cables.hodgkin_huxley.HodgkinHuxleyCable", "cables.model"),
-    "bvp": Kind("bvp.cell.BvpCell", "bvp.model", "bvp.netlist"),
+    "bvp": Kind("bvp.cell.BvpCell", "bvp.model", "bvp.netlist", schematic="bvp.schematic"),
     "ring": Kind("rings.ring.Ring", "rings.model", "rings.netlist"),
     "neuron": Kind(
         "neurons.neuron.Neuron", "neurons.model", "neurons.netlist", "neurons.reduction"

@@ -1,8 +1,11 @@
 """What a notebook asks of a result: HTML, pandas, xarray, and drawing on the user's own axes."""
 
+import base64
 import json
+import re
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
@@ -127,3 +130,39 @@ def test_a_missing_library_is_named(curve, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(InputError, match="pip install pandas"):
         curve.to_pandas()
+
+
+def schematic_of(circuit):
+    found = re.search(r"svg\+xml;base64,([^\"]+)", circuit._repr_html_())
+    return " ".join(ElementTree.fromstring(base64.b64decode(found[1])).itertext())
+
+
+@pytest.mark.parametrize(
+    ("preset", "change", "shown"),
+    [
+        ("nagumo", {"C1": "68n"}, "68 nF"),
+        ("usb", {"C1": "68n"}, "68 nF"),
+        ("tunnel-diode", {"L": "0.22"}, "220 mH"),
+        ("bvp", {"R": 680}, "680 Ω"),
+    ],
+)
+def test_a_circuit_shows_its_schematic_with_its_own_values(preset, change, shown):
+    circuit = circuits.preset(preset, **change)
+    assert shown in schematic_of(circuit)
+    assert preset in repr(circuit)
+    assert len(repr(circuit)) < 50
+
+
+def test_a_users_stage_shows_its_elements_and_its_name_stays_text(tmp_path):
+    (tmp_path / "cell.lib").write_text(".subckt cell v gnd\nCmem v gnd 4.7n\nR1 v gnd 1k\n.ends\n")
+    (tmp_path / "line.toml").write_text(
+        'kind = "line"\nname = "<script>"\n[subcircuit]\nfile = "cell.lib"\npins = ["v", "gnd"]\n'
+        '[parts]\nr = "1k"\n[common]\nIstim = "1mA"\nTstim = "1ms"\n'
+    )
+    line = circuits.load(tmp_path / "line.toml", {"R1": "2k2"})
+    assert {"Cmem", "4.7", "2.2"} <= set(schematic_of(line).split())
+    assert "<script>" not in line._repr_html_()
+
+
+def test_a_model_that_is_no_circuit_shows_its_values():
+    assert "temperature" in circuits.preset("hh-cable")._repr_html_()

@@ -1,5 +1,6 @@
 """What joins the simulated instruments: the build, the generator's lead, and the probes."""
 
+import dataclasses
 import hashlib
 import math
 import threading
@@ -38,7 +39,9 @@ class Breadboard:
         self.probes, self.faults, self.lock = dict(probes), Faults(), threading.RLock()
         self.clock = BenchClock(self.lock, real=real_time)
         self.rng = np.random.default_rng([seed, 1])
-        self.serial = "SIMULATED-" + hashlib.sha256(repr(build).encode()).hexdigest()[:6].upper()
+        self.serial = (
+            "SIMULATED-" + hashlib.sha256(_spelled_out(build).encode()).hexdigest()[:6].upper()
+        )
         # The generator's output that the lead is on, and its settings.
         self.wired_output, self.output = 1, Output(math.inf, 0.0, 0.0)
         # Goes up with every setting, so that a scope knows when to look again.
@@ -134,3 +137,10 @@ def _steps(held: Waveform) -> Waveform:
     """Each level twice, at its start and its end, makes straight lines of held samples."""
     times = np.column_stack([held.time_at()[:-1], held.time_at()[1:] - 1e-9]).ravel()
     return Waveform(held.name, np.repeat(held.values()[:-1], 2), times=times)
+
+
+def _spelled_out(build: Any) -> str:
+    """Every value of the build. Stored blocks are keyed by this text, so it must not change."""
+    shown = [field.name for field in dataclasses.fields(build) if field.repr]
+    values = ", ".join(f"{name}={getattr(build, name)!r}" for name in shown)
+    return f"{type(build).__qualname__}({values})"
