@@ -22,6 +22,8 @@ nb_execution_raise_on_error = True
 nb_execution_timeout = 600
 nb_execution_in_temp = True
 nb_output_stderr = "remove"
+# Merged, a progress bar that has cleared itself leaves nothing on the page.
+nb_merge_streams = True
 html_theme = "furo"
 html_show_copyright = False
 # Headings get the anchors that a repository browser gives them, so one link serves both.

@@ -1,5 +1,6 @@
 """A schematic of any SPICE elements: a symbol for each, with its nodes named at its pins."""
 
+import math
 import re
 import textwrap
 from collections.abc import Iterable, Mapping
@@ -57,7 +58,8 @@ def draw_elements(cards: Iterable[Card], models: str, values: Mapping[str, str])
                 symbol.reverse()
             placed = drawing.add(symbol.anchor(anchors[1]).at((x - 0.9, y)))
             ends = [placed.absanchors[anchor] for anchor in anchors]
-            pins = [(a, b - 0.35 if b < y - 0.1 else b + 0.35) for a, b in ends]
+            pins = [(a, b + math.copysign(0.35, b - y)) for a, b in ends]
+            pins[1] = (x - 1.5, y)
         else:
             # Anything else is a box, with the words of its card beside it.
             box = elements.Rect(corner1=(-0.4, -0.7), corner2=(0.4, 0.7))

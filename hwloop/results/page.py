@@ -67,7 +67,8 @@ class Section:
 
 
 # What a notebook shares with the page. A mark says what a banner's colour says.
-_BANNERS = """
+_SHARED = """
+.nagumo :is(th, td) { text-align: left; padding: .2rem .8rem; border-bottom: 1px solid #e3e7ec; }
 .nagumo .banner { padding: .6rem 1rem; border-left: 5px solid #c98a00; background: #fff6df;
                   color: #1c2430; }
 .nagumo .good { border-color: #00805d; background: #e6f6f0; font-weight: 600; }
@@ -83,14 +84,14 @@ figcaption, summary { color: #505b6b; font-size: .92rem; } summary { cursor: poi
 pre, .wide { overflow-x: auto; } details { margin: .5rem 0; }
 table { border-collapse: collapse; margin: .8rem 0; font-size: .9rem;
         font-variant-numeric: tabular-nums; }
-th, td { text-align: left; padding: .2rem .8rem; border-bottom: 1px solid #e3e7ec; }
 @media screen and (max-width: 40rem) {
   body { margin-top: 1rem; } h1 { font-size: 1.3rem; } ul { padding-left: 1.2rem; }
   img { min-width: 40rem; } figcaption::after { content: " Swipe the picture to see all of it."; }
 }
 @media print {
   body { font-size: 10pt; max-width: none; margin: 0; } table { font-size: 8pt; }
-  th, td { padding: .1rem .4rem; } pre { white-space: pre-wrap; } .wide { overflow: visible; }
+  .nagumo :is(th, td) { padding: .1rem .4rem; }
+  pre { white-space: pre-wrap; } .wide { overflow: visible; }
   figure, tr, .banner { break-inside: avoid; } h2, summary { break-after: avoid; }
   details::details-content { content-visibility: visible; }
 }
@@ -107,7 +108,7 @@ def write_page(path: PathLike, title: str, sections: Sequence[Section]) -> None:
         path,
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f"<title>{escape(title)}</title><style>{_PAGE}{_BANNERS}</style></head>\n"
+        f"<title>{escape(title)}</title><style>{_SHARED}{_PAGE}</style></head>\n"
         f'<body class="nagumo"><h1>{escape(title)}</h1>\n{body}\n</body></html>\n',
     )
 
@@ -115,7 +116,7 @@ def write_page(path: PathLike, title: str, sections: Sequence[Section]) -> None:
 def fragment(title: str, blocks: Sequence[Block]) -> str:
     """HTML for a notebook's cell. Its classes also keep MathJax off the user's text."""
     return (
-        f'<div class="nagumo tex2jax_ignore mathjax_ignore"><style>{_BANNERS}</style>'
+        f'<div class="nagumo tex2jax_ignore mathjax_ignore"><style>{_SHARED}</style>'
         f"<p><strong>{escape(title)}</strong></p>\n{_html(blocks)}</div>"
     )
 
