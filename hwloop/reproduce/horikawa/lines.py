@@ -40,7 +40,7 @@ _VALUES: dict[str, tuple[tuple[float | None, float | None], ...]] = {
 _RATIOS = ("b = 1 + c1/c0", "c2/c1", "c3/c2")
 _PRINTED_BIAS = {"fhn3-negative": 9.1, "fhn3-positive": 3.9}
 # The published three-variable figures are from this many passes through the 20 stages.
-_PASSES = {"fhn3-negative": 5, "fhn3-positive": 10}
+PASSES = {"fhn3-negative": 5, "fhn3-positive": 10}
 _BENCH = Within(
     "A bench measurement with no stated error; we allow two parts that are each 5 % off.",
     relative=0.1,
@@ -73,22 +73,20 @@ def reproduce(sizes: Sizes) -> Reproduction:
             curve = dispersion(rig, snapshot=False)
             filtered = transfer(rig, pulses=sizes.circuit_pulses, snapshot=False)
             shown, span = filtered, "from stage 5 to 15"
-            if passes := _PASSES.get(name):
+            if passes := PASSES.get(name):
                 shown = transfer(
                     rig, pulses=sizes.circuit_pulses, taps=(1, 20), passes=passes, snapshot=False
                 )
                 span = f"over {passes} passes through the 20 stages"
-            c = shown.estimate.cepstrum
             computed = {
                 "rest voltage, V": equations.rest_voltages(equations.coefficients(line))[0],
-                "pulse width, ms": 1e3 * _pulse_width(rig),
+                "pulse width, ms": pulse_width(rig),
                 "shortest 1:1 period, ms": 1e3 * (curve.estimate.shortest_period or np.nan),
                 "c0 per 10 stages": filtered.estimate.cepstrum[0],
-                **dict(zip(_RATIOS, (1 + c[1] / c[0], c[2] / c[1], c[3] / c[2]), strict=True)),
+                **ratios(shown.estimate.cepstrum),
             }
             if name == "fhn3-positive":
-                fine = dispersion(rig, list(np.arange(26, 40) * 1e-3), snapshot=False).estimate
-                computed["fastest period, ms"] = 1e3 * fine.period[np.nanargmin(fine.delay)]
+                computed["fastest period, ms"] = fastest_period(rig)
             rows += [
                 _judge(name, quantity, float(computed[quantity]), *values[column])
                 for quantity, values in _VALUES.items()
@@ -184,9 +182,29 @@ def _printed_bias_row(line: Line) -> Row:
     )
 
 
-def _pulse_width(rig: Rig) -> float:
-    """How long a lone pulse stays above the bias, halfway along the line."""
+def pulse_width(rig: Rig) -> float:
+    """The ms for which a lone pulse stays above the bias, halfway along the line."""
     wave = rig.play([0.0], [10], keep=rig.medium.plan.transit).waveforms[10]
     level = rig.circuit.threshold(10)
     rise = find_edges(wave, threshold=level, polarity="positive")[0]
-    return float(find_edges(wave, threshold=level, polarity="negative")[0] - rise)
+    return 1e3 * float(find_edges(wave, threshold=level, polarity="negative")[0] - rise)
+
+
+def fastest_period(rig: Rig) -> float:
+    """In ms, to the nearest one."""
+    fine = dispersion(rig, list(np.arange(26, 40) * 1e-3), snapshot=False).estimate
+    return 1e3 * float(fine.period[np.nanargmin(fine.delay)])
+
+
+def ratios(c: Floats) -> dict[str, float]:
+    return dict(zip(_RATIOS, (1 + c[1] / c[0], c[2] / c[1], c[3] / c[2]), strict=True))
+
+
+def published_figures(name: str) -> dict[str, tuple[float, float]]:
+    """Each number printed for a circuit, and how far from it a result may be."""
+    printed = {quantity: each[list(DELAYS).index(name)][0] for quantity, each in _VALUES.items()}
+    return {
+        quantity: (value, _RATIO.absolute if quantity in _RATIOS else _BENCH.relative * abs(value))
+        for quantity, value in printed.items()
+        if value is not None
+    }
