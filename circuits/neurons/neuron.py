@@ -152,6 +152,22 @@ class Neuron(Circuit):
             parameters[name] = parts.read_number(given, name, units[name])
         return replace(self, parameters=parameters)
 
+    def built(self, tolerance: float, rng: np.random.Generator) -> Self:
+        """One build: `C` and each conductance drawn evenly within `tolerance`."""
+
+        def drawn(value: float) -> float:
+            return value * rng.uniform(1 - tolerance, 1 + tolerance)
+
+        parameters = dict(self.parameters) | {"C": drawn(self.parameters["C"])}
+        channels = dict(self.channels)
+        for name, channel in self.channels.items():
+            conductance = drawn(self.value(channel.conductance))
+            if isinstance(channel.conductance, str):
+                parameters[channel.conductance] = conductance
+            else:
+                channels[name] = replace(channel, conductance=conductance)
+        return replace(self, parameters=parameters, channels=channels)
+
     def reduced(
         self,
         groups: Mapping[str, Sequence[str]],

@@ -1,12 +1,12 @@
 """Which mode a ring ends in, over many starts."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
 
 import numpy as np
 
-from analysis.core.errors import check_count
+from analysis.core.errors import InputError, check_count
 from analysis.rings.modes import Basin, RingMode, classify_ring
 from analysis.timing.trains import seeded
 from circuits.numerics.threads import map_on_cores
@@ -15,6 +15,8 @@ from circuits.rings.ring import Ring
 MAX_STARTS = 100_000
 _LONE_PERIODS = 2000
 _RESOLUTION = 2e-4
+_MOST_TURNS = 50
+FROZEN = ("bistable", "multi-stable", "mixed")
 
 
 def settled_mode(ring: Ring, duration: float | None = None) -> RingMode:
@@ -60,3 +62,40 @@ def _modes(ring: Ring, recipes: Sequence[str]) -> list[str]:
         return settled_mode(ring.changed({"start": recipe})).name
 
     return map_on_cores(mode, recipes, "starts")
+
+
+def recipe_for(found: RingMode) -> str:
+    """The start that aims at this mode."""
+    if found.mode == "long-period" and len(found.bursts) == 1:
+        return f"long:{found.direction * found.bursts[0]}"
+    return found.mode
+
+
+def ring_that_does(ring: Ring, found: RingMode, slack: float) -> Ring | None:
+    """`ring`, with a start after which the cells that were recorded do as in `found`."""
+    seen = [cell for cell, label in enumerate(found.labels, 1) if label != "-"]
+    for started in _restarted(ring, found):
+        spikes = started.spikes(found.window[1])
+        reached = classify_ring(
+            {cell: spikes[cell] for cell in seen},
+            cells=ring.cells,
+            lone_period=ring.theory.lone_period,
+            window=found.window,
+            slack=slack,
+        )
+        if (reached.name, reached.labels) == (found.name, found.labels):
+            return started
+    return None
+
+
+def _restarted(ring: Ring, found: RingMode) -> Iterator[Ring]:
+    """A frozen pattern may lie anywhere in the ring, and a part of one may look like another."""
+    yield ring
+    frozen = found.mode in FROZEN
+    for recipe in FROZEN if frozen else [recipe_for(found)]:
+        try:
+            volts = ring.changed({"start": recipe}).values("z")
+        except InputError:
+            continue
+        for turn in range(min(ring.cells, _MOST_TURNS) if frozen else 1):
+            yield ring.changed({"start": np.roll(volts, turn)})

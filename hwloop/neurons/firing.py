@@ -15,6 +15,7 @@ from analysis.core.quantities import parse_positive, parse_quantity
 from analysis.core.records import Recording, Waveform
 from analysis.neurons.bursts import JITTER, Firing, describe_firing
 from analysis.timing.overview import overview_of
+from circuits.neurons.equilibria import equilibria
 from circuits.neurons.neuron import Neuron
 from circuits.neurons.parts import read_number
 from circuits.parameters.circuit import Circuit
@@ -36,12 +37,14 @@ _SINE_SAMPLES = 200
 _MOST_PANELS = 5
 # No membrane gets this far from zero.
 _MOST_VOLTS = 0.5
+_SAME_START_MV = 0.5
 
 
 class FiringRun(Run):
     """Settings: `currents` (one for each recording; None if unknown), `sine` (amplitude and
     period, or None), `duration`, `settle`, `threshold` (None: the circuit's), `jitter`, and
-    `from_start`, which is false for a capture. A capture may also have `prominence`.
+    `from_start`, which is false for a capture, and on a bench unless the neuron rests at its
+    start. A capture may also have `prominence`.
 
     Potentials are the membrane's: the tap's volts over the neuron's `output_gain`.
     """
@@ -348,6 +351,9 @@ def _measure(rig: Rig, settings: dict[str, Any]) -> FiringRun:
     count = max(math.ceil(_SINE_SAMPLES * duration / period), 1)
     # Each sample is held, so it takes the sine's value at the middle of its stay.
     wave = amplitude * np.sin(2 * np.pi * (np.arange(count + 1) + 0.5) * duration / count / period)
+    _check_limit(rig, max(map(abs, currents)) + float(np.abs(wave).max()))
+    if rig.switches_output and not _rests_at_start(neuron):
+        settings = settings | {"from_start": False}
     progress, recordings = Progress("currents", len(currents)), []
     for current in currents:
         volts = (current + wave) / neuron.parameters["input_gain"]
@@ -356,3 +362,21 @@ def _measure(rig: Rig, settings: dict[str, Any]) -> FiringRun:
         recordings.append(replace(seen, pulses={}))
         progress.advance()
     return FiringRun(neuron, rig.source, settings, recordings)
+
+
+def _check_limit(rig: Rig, current: float) -> None:
+    """Refuse the whole sweep before any of it is played."""
+    neuron = as_neuron(rig.circuit)
+    gain, unit = neuron.parameters["input_gain"], neuron.current_unit
+    if current / gain > rig.most_volts:
+        raise InputError(
+            f"{current:.4g} {unit} takes {current / gain:.4g} V, above the generator's limit of "
+            f"{rig.most_volts:g} V. Nothing was played. Lower the current, or build the input to "
+            f"inject more than {gain:g} {unit} a volt and say so with --set input_gain=FACTOR."
+        )
+
+
+def _rests_at_start(neuron: Neuron) -> bool:
+    """A build cannot be clamped: each step finds it doing whatever it does with no input."""
+    rests = equilibria(neuron).at(0.0)
+    return any(stable and abs(mv - neuron.start) < _SAME_START_MV for mv, stable in rests)

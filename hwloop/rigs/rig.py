@@ -1,5 +1,6 @@
 """What every rig can do. Experiments use nothing else."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -86,6 +87,11 @@ class Rig(ABC):
     def picture_taps(self) -> tuple[Tap, ...]:
         """All the taps that can be watched at once, for the pictures in a report."""
         return self.medium.all_taps
+
+    @property
+    def most_volts(self) -> float:
+        """The largest level, of either sign, that `drive` may be given."""
+        return math.inf
 
     @property
     def rewiring(self) -> Rewiring:

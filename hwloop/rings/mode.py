@@ -15,13 +15,15 @@ from analysis.core.records import Recording, Tap, Units, Waveform
 from analysis.rings.modes import SLACK, RingMode, classify_ring
 from analysis.timing.edges import Polarity
 from analysis.timing.overview import overview_of
+from analysis.timing.pulses import find_pulses
 from circuits.parameters.circuit import Circuit
-from circuits.rings.basins import settled_mode
+from circuits.rings.basins import FROZEN, recipe_for, ring_that_does, settled_mode
 from circuits.rings.ring import Ring
 from hwloop.results.checks import Check, Tolerance, Unit, check_same
 from hwloop.results.result import Figures
 from hwloop.results.run import Run
 from hwloop.results.tables import Table
+from hwloop.results.yardstick import Yardstick
 from hwloop.rigs.rig import Rig
 from hwloop.rigs.saved_files import Channels
 from hwloop.rigs.saved_pulses import Detector
@@ -57,6 +59,11 @@ class RingRun(Run):
         notes, found = super().notes, self.estimate
         if "-" in found.labels:
             notes.append("Not every cell was recorded; the mode is that of those that were.")
+            if found.mode in (*FROZEN, "alternating", "silent"):
+                notes.append(
+                    "This pattern does not travel, so the other cells may do something else, and "
+                    "the whole ring's mode have another name. Record them too."
+                )
         if self._in_doubt:
             notes.append(
                 "Too few bursts or cells to be sure of the mode: a super-long rhythm seen briefly "
@@ -127,10 +134,26 @@ class RingRun(Run):
             # The captured ring may have run for long; the reference must settle too.
             least = _LONE_PERIODS[0] * as_ring(rig.circuit).theory.lone_period
             settings = settings | {"duration": max(settings["duration"], least)}
+        if rig.switches_output and len(settings["taps"]) > len(rig.default_taps):
+            settings = settings | {"taps": list(rig.default_taps)}
         return _measure(rig, settings)
 
+    def yardstick(self, spread: float | str | None, *, banded: bool = True) -> Yardstick | None:
+        """A bench does not preset the capacitors, so any mode that the design has is sound."""
+        if self.settings["captured"] or spread is not None:
+            return None
+        ring, found = as_ring(self.circuit), self.estimate
+        started = ring_that_does(ring, found, self.settings["slack"])
+        if started is None or started.start == ring.start:
+            return None
+        note = (
+            "The build is not in the mode that the circuit's start leads to, but in another that "
+            "this ring has. Preset its capacitors to choose the mode."
+        )
+        return Yardstick(started, "model", f"the model, started in {found.name}", notes=[note])
+
     def checks(self, reference: Self, tolerance: Tolerance) -> list[Check]:
-        mine, theirs = self.estimate, reference.estimate
+        mine, theirs = self._seen_as(reference), reference._seen_as(self)
         if len(mine.labels) != len(theirs.labels):
             return [check_same("Cells", len(mine.labels), len(theirs.labels))]
         if "undecided" in (mine.mode, theirs.mode):
@@ -149,6 +172,13 @@ class RingRun(Run):
             checks.append(tolerance.check("Period", mine.period, theirs.period, allowed, unit=unit))
         return checks
 
+    def _seen_as(self, other: "RingRun") -> RingMode:
+        """The mode in the cells that `other` recorded, if a bench showed it only some of these."""
+        mine, theirs = self.recordings[0].pulses, other.recordings[0].pulses
+        if other.settings["captured"] or not theirs.keys() < mine.keys():
+            return self.estimate
+        return replace(self, recordings=[Recording({tap: mine[tap] for tap in theirs})]).estimate
+
     @property
     def _in_doubt(self) -> bool:
         if self.estimate.mode == "mixed" and isinstance(self.circuit, Ring):
@@ -163,13 +193,15 @@ def ring_mode(
     taps: Sequence[Tap] | None = None,
     slack: float | str = SLACK,
 ) -> RingRun:
-    """Record the cells at `taps` (by default, all) with no input, and classify the second half.
+    """Record the cells at `taps` with no input, and classify the second half.
 
+    By default they are all the cells or, on a bench, those that have a probe.
     With no `duration` the run lasts 300 lone periods, or 2000 if that leaves the mode in doubt.
     `slack` is as in `classify_ring`.
     """
     ring = as_ring(rig.circuit)
-    watched = ring.check_taps(range(1, ring.cells + 1) if taps is None else taps)
+    usual = rig.default_taps if rig.switches_output else range(1, ring.cells + 1)
+    watched = ring.check_taps(usual if taps is None else taps)
     durations = [count * ring.theory.lone_period for count in _LONE_PERIODS]
     if duration is not None:
         durations = [parse_positive(duration, "s", name="The duration")]
@@ -263,10 +295,27 @@ def _settings(
 def _measure(rig: Rig, settings: Mapping[str, Any]) -> RingRun:
     ring, duration = as_ring(rig.circuit), settings["duration"]
     recording = rig.drive(Waveform("in", np.zeros(2), dt=duration), settings["taps"])
+    if rig.switches_output:
+        recording = replace(recording, notes=(*recording.notes, *_untimed(ring, recording)))
     stop = min(duration, *(wave.end for wave in recording.waveforms.values()))
     own = {"cells": ring.cells, "window": [duration / 2, stop], "captured": False}
     kept = _trimmed(recording, stop, ring.theory.lone_period)
     return RingRun(ring, rig.source, {**settings, **own}, [kept])
+
+
+def _untimed(ring: Ring, recording: Recording) -> list[str]:
+    """A cell whose jumps fall short of the level that times them would pass for silent."""
+    notes = []
+    for tap, wave in recording.waveforms.items():
+        late = wave.window(wave.end / 2, wave.end)
+        timed, jumps = np.sum(recording.pulses[tap] > late.t0), find_pulses(late).count
+        if jumps and jumps > 1.1 * timed + 2:
+            notes.append(
+                f"Cell {tap} jumps {jumps} times, but crosses "
+                f"{format_quantity(ring.threshold(tap), 'V')} only {timed} times, so its spikes "
+                "are miscounted. Check its probe's ratio, and its C, Ip and Tp."
+            )
+    return notes
 
 
 def _trimmed(recording: Recording, stop: float, lone_period: float) -> Recording:
@@ -281,9 +330,7 @@ def _trimmed(recording: Recording, stop: float, lone_period: float) -> Recording
 
 def _start_for(found: RingMode, circuit: Circuit | None) -> str | None:
     """A recipe that leads the circuit's model to the mode that was found, if there is one."""
-    start = found.mode
-    if found.mode == "long-period" and len(found.bursts) == 1:
-        start = f"long:{found.direction * found.bursts[0]}"
+    start = recipe_for(found)
     try:
         reached = settled_mode(as_ring(circuit).changed({"start": start}))
     except InputError:

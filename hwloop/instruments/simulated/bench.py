@@ -16,8 +16,10 @@ from analysis.core.records import Tap
 from analysis.timing.trains import seeded
 from circuits.bvp.cell import TAPS, BvpCell
 from circuits.lines.staged import StagedLine
+from circuits.neurons.neuron import Neuron
 from circuits.parameters.catalog import as_circuit
 from circuits.parameters.circuit import PULSE_VOLTS, Circuit
+from circuits.rings.ring import Ring
 from firmware_io.simulated.board import SimulatedBoard
 from hwloop.instruments.simulated.breadboard import CABLE, SYNC, Breadboard
 from hwloop.instruments.simulated.families import GENERATORS, SCOPES
@@ -64,7 +66,7 @@ class SimulatedBench:
     ) -> None:
         check_choice("protocol", protocol, PROTOCOLS)
         meant = as_circuit(circuit)
-        if not isinstance(meant, StagedLine | BvpCell):
+        if not isinstance(meant, StagedLine | BvpCell | Ring | Neuron):
             raise InputError(f"{meant.name} cannot be built on a bench. Use --on model.")
         source = None if generator == BOARD else _choose("generator", generator, GENERATORS)
         scope_kind, scope_model = _choose("scope", scope, SCOPES)
@@ -200,8 +202,13 @@ def _probes(circuit: Circuit, taps: Sequence[Tap] | None, channels: int) -> dict
     places: list[Tap | str]
     if isinstance(circuit, StagedLine):
         places = list(circuit.check_taps(taps or sorted(set(circuit.plan.taps))))
+    elif isinstance(circuit, Ring):
+        # A wave shows in cells that are two apart.
+        usual = (1, 3) if channels == 2 < circuit.cells else range(1, circuit.cells + 1)[:channels]
+        places = list(circuit.check_taps(taps or usual))
     else:
-        places = [*circuit.check_taps(taps or TAPS[: channels - 1]), SYNC]
+        usual = TAPS[: channels - 1] if isinstance(circuit, BvpCell) else (1,)
+        places = [*circuit.check_taps(taps or usual), SYNC]
     fewest = 1 if isinstance(circuit, StagedLine) and circuit.stages == 1 else 2
     if len(set(places)) < len(places) or not fewest <= len(places) <= channels:
         raise InputError(

@@ -6,9 +6,11 @@ import numpy as np
 
 from analysis.core.errors import InputError, RigError
 from analysis.core.records import Recording, Tap, Waveform
-from analysis.timing.edges import find_edges, survey
+from analysis.timing.edges import Polarity, find_edges, survey
 from circuits.bvp.cell import DRIVE, BvpCell
+from circuits.neurons.neuron import Neuron
 from circuits.parameters.circuit import Circuit
+from circuits.rings.ring import Ring
 from hwloop.instruments.generator import Generator
 from hwloop.instruments.scope import Setup, Trigger, View
 from hwloop.rigs.bench import played
@@ -18,16 +20,18 @@ from hwloop.rigs.bench.station import Station, extremes
 SYNC_VIEW, SYNC_LEVEL = View(1.0, 2.0), 1.0
 _LEAST_SWING = 0.1
 _SAMPLES_OF_REST = 2000
+_SAMPLES_IN_A_STEP = 1000
 _NEEDS_SYNC = (
     "An analog signal needs even samples, a generator, and its Sync socket on a channel "
-    'of the scope. Name that channel in [scope.channels], as in 4 = "sync". A probe on the drive '
-    "does as well, for a signal that begins with a step."
+    'of the scope. Name that channel in [scope.channels], as in 4 = "sync". A probe on a BVP '
+    "cell's drive does as well, for a signal that begins with a step."
 )
 
 
 def measure_drive(
     circuit: Circuit, station: Station, probes: Probes, signal: Waveform, taps: tuple[Tap, ...]
 ) -> Recording:
+    signal = _finely(signal)
     generator, hold = station.source, signal.dt
     if not isinstance(generator, Generator) or hold is None:
         raise InputError(_NEEDS_SYNC)
@@ -63,17 +67,36 @@ def measure_drive(
         tap: replace(waves[channel].window(signal.t0, signal.end), name=f"v{tap}")
         for tap, channel in channels.items()
     }
+    # Their silence may be the finding.
+    may_be_silent = isinstance(circuit, Ring | Neuron)
     for tap, wave in seen.items():
-        _check_moves(wave, expected[tap], channels[tap], tap)
+        if doubt := _stays_flat(wave, expected[tap], channels[tap], tap):
+            if not may_be_silent:
+                raise RigError(f"{doubt} Check its probe, and the lead from the generator.")
+            station.notes.append(f"{doubt} It is taken for silence: check its probe.")
     if witness is not None:
         played.check_drive(signal, waves[witness], setup.views[witness].scale)
     elif probes.sync:
         played.check_sync(signal, waves[probes.sync], SYNC_LEVEL)
-        first = channels[taps[0]]
-        played.check_response(signal, waves[first], expected[taps[0]], setup.views[first].scale)
+        if not may_be_silent:
+            first = channels[taps[0]]
+            scale = setup.views[first].scale
+            played.check_response(signal, waves[first], expected[taps[0]], scale)
     notes, station.notes = tuple(station.notes), []
-    pulses = {tap: find_edges(wave, threshold=circuit.threshold(tap)) for tap, wave in seen.items()}
+    polarity: Polarity = "positive" if may_be_silent else "auto"
+    pulses = {
+        tap: find_edges(wave, threshold=circuit.threshold(tap), polarity=polarity)
+        for tap, wave in seen.items()
+    }
     return Recording(pulses, waveforms=seen, notes=notes)
+
+
+def _finely(signal: Waveform) -> Waveform:
+    """A lone step in many samples, or the sample of 0 V before it would last as long."""
+    if len(signal) != 2 or signal.dt is None:
+        return signal
+    volts = np.full(_SAMPLES_IN_A_STEP + 1, signal.values()[0])
+    return Waveform(signal.name, volts, signal.t0, signal.dt / _SAMPLES_IN_A_STEP)
 
 
 def _trigger(
@@ -89,14 +112,12 @@ def _trigger(
     return Trigger(witness, step / 2, step > 0)
 
 
-def _check_moves(wave: Waveform, expected: Waveform, channel: int, tap: Tap) -> None:
+def _stays_flat(wave: Waveform, expected: Waveform, channel: int, tap: Tap) -> str:
     # The equations may start away from rest, which a build does not.
     swing = np.ptp(expected.window((3 * wave.t0 + wave.end) / 4, wave.end).values())
     if swing > 2 * _LEAST_SWING and survey(wave).flat:
-        raise RigError(
-            f"Channel {channel} stays flat, though tap {tap} should swing by "
-            f"{swing:.2g} V. Check its probe, and the lead from the generator."
-        )
+        return f"Channel {channel} stays flat, though tap {tap} should swing by {swing:.2g} V."
+    return ""
 
 
 def _view(wave: Waveform, *levels: float) -> View:

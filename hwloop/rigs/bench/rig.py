@@ -12,6 +12,7 @@ from analysis.core.progress import Progress
 from analysis.core.records import Floats, Recording, Tap, Waveform
 from circuits.lines.staged import Injection, StagedLine
 from circuits.parameters.circuit import Circuit
+from hwloop.instruments.generator import Generator
 from hwloop.rigs.bench import blocks
 from hwloop.rigs.bench.analog_drive import measure_drive
 from hwloop.rigs.bench.block_store import BlockStore
@@ -87,6 +88,13 @@ class BenchRig(Rig):
     @property
     def picture_taps(self) -> tuple[Tap, ...]:
         return self._probes.taps
+
+    @property
+    def most_volts(self) -> float:
+        source = self._station.source
+        if isinstance(source, Generator):
+            return min(source.limit, source.most_volts)
+        return super().most_volts
 
     @property
     def rewiring(self) -> Rewiring:
