@@ -14,6 +14,9 @@ from scipy.stats import qmc
 import circuits
 import hwloop
 from analysis.core.errors import NagumoError
+from analysis.core.records import Floats
+from circuits.parameters.circuit import Circuit
+from hwloop.rigs.rig import Rig
 from circuits.lines.opamp_level import opamp_level
 from hwloop.reproduce.horikawa import lines
 
@@ -25,7 +28,7 @@ FASTEST = "fastest period, ms"
 ROUNDS, STEP = 3, 0.12
 
 
-def measure(line, pulses: int, passes: int = 0) -> dict[str, float] | None:
+def measure(line: Circuit, pulses: int, passes: int = 0) -> dict[str, float] | None:
     """The published figures; None if pulses are lost. With no `passes`, a quick look."""
     try:
         with hwloop.open_rig("model", line) as rig:
@@ -42,7 +45,7 @@ def measure(line, pulses: int, passes: int = 0) -> dict[str, float] | None:
     return figures
 
 
-def roughly_fastest(rig) -> float:
+def roughly_fastest(rig: Rig) -> float:
     """From a parabola through the three least delays."""
     found = hwloop.dispersion(rig, list(1e-3 * COARSE_PERIODS), pulses=14, snapshot=False).estimate
     k = int(np.nanargmin(found.delay))
@@ -58,7 +61,7 @@ def misses(name: str, figures: dict[str, float]) -> dict[str, float]:
     return {each: abs(figures[each] - value) / allowed for each, (value, allowed) in targets}
 
 
-def settings(point, biases: tuple[float, float]) -> dict[str, float]:
+def settings(point: Floats, biases: tuple[float, float]) -> dict[str, float]:
     """The build at a point of the unit cube. The threshold goes with Vs over Vc."""
     low, high = np.transpose([biases, *RANGES.values()])
     volts = dict(zip(("Vs", *RANGES), low + (high - low) * np.clip(point, 0, 1), strict=True))
@@ -76,7 +79,7 @@ def search(name: str, tiny: bool) -> None:
           f"{max(ideal):.1f} V")  # fmt: skip
     biases, tried = (min(ideal) - 0.2, max(ideal) + 0.2), []
 
-    def attempt(points) -> None:
+    def attempt(points: list[Floats]) -> None:
         for point in points:
             if figures := measure(opamp_level(line, settings(point, biases)), pulses):
                 tried.append((np.clip(point, 0, 1), figures, misses(name, figures)))
@@ -86,7 +89,9 @@ def search(name: str, tiny: bool) -> None:
     for k in range(1 if tiny else ROUNDS):
         best = [point for point, *_ in tried[:2]] or [np.full(5, 0.5)]
         attempt([best[n % len(best)] + rng.normal(0, STEP / (k + 1), 5) for n in range(nearby)])
-    print(f"{len(tried)} op-amp builds carry the train. Published; ideal; op-amp; builds that meet:")
+    print(
+        f"{len(tried)} op-amp builds carry. Published; ideal; op-amp; builds that meet:"
+    )
     for each, (value, allowed) in lines.published_figures(name).items():
         spans = [[f[each] for f in group] for group in (ideal.values(), [t[1] for t in tried])]
         reach = "; ".join(f"{min(span):.2f} to {max(span):.2f}" for span in spans if span)

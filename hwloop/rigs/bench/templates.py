@@ -10,9 +10,11 @@ from circuits.lines.line import Line
 from circuits.lines.parts import PARTS
 from circuits.lines.subcircuit_line import SubcircuitLine
 from circuits.lines.usb import STAGES_PER_BOARD
+from circuits.neurons.neuron import Neuron
 from circuits.parameters.catalog import FORMAT, to_toml
 from circuits.parameters.circuit import PULSE_VOLTS, Circuit, Medium
 from circuits.parameters.ranges import ANY_UNIT
+from circuits.rings.ring import Ring
 from hwloop.rigs.bench import settings
 
 _DIODE_VOLTS = 0.6
@@ -147,6 +149,10 @@ def bench_file(circuit: Circuit, served: str = "") -> str:
     channels = '1 = 1\n2 = 2\n3 = 3\n4 = "sync"  # the generator\'s Sync socket'
     if isinstance(circuit, Medium):
         channels = "\n".join(f"{n} = {round(tap)}" for n, tap in enumerate(circuit.plan.taps, 1))
+    elif isinstance(circuit, Ring):
+        channels = "\n".join(f"{n} = {n}" for n in range(1, min(circuit.cells, 4) + 1))
+    elif isinstance(circuit, Neuron):
+        channels = '1 = 1  # the membrane\n2 = "sync"  # the generator\'s Sync socket'
     text = _BENCH.format(format=settings.FORMAT, name=served or circuit.name, channels=channels)
     return _coupling(circuit) + text if isinstance(circuit, SubcircuitLine) else text
 
