@@ -15,10 +15,10 @@ import circuits
 import hwloop
 from analysis.core.errors import NagumoError
 from analysis.core.records import Floats
-from circuits.parameters.circuit import Circuit
-from hwloop.rigs.rig import Rig
 from circuits.lines.opamp_level import opamp_level
+from circuits.parameters.circuit import Circuit
 from hwloop.reproduce.horikawa import lines
+from hwloop.rigs.rig import Rig
 
 # Volts: the converter's saturation below the bias, its upper rail above it, the followers' rails.
 RANGES = {"Vc": (9.0, 15.0), "vp": (9.0, 17.0), "fp": (10.0, 22.0), "fn": (-22.0, -8.0)}
@@ -89,9 +89,7 @@ def search(name: str, tiny: bool) -> None:
     for k in range(1 if tiny else ROUNDS):
         best = [point for point, *_ in tried[:2]] or [np.full(5, 0.5)]
         attempt([best[n % len(best)] + rng.normal(0, STEP / (k + 1), 5) for n in range(nearby)])
-    print(
-        f"{len(tried)} op-amp builds carry. Published; ideal; op-amp; builds that meet:"
-    )
+    print(f"{len(tried)} op-amp builds carry. Published; ideal; op-amp; builds that meet:")
     for each, (value, allowed) in lines.published_figures(name).items():
         spans = [[f[each] for f in group] for group in (ideal.values(), [t[1] for t in tried])]
         reach = "; ".join(f"{min(span):.2f} to {max(span):.2f}" for span in spans if span)

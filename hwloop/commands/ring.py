@@ -17,9 +17,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     running = action("run", _run)
     _options.add_circuit(running, "ring")
     running.add_argument("--duration", metavar="3s", help="default: 300 or 2000 lone periods")
-    running.add_argument(
-        "--taps", metavar="1,2,3,4", help="cells (default: all, or those probed)"
-    )
+    running.add_argument("--taps", metavar="1,2,3,4", help="cells (default: all, or those probed)")
     _options.add_rig(running)
 
     analysing = action("analyse", _analyse)

@@ -123,6 +123,8 @@ def _cell(rig: Rig) -> Iterator[Finding]:
     expected = rig.circuit.respond(silence, rig.default_taps)
     late = {tap: wave.window(silence.end / 2, np.inf) for tap, wave in expected.waveforms.items()}
     size = max(float(np.abs(wave.values()).max()) for wave in late.values())
+    # A neuron may rest at 0 V.
+    size = max(size, abs(rig.circuit.threshold(1) or 0.0))
     for tap, wave in seen.waveforms.items():
         level, right = float(wave.values().mean()), float(late[tap].values().mean())
         ok = abs(level - right) < _CELL_SLACK * size
