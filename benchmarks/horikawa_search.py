@@ -6,6 +6,7 @@ is then tried all over the ranges, and near the best builds. The best are measur
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from _common import cpu_seconds, is_tiny
@@ -25,7 +26,20 @@ RANGES = {"Vc": (9.0, 15.0), "vp": (9.0, 17.0), "fp": (10.0, 22.0), "fn": (-22.0
 BIASES = np.arange(0.0, 10.01, 0.1)
 COARSE_PERIODS = np.arange(25, 44, 3)
 FASTEST = "fastest period, ms"
-ROUNDS, STEP = 3, 0.12
+# In the unit cube.
+STEP = 0.15
+
+
+class Sizes(NamedTuple):
+    spread: int
+    rounds: int
+    children: int
+    pulses: int
+    finalists: int
+    long_pulses: int
+
+
+FULL, TINY = Sizes(128, 4, 5, 150, 3, 700), Sizes(2, 1, 1, 100, 1, 100)
 
 
 def measure(line: Circuit, pulses: int, passes: int = 0) -> dict[str, float] | None:
@@ -70,42 +84,59 @@ def settings(point: Floats, biases: tuple[float, float]) -> dict[str, float]:
     return {part: round(float(value), 2) for part, value in volts.items()}
 
 
-def search(name: str, tiny: bool) -> None:
-    line, rng = circuits.preset(name), np.random.default_rng(0)
-    spread, nearby, pulses, long = (2, 1, 100, 100) if tiny else (128, 20, 150, 1100)
-    scanned = [line.parts["Vs"]] if tiny else BIASES
-    ideal = {vs: found for vs in scanned if (found := measure(line.changed({"Vs": vs}), pulses))}
-    print(f"\n{name}: at Vc = 12 V the ideal line carries from {min(ideal):.1f} to "
-          f"{max(ideal):.1f} V")  # fmt: skip
-    biases, tried = (min(ideal) - 0.2, max(ideal) + 0.2), []
+class Trial(NamedTuple):
+    point: Floats
+    figures: dict[str, float]
+    misses: dict[str, float]
 
-    def attempt(points: list[Floats]) -> None:
+    @property
+    def shortfall(self) -> float:
+        """A figure far out of reach counts no more than another that is, so it pulls nowhere."""
+        return sum(np.clip(miss, 0.8, 2.0) + (miss > 1) for miss in self.misses.values())
+
+
+def explore(line: Circuit, biases: tuple[float, float], sizes: Sizes) -> list[Trial]:
+    """The op-amp builds that carry the train, best first."""
+    rng, tried = np.random.default_rng(0), []
+    points = [np.full(5, 0.5), *qmc.Sobol(5, seed=0).random(sizes.spread)]
+    for k in range(sizes.rounds + 1):
         for point in points:
-            if figures := measure(opamp_level(line, settings(point, biases)), pulses):
-                tried.append((np.clip(point, 0, 1), figures, misses(name, figures)))
-        tried.sort(key=lambda each: sum(miss**4 for miss in each[2].values()))
+            if figures := measure(opamp_level(line, settings(point, biases)), sizes.pulses):
+                tried.append(Trial(np.clip(point, 0, 1), figures, misses(line.name, figures)))
+        tried.sort(key=lambda trial: trial.shortfall)
+        # Go on from the best builds, and from the nearest to each figure that none has met.
+        nearest = {
+            each: min(tried, key=lambda trial: trial.misses[each]) for each in tried[0].misses
+        }
+        parents = tried[:3] + [trial for each, trial in nearest.items() if trial.misses[each] > 1]
+        points = [p.point + rng.normal(0, STEP / (k + 1), 5) for p in parents * sizes.children]
+    return tried
 
-    attempt([np.full(5, 0.5), *qmc.Sobol(5, seed=0).random(spread)])
-    for k in range(1 if tiny else ROUNDS):
-        best = [point for point, *_ in tried[:2]] or [np.full(5, 0.5)]
-        attempt([best[n % len(best)] + rng.normal(0, STEP / (k + 1), 5) for n in range(nearby)])
-    print(f"{len(tried)} op-amp builds carry. Published; ideal; op-amp; builds that meet:")
+
+def search(name: str, sizes: Sizes) -> None:
+    line = circuits.preset(name)
+    scanned = [line.parts["Vs"]] if sizes is TINY else BIASES
+    ideal = {vs: got for vs in scanned if (got := measure(line.changed({"Vs": vs}), sizes.pulses))}
+    print(f"\n{name}: at Vc = 12 V the ideal line carries at {min(ideal):.1f}-{max(ideal):.1f} V")
+    biases = min(ideal) - 0.2, max(ideal) + 0.2
+    tried = explore(line, biases, sizes)
+    print(f"{len(tried)} op-amp builds carry. Published; ideal; op-amp; builds that meet it:")
     for each, (value, allowed) in lines.published_figures(name).items():
-        spans = [[f[each] for f in group] for group in (ideal.values(), [t[1] for t in tried])]
-        reach = "; ".join(f"{min(span):.2f} to {max(span):.2f}" for span in spans if span)
-        print(f"  {each}: {value} ± {allowed:.2g}; {reach}; {sum(t[2][each] <= 1 for t in tried)}")
-    most = max(tried, key=lambda each: sum(miss <= 1 for miss in each[2].values()), default=None)
-    chosen = {"nearest to all": tried[0], "meets the most": most} if tried else {}
-    for label, (point, *_) in list(chosen.items())[: 1 if most is (tried or [None])[0] else 2]:
-        build = settings(point, biases)
-        figures = measure(opamp_level(line, build), long, 1 if tiny else lines.PASSES[name])
-        print(f"{label}: {build}" + ("" if figures else " loses pulses when recirculated"))
+        spans = [f[each] for f in ideal.values()], [trial.figures[each] for trial in tried]
+        reach = "; ".join(f"{min(span):.2f} to {max(span):.2f}" for span in spans)
+        meeting = sum(trial.misses[each] <= 1 for trial in tried)
+        print(f"  {each}: {value} ± {allowed:.2g}; {reach}; {meeting}")
+    for trial in tried[: sizes.finalists]:
+        build = settings(trial.point, biases)
+        passes = 1 if sizes is TINY else lines.PASSES[name]
+        figures = measure(opamp_level(line, build), sizes.long_pulses, passes)
+        print(build, "" if figures else "loses pulses when recirculated")
         for each, miss in misses(name, figures).items() if figures else ():
             print(f"  {each}: {figures[each]:.3f} {'met' if miss <= 1 else 'MISSED'}")
 
 
 if __name__ == "__main__":
-    small = is_tiny(__doc__)
-    for preset in list(lines.PASSES)[small:]:
-        search(preset, small)
+    tiny = is_tiny(__doc__)
+    for preset in ["fhn3-positive"] if tiny else lines.PASSES:
+        search(preset, TINY if tiny else FULL)
     print(f"\n{cpu_seconds():.0f} CPU-seconds")
