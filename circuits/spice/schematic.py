@@ -28,7 +28,6 @@ _TWO_PINS: dict[str, Any] = {
 _TRANSISTORS: dict[str, tuple[Any, Any, tuple[str, ...]]] = {
     "q": (elements.BjtNpn, elements.BjtPnp, ("collector", "base", "emitter")),
     "m": (elements.NMos, elements.PMos, ("drain", "gate", "source")),
-    "j": (elements.JFetN, elements.JFetP, ("drain", "gate", "source")),
 }
 
 
@@ -36,7 +35,7 @@ def draw_elements(cards: Iterable[Card], models: str, values: Mapping[str, str])
     """Return SVG. `models` is text that holds the `.model` cards, and `values` label the parts."""
     drawing: Any = schemdraw.Drawing(canvas="svg", show=False)
     drawing.config(bgcolor="white", fontsize=12, margin=0.6)
-    p_type = set(re.findall(r"(?m)^\.model\s+(\S+)\s+p(?:np|mos|jf)", models.lower()))
+    p_type = set(re.findall(r"(?m)^\.model\s+(\S+)\s+p(?:np|mos)", models.lower()))
     parts = [card for card in cards if len(card.kind) == 1]
 
     def text(at: Any, said: str, side: str = "center", colour: str = "black") -> None:
@@ -54,8 +53,6 @@ def draw_elements(cards: Iterable[Card], models: str, values: Mapping[str, str])
         elif card.kind in _TRANSISTORS:
             n_symbol, p_symbol, anchors = _TRANSISTORS[card.kind]
             symbol = (p_symbol if p_type & set(map(str.lower, rest[3:])) else n_symbol)().right()
-            if card.kind == "j":
-                symbol.reverse()
             placed = drawing.add(symbol.anchor(anchors[1]).at((x - 0.9, y)))
             ends = [placed.absanchors[anchor] for anchor in anchors]
             pins = [(a, b + math.copysign(0.35, b - y)) for a, b in ends]

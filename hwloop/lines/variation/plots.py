@@ -17,7 +17,8 @@ from hwloop.lines.variation.axes import Axis
 from hwloop.lines.variation.builds import has_bias
 from hwloop.lines.variation.effects import BiasWindow, PartEffect
 
-_FILLS = ("#D9DDE3", COLOURS[2], COLOURS[4], COLOURS[3])
+# From light to dark they are rest, block, propagation and oscillation, so grey tells them apart.
+_FILLS = ("#EEF0F3", COLOURS[2], "#F0B840", "#5B2A63")
 _KEY = [(each.name.lower(), _FILLS[each]) for each in Behaviour]
 
 
