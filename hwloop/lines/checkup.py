@@ -9,6 +9,7 @@ from analysis.core.quantities import format_quantity
 from analysis.core.records import Recording, Tap
 from circuits.lines.staged import StagedLine
 from hwloop.lines.diagnosis.diagnose import diagnose
+from hwloop.lines.diagnosis.diagnosis import Diagnosis
 from hwloop.lines.variation.judging import PARTS_CHECK, judge, nominal_yardstick, sound_builds
 from hwloop.lines.variation.pulse_evidence import PulseEvidence
 from hwloop.lines.variation.strays import SoundBuilds
@@ -27,7 +28,8 @@ def check_up(line: StagedLine, source: Source, seen: Recording) -> Iterator[Find
     taps = sorted(seen.pulses, key=line.depth)
     if wrong := miscounted(seen, taps):
         yield wrong
-        yield from _suspects(line, seen) if any(map(len, seen.pulses.values())) else ()
+        if any(map(len, seen.pulses.values())) and (found := _suspects(line, seen)):
+            yield Finding("suspect", False, found.headline)
         return
     builds, notes = (
         sound_builds(line) if is_of_a_build(source) else (SoundBuilds(line, ideal=True), [])
@@ -53,15 +55,20 @@ def check_up(line: StagedLine, source: Source, seen: Recording) -> Iterator[Find
         expected = played(yardstick.circuit)
     findings = [*_wiring(delays, _delays(line, expected, taps), yardstick), *levels]
     yield from findings
-    if not probes_right:
-        return
-    if yardstick.next_steps and yardstick.cause != "part":
-        yield Finding("supplies", False, f"{_AS_DRAWN} {yardstick.next_steps[0]}")
-    elif yardstick.next_steps:
+    if probes_right and (yardstick.next_steps or not all(finding.ok for finding in findings)):
+        yield from _causes(yardstick, _suspects(line, seen))
+
+
+def _causes(yardstick: Yardstick, found: Diagnosis | None) -> Iterator[Finding]:
+    """What the verdict and the diagnosis blame. Only one of them gives the voltages to set."""
+    if yardstick.cause == "part":
         [reason] = (check.reason for check in yardstick.checks if check.quantity == PARTS_CHECK)
         yield Finding("parts", False, reason)
-    if yardstick.next_steps or not all(finding.ok for finding in findings):
-        yield from _suspects(line, seen)
+    elif yardstick.next_steps:
+        advice = [] if found and found.suspects[0].fix else yardstick.next_steps[:1]
+        yield Finding("supplies", False, " ".join([_AS_DRAWN, *advice]))
+    if found:
+        yield Finding("suspect", False, found.headline)
 
 
 def _delays(line: StagedLine, seen: Recording, taps: Sequence[Tap]) -> list[Check]:
@@ -90,9 +97,9 @@ def _wiring(
         yield Finding("wiring", ok, f"{detail}." if ok else f"{detail}. {COUNT_THE_STAGES}")
 
 
-def _suspects(line: StagedLine, seen: Recording) -> Iterator[Finding]:
+def _suspects(line: StagedLine, seen: Recording) -> Diagnosis | None:
     # It takes neither networks nor stages that only ngspice can run.
     with contextlib.suppress(InputError):
-        found = diagnose(line, seen)
-        if found.suspects:
-            yield Finding("suspect", False, found.headline)
+        if (found := diagnose(line, seen)).suspects:
+            return found
+    return None

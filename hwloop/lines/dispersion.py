@@ -127,9 +127,13 @@ class DispersionRun(LineRun):
 
     def with_bands(self, checks: Sequence[Check]) -> Self:
         allowed = {check.quantity: check.allowed or 0.0 for check in checks}
-        bands = [allowed.get(self._check_name(period), 0.0) for period in self.estimate.period]
+        periods = self.estimate.period
+        known = [p for p in sorted(periods) if allowed.get(self._check_name(p))]
+        if not known:
+            return self
+        bands = np.interp(periods, known, [allowed[self._check_name(p)] for p in known])
         drawn = replace(self)
-        vars(drawn)["estimate"] = replace(self.estimate, delay_error=np.array(bands))
+        vars(drawn)["estimate"] = replace(self.estimate, delay_error=bands)
         return drawn
 
     def _check_name(self, period: float) -> str:

@@ -83,7 +83,8 @@ class Verdict(Result):
         sentences = [f"Reference: {self.yardstick.description}.", self.tolerance.describe()]
         shown = sorted(self.yardstick.visible.items(), key=lambda pair: pair[1])
         if self.agree and (listed := [f"{p} by {100 * s:.0f} %" for p, s in shown if s < 1]):
-            sentences.append(f"This run would show, if off in every stage: {', '.join(listed)}.")
+            run = f"This {self.measured.experiment} run"
+            sentences.append(f"{run} would show, if off in every stage: {', '.join(listed)}.")
         return sentences
 
     @property

@@ -146,6 +146,7 @@ def test_doctor_passes_a_sound_build_and_names_the_rails(nagumo):
     words = "doctor", "virtual-opamp", "--circuit", "fhn3-negative", "--set", "stages=10"
     assert nagumo(*words)["ok"]
     found = nagumo(*words, "--fault", "Xg.headroom=1.225", exit_code=3)
-    [advice] = (check["detail"] for check in found["checks"] if check["check"] == "supplies")
+    assert [check["check"] for check in found["checks"][-2:]] == ["supplies", "suspect"]
+    advised = float(re.search(r"vn to (\S+) V", found["checks"][-1]["detail"])[1])
     right = opamp_level(circuits.preset("fhn3-negative")).parts["vn"] - 0.5
-    assert float(re.search(r"vn from \S+ V to (\S+) V", advice)[1]) == pytest.approx(right, abs=0.2)
+    assert advised == pytest.approx(right, abs=0.2)

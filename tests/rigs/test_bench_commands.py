@@ -58,15 +58,14 @@ def test_init_writes_the_preset_and_a_valid_bench(name, nagumo):
     [
         (None, {}, 4.2, None),
         ("swapped-probes", {}, 4.2, "swapped"),
-        pytest.param("flat-channel", {}, 4.2, "stays flat", marks=pytest.mark.slow),
-        pytest.param(
-            None, {"channels": {"1": 5, "2": 12}}, 4.2, "Count the stages", marks=pytest.mark.slow
-        ),
+        ("flat-channel", {}, 4.2, "stays flat"),
+        (None, {"channels": {"1": 5, "2": 12}}, 4.2, "Count the stages"),
         (None, {"probe": 1}, 4.2, "probe's ratio"),
-        pytest.param(None, {}, 4.45, "check the bias", marks=pytest.mark.slow),
+        (None, {}, 4.45, "check the bias"),
     ],
 )
-def test_doctor(fault, scope, bias, complaint, simulated_bench, bench_file, nagumo):
+def test_doctor(fault, scope, bias, complaint, simulated_bench, bench_file, nagumo, monkeypatch):
+    monkeypatch.setattr("hwloop.lines.checkup._suspects", lambda *_: None)  # slow, and tested apart
     bench = simulated_bench(circuits.preset("nagumo", Vs=bias))
     if fault:
         bench.inject(fault)

@@ -65,7 +65,10 @@ class Fit(Result):
 
     @cached_property
     def opamp_twin(self) -> StagedLine | None:
-        return self._named(self._best.simulated) if self._best.opamps else None
+        """Where the op-amps' own values were fitted, it is a line of a subcircuit."""
+        best = self._best
+        with_own = bool(set(best.free) & set(solver.AMPLIFIERS))
+        return self._named(best.simulated if with_own else best.line) if best.opamps else None
 
     @cached_property
     def parameters(self) -> dict[str, Value]:
@@ -146,8 +149,9 @@ class Fit(Result):
         if self.opamp_twin:
             found.append(
                 "The table has the build's own parts, fitted with the op-amps in the circuit. That "
-                f"is twin-opamp.toml, which {_misses(self._delay_error(self.opamp_twin))}. The "
-                "values in twin.toml also stand for the op-amps, so they are no parts list."
+                "is twin-opamp.toml, which on model-opamp "
+                f"{_misses(self._delay_error(self._best.simulated))}. The values in twin.toml "
+                "also stand for the op-amps, so they are no parts list."
             )
         found += [
             f"The data cannot separate {', '.join(group[:-1])} and {group[-1]}."

@@ -121,7 +121,7 @@ def test_no_part_answers_for_the_opamps(name, topology, amplifiers, milliseconds
     for part in found.parameters.keys() & drawn.passive_parts:
         assert found.parameters[part].fitted == pytest.approx(right[part], rel=0.04), part
     circuits.save(found.opamp_twin, tmp_path / "twin.toml")
-    again = dispersion(circuits.load(tmp_path / "twin.toml"), milliseconds, snapshot=False)
+    again = dispersion(circuits.load(tmp_path / "twin.toml"), milliseconds, "model-opamp")
     assert again.estimate.delay == pytest.approx(seen.estimate.delay, rel=0.01)
 
 
