@@ -19,9 +19,15 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=True,
         help="find the strength-duration, recovery and firing-rate curves too",
     )
+    parser.add_argument(
+        "--predict",
+        action=BooleanOptionalAction,
+        default=True,
+        help="say whether a line of such stages would carry a pulse, and how fast",
+    )
     _options.add_rig(parser)
 
 
 def run(args: Namespace) -> Outcome:
-    given = {name: getattr(args, name) for name in ("stage", "resistor", "curves")}
+    given = {name: getattr(args, name) for name in ("stage", "resistor", "curves", "predict")}
     return measure(args, lambda rig: excitability(rig, **given))

@@ -1,6 +1,7 @@
 """The result of the excitability experiment."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self, cast
 
@@ -11,9 +12,11 @@ from analysis.lines import excitability as names
 from analysis.lines.excitability import Boundary, Excitability
 from analysis.lines.stage_pulses import Shape, Shot, shape_of
 from circuits.lines.line import Line
+from circuits.lines.opamp_level import opamp_level
 from circuits.lines.staged import Injection, StagedLine
-from circuits.parameters.circuit import PULSE_VOLTS
+from circuits.parameters.circuit import PULSE_VOLTS, Circuit
 from hwloop.lines.excitability import measuring
+from hwloop.lines.excitability.judging import judge_stage
 from hwloop.lines.excitability.readings import (
     HEIGHT,
     LONG_THRESHOLD,
@@ -21,12 +24,16 @@ from hwloop.lines.excitability.readings import (
     REST,
     THRESHOLD,
     WIDTH,
+    Measured,
 )
+from hwloop.lines.excitability.twin import chain_of, predict_line
 from hwloop.lines.network_run import line_on
+from hwloop.lines.variation.bands import bands_from_spread
 from hwloop.results.checks import Check, Tolerance, Unit, check_same
 from hwloop.results.result import Figures
 from hwloop.results.run import Run
 from hwloop.results.tables import Table
+from hwloop.results.yardstick import Yardstick, is_of_a_build
 from hwloop.rigs.rig import Rig
 
 # How far from 2 V a real transistor coupling may begin to conduct.
@@ -37,7 +44,7 @@ class ExcitabilityRun(Run):
     """Settings: the `stage`, the `level` of a pulse, the usual `width`, the `feed`, the `shots`.
 
     Each shot is a recording. `corrections` turn what a resistor gave into what a current source
-    would, as `Excitability.corrected` takes them.
+    would, as `Excitability.corrected` takes them. `line` is what a line of such stages would do.
     """
 
     experiment = "excitability"
@@ -95,6 +102,20 @@ class ExcitabilityRun(Run):
             return 0.0
         return float(feed.level * _ONSET_DOUBT / (PULSE_VOLTS - feed.onset))
 
+    @property
+    def measured(self) -> Measured:
+        stage, level = self.settings["stage"], self.settings["level"]
+        return Measured(
+            self.line, stage, self.as_fed, self.feed, level, self.current_doubt, self.source
+        )
+
+    def of_circuit(self, line: StagedLine) -> Self:
+        """The same measurement, taken to be of this circuit's stage."""
+        line.check_taps([self.settings["stage"]])
+        if abs(line.plan.width / self.settings["width"] - 1) > 1e-6:
+            line = line.changed({"Tstim": self.settings["width"]})
+        return replace(self, circuit=line)
+
     def waveforms(self, purpose: str) -> list[tuple[Shot, Waveform]]:
         """Those that were kept, of the shots for one purpose."""
         return [
@@ -118,7 +139,17 @@ class ExcitabilityRun(Run):
                 f"each current may be off by {format_quantity(self.current_doubt, 'A', 2)}. "
                 "A coupling that is built for a smaller Istim is more exact."
             )
+        if doubt := (self.settings["line"] or {}).get("doubt"):
+            notes.append(f"On the line that is predicted: {doubt}")
         return notes
+
+    @property
+    def next_steps(self) -> Sequence[str]:
+        if not self.settings["generator"]:
+            return []
+        return [
+            "Save the run with --out, and give it to nagumo compare to see if the stage is sound."
+        ]
 
     def results(self) -> dict[str, Any]:
         found = self.estimate
@@ -136,6 +167,7 @@ class ExcitabilityRun(Run):
             "level_V": self.settings["level"],
             "resistor_ohm": self.feed.ohms,
             "shots": len(self.recordings) - 1,
+            "line": self.settings["line"],
         } | {name.replace("-", "_"): table for name, table in self.tables().items()}
 
     def tables(self) -> dict[str, Table]:
@@ -179,7 +211,7 @@ class ExcitabilityRun(Run):
         elif found.rates:
             most = show(max(found.rates), "A", 3)
             sentences.append(f"None of the steady currents tried, up to {most}, keeps it firing.")
-        return sentences + self._about_the_feed()
+        return sentences + self._about_the_line() + self._about_the_feed()
 
     def figures(self, references: Sequence[Self] = ()) -> Figures:
         from analysis.lines.excitability_plots import plot_curves, plot_limits
@@ -200,6 +232,13 @@ class ExcitabilityRun(Run):
         feed = self.feed if self.feed.ohms and not ideal else None
         stage = self.settings["stage"] if line_on(rig).stages >= self.settings["stage"] else 1
         return _measure(rig, stage, feed, curves=self.settings["curves"])
+
+    def yardstick(self, spread: float | str | None, *, banded: bool = True) -> Yardstick:
+        return judge_stage(self.of_circuit(self.line).measured, spread, banded=banded)
+
+    def bands(self, circuit: Circuit, spread: float | str) -> tuple[dict[str, float], str]:
+        brief = replace(self, settings=self.settings | {"curves": False})
+        return bands_from_spread(brief, circuit, spread, lambda *_: {})
 
     def checks(self, reference: Self, tolerance: Tolerance) -> list[Check]:
         alike = self.feed.ohms == reference.feed.ohms
@@ -234,6 +273,17 @@ class ExcitabilityRun(Run):
         purposes = [purpose for purpose, *_ in self.settings["shots"]]
         return self.recordings[purposes.index(names.PULSE)].pulses[self.settings["stage"]].tolist()
 
+    def _about_the_line(self) -> list[str]:
+        line, show = self.settings["line"], format_quantity
+        if not line or line["carries"] is None:
+            return []
+        lead = f"A line of {line['stages']} such stages, joined by {show(line['r_ohm'], 'ohm')},"
+        basis = " That is from the model, fitted to this stage." * self.settings["generator"]
+        if not line["carries"]:
+            return [f"{lead} would not carry a pulse.{basis}"]
+        delay = show(line["delay_per_stage_s"], "s", 3)
+        return [f"{lead} would carry a pulse at {delay} a stage.{basis}"]
+
     def _about_the_feed(self) -> list[str]:
         """How volts stood in for the current."""
         feed, show = self.feed, format_quantity
@@ -259,22 +309,36 @@ class ExcitabilityRun(Run):
 
 
 def excitability(
-    rig: Rig, *, stage: int = 1, resistor: float | str | None = None, curves: bool = True
+    rig: Rig,
+    *,
+    stage: int = 1,
+    resistor: float | str | None = None,
+    curves: bool = True,
+    predict: bool = True,
 ) -> ExcitabilityRun:
     """Measure one `stage` alone, without r: its rest, threshold, pulse and refractory period.
 
     The `curves` are of strength against duration, of recovery, and of the rate of firing under a
     steady current. A simulator has a current source, and a bench the line's stimulus coupling;
-    with `resistor`, either has the generator's volts through so many ohms.
+    with `resistor`, either has the generator's volts through so many ohms. `predict` fits the
+    model to the stage, and says whether a line of them would carry a pulse, and how fast.
     """
-    stage = line_on(rig).check_taps([stage])[0]
-    return _measure(rig, stage, measuring.resistor_feed(resistor), curves=curves)
+    line = line_on(rig)
+    stage = line.check_taps([stage])[0]
+    run = _measure(rig, stage, measuring.resistor_feed(resistor), curves=curves)
+    if predict:
+        # A simulator ran the very circuit, so there is nothing to fit.
+        model = None if rig.switches_output else chain_of(line, stage)
+        if model and is_of_a_build(rig.source):
+            model = opamp_level(model)
+        run.settings["line"] = predict_line(run.measured, model)
+    return run
 
 
 def _measure(rig: Rig, stage: int, feed: Injection | None, *, curves: bool) -> ExcitabilityRun:
     line = line_on(rig)
     settings, recordings = measuring.search_stage(rig, line, stage, feed, curves=curves)
-    settings["generator"] = rig.switches_output
+    settings |= {"generator": rig.switches_output, "line": None}
     run = ExcitabilityRun(line, rig.source, settings, recordings)
     settings["corrections"] = measuring.corrections(line, run.feed, list(run.as_fed.strengths))
     return run
