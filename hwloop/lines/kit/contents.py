@@ -26,6 +26,12 @@ from hwloop.results.tables import Table, rows
 MAX_STAGES = 200
 _NOTICEABLE_CHANGE = 0.05
 _USUAL_MOST_VOLTS = 36
+_ONE_STAGE = (
+    "Build one stage first, with the supplies and the stimulus but without r, and set it up as in "
+    "the next steps. With a generator and a scope, run nagumo excitability circuit.toml --set "
+    "stages=1 --on bench.toml --out stage-1, and then nagumo compare stage-1. Check each stage so "
+    "before you join it."
+)
 _RECIPES = {Active.CONVERTER: horikawa.RECIPE, Active.USB_CONVERTER: usb.RECIPE}
 
 
@@ -50,7 +56,9 @@ class Kit(Result):
         return [*self._rounded(), *(f"Step {n}. {s}" for n, s in enumerate(self._steps(), start=1))]
 
     def _steps(self) -> list[str]:
-        return [] if self.trial.failure else self.recipe.steps(self.trial, self.stage)
+        return (
+            [] if self.trial.failure else [_ONE_STAGE, *self.recipe.steps(self.trial, self.stage)]
+        )
 
     def _rounded(self) -> list[str]:
         """The values that rounding changed."""

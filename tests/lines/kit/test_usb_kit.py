@@ -65,7 +65,8 @@ def test_the_schematic_is_wired_as_the_tables_say(name):
 @pytest.mark.needs("ngspice")
 def test_a_usb_kit(nagumo):
     kit = nagumo("kit", "usb-positive", "--set", "stages=3", "--set", "2.C1=26n", "--out", "kit")
-    assert (kit["works"], kit["warnings"], len(kit["steps"])) == (True, [], 3)
+    assert (kit["works"], kit["warnings"], len(kit["steps"])) == (True, [], 4)
+    assert "nagumo excitability" in kit["steps"][0]
     counts = {(row["part"], row["value"]): row["quantity"] for row in kit["parts"]}
     assert (counts["C1", "22 nF"], counts["C1", "27 nF"], counts["U", "MCP6004"]) == (2, 1, 3)
     assert (counts["Rzf", "1 MΩ"], counts["Cdd", "220 µF"], counts["Rtap", "1 kΩ"]) == (3, 1, 3)
