@@ -6,7 +6,15 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, NullFormatter
 
-from analysis.core.figures import COLOURS, legend_above, new_figure, own_style, plain
+from analysis.core.figures import (
+    COLOURS,
+    DASHES,
+    MARKERS,
+    legend_above,
+    new_figure,
+    own_style,
+    plain,
+)
 from analysis.core.quantities import format_quantity
 from analysis.core.records import Units, Waveform
 from analysis.lines.excitability import Excitability
@@ -19,10 +27,12 @@ def plot_curves(runs: Sequence[tuple[str, Excitability, Waveform]], units: Units
     figure, axes = new_figure(*((2, 2) if with_curves else (1, 1)), height=3.0)
     scale, time = units.time_scale, units.time_label
     end = 1.2 * max(found.shape.settled for _, found, _ in runs)
-    for (label, found, pulse), colour in zip(runs, COLOURS, strict=False):
-        _draw(axes[0], pulse.window(-end / 20, end), units, color=colour, label=plain(label))
+    looks = zip(COLOURS, DASHES, MARKERS, strict=False)
+    for (label, found, pulse), (colour, dashes, marker) in zip(runs, looks, strict=False):
+        line = {"color": colour, "ls": dashes}
+        _draw(axes[0], pulse.window(-end / 20, end), units, label=plain(label), **line)
         if with_curves:
-            style = {"marker": "o", "ms": 4, "lw": 1, "color": colour}
+            style = line | {"marker": marker, "ms": 4, "lw": 1}
             currents = [each.value for each in found.strengths.values()]
             axes[1].loglog([scale * width for width in found.strengths], currents, **style)
             intervals = [scale * each.value for each in found.recovery.values()]
@@ -50,11 +60,13 @@ def plot_limits(
 ) -> Figure:
     figure, axes = new_figure(1, 2 if pairs else 1)
     for own, shots in zip(axes, (singles, pairs), strict=False):
-        for shot, wave in sorted(shots, key=lambda each: each[0]):
+        # The shot that fired comes first, and has the solid line.
+        ordered = sorted(shots, key=lambda each: each[0], reverse=True)
+        for (shot, wave), dashes in zip(ordered, DASHES, strict=False):
             label = format_quantity(shot.amperes, "A")
             if shot.interval:
                 label = f"{format_quantity(shot.interval, 's')} apart"
-            _draw(own, wave.window(-wave.end / 20, wave.end), units, label=label)
+            _draw(own, wave.window(-wave.end / 20, wave.end), units, label=label, ls=dashes)
         own.axhline(level, ls=":", color="0.5", lw=1)
         own.legend(
             frameon=False, fontsize="small", loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.core.errors import NothingCarried
+from analysis.core.errors import NagumoError
 from analysis.core.quantities import parse_positive
 from analysis.core.records import Recording
 from analysis.lines import excitability as names
@@ -32,6 +32,8 @@ def search_stage(
                 "Twice the threshold is past the generator's limit, so the refractory period was "
                 "not measured. Lengthen Tstim, or raise the limit if the stage can take it."
             )
+        elif found is None:
+            search.notes.append("No interval parts a second pulse that fires from one that fails.")
         if curves:
             search.recovery_curve(threshold, found.value if found else None)
             rheobase = search.strength_curve(threshold)
@@ -73,15 +75,15 @@ def corrections(line: StagedLine, feed: Injection, widths: Sequence[float]) -> l
         return [1.0] * (1 + len(widths))
     found = []
     for each in (None, feed):
-        with open_rig("model", opamp_level(line)) as rig, rig.lone_stage(1, each) as lone:
-            try:
+        try:
+            with open_rig("model", opamp_level(line)) as rig, rig.lone_stage(1, each) as lone:
                 search = Search(lone, line, line.threshold(1))
                 search.pulse(threshold := search.threshold())
-            except NothingCarried:
-                return None
-            interval = search.least_interval(names.REFRACTORY_STRENGTH * threshold)
-            currents = [search.least_current(width, threshold, 2.0, FINE) for width in widths]
-            found.append([interval.value if interval else np.nan, *currents])
+                interval = search.least_interval(names.REFRACTORY_STRENGTH * threshold)
+                currents = [search.least_current(width, threshold, 2.0, FINE) for width in widths]
+        except NagumoError:
+            return None
+        found.append([interval.value if interval else np.nan, *currents])
     ratios = np.divide(*found)
     return ratios.tolist() if np.isfinite(ratios).all() else None
 

@@ -1,5 +1,6 @@
 """The result of the excitability experiment."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -10,7 +11,7 @@ from analysis.core.quantities import format_quantity
 from analysis.core.records import Waveform
 from analysis.lines import excitability as names
 from analysis.lines.excitability import Boundary, Excitability
-from analysis.lines.stage_pulses import Shape, Shot, shape_of
+from analysis.lines.stage_pulses import Shape, Shot, baseline, shape_of
 from circuits.lines.line import Line
 from circuits.lines.opamp_level import opamp_level
 from circuits.lines.staged import Injection, StagedLine
@@ -81,7 +82,9 @@ class ExcitabilityRun(Run):
         ]
         (_, quiet), (_, pulse) = self.waveforms(names.REST) + self.waveforms(names.PULSE)
         shape = cast(Shape, shape_of(pulse))
-        return Excitability.of(shots, float(quiet.values().mean()), shape, self.settings["width"])
+        # A generator loads the stage only while its output is on, as it is before a pulse.
+        rest = baseline(pulse) if self._loaded else float(quiet.values().mean())
+        return Excitability.of(shots, rest, shape, self.settings["width"])
 
     @property
     def threshold(self) -> float:
@@ -133,6 +136,11 @@ class ExcitabilityRun(Run):
                 "These figures are with the resistor in place, whose current sags as the stage "
                 "rises. The model could not say what a current source would give."
             )
+        if self._loaded:
+            notes.append(
+                "The generator's resistor loads the stage, and the resting level, the pulse and "
+                "the firing rates are given with that load."
+            )
         if self.current_doubt:
             notes.append(
                 "A real transistor coupling begins to conduct within about 0.1 V of its design, so "
@@ -180,6 +188,7 @@ class ExcitabilityRun(Run):
 
     def short_table(self) -> Table:
         found = self.results()
+        found["rest_V"] = round(found["rest_V"], 3 - math.floor(math.log10(found["height_V"]))) + 0
         rows = {
             "resting level": "rest_V",
             "threshold": "threshold_A",
@@ -267,6 +276,10 @@ class ExcitabilityRun(Run):
                 checks.append(tolerance.check(name, own.value, other.value, *margins, unit))
         counts = (len(run._lone_pulses) for run in (self, reference))
         return [*checks, check_same("Pulses for one stimulus", *counts)]
+
+    @property
+    def _loaded(self) -> bool:
+        return bool(self.feed.ohms and not self.feed.diode and not self.line.one_way)
 
     @property
     def _lone_pulses(self) -> Sequence[float]:

@@ -203,7 +203,16 @@ class Search:
 
     def _shoot(self, purpose: str, shot: Shot, duration: float) -> Taken:
         wave = self._stage.shoot(shot, duration, self._spacing(duration), self.level)
-        times = stage_pulses.pulses_in(wave, shot, self.level, self._lone) if wave else np.empty(0)
+        # A strong stimulus hides a small pulse, but it fires what a weaker one did as early.
+        sure = shot.interval and any(
+            each.purpose == names.RECOVERY
+            and each.shot.amperes < shot.amperes
+            and each.shot.interval <= shot.interval
+            and fired_again(each.shot, each.times)
+            for each in self.taken
+        )
+        lone = None if sure else self._lone
+        times = stage_pulses.pulses_in(wave, shot, self.level, lone) if wave else np.empty(0)
         self.taken.append(Taken(purpose, shot, times, wave))
         return self.taken[-1]
 

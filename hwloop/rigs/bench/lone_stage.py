@@ -25,6 +25,8 @@ from hwloop.rigs.lone_stage import LoneStage
 _LEAST_VOLTS = 0.025
 # The resting level is read again in a view that is this share of a pulse's.
 _CLOSE_VIEW = 0.1
+# A record that does not come this near to its trigger's level was started by noise, and is retaken.
+_NEAR, _TRIES = 0.5, 3
 
 
 class BenchStage(LoneStage):
@@ -80,12 +82,18 @@ class BenchStage(LoneStage):
         def load() -> None:
             self._generator.load_train(shot.onsets, shot.width, volts)
 
-        waves = self._station.capture(setup, load, plan.memory)
-        self._view = setup.views[channel]
-        if waves is None:
-            return None
-        wave = self._tidied(waves[channel].window(-before, duration), dt)
-        return wave.shifted(-_onset(wave, trigger.level))
+        for _ in range(_TRIES):
+            if (waves := self._station.capture(setup, load, plan.memory)) is None:
+                return None
+            self._view = setup.views[channel]
+            wave = self._tidied(waves[channel].window(-before, duration), dt)
+            if wave.values().max() - self._rest > _NEAR * (trigger.level - self._rest):
+                return wave.shifted(-_onset(wave, trigger.level))
+        self.notes.append(
+            "The scope triggered on something other than the stage, so a shot may have been "
+            "missed. Check the probe's ground."
+        )
+        return None
 
     def close(self) -> None:
         if (hands := self._station.hands) is not None:
@@ -136,6 +144,8 @@ class BenchStage(LoneStage):
                     f"Nobody is there to do this: {' '.join(steps)} Run this in a terminal; or, if "
                     "the stage is alone already, add --set stages=1 and probe stage 1 only."
                 ) from None
+        elif steps:
+            log.warning("This takes for granted: %s", " ".join(steps))
         return feed or built
 
 
