@@ -24,6 +24,7 @@ from hwloop.lines.diagnosis.signatures.finding import by_signatures
 from hwloop.lines.diagnosis.signatures.guiding import guided
 from hwloop.lines.diagnosis.signatures.preset_builds import PresetBuilds
 from hwloop.lines.diagnosis.tracking.finding import by_tracking
+from hwloop.lines.excitability.diagnosing import diagnose_stage, lone_run
 from hwloop.results.run import Run
 from hwloop.rigs.rig import Rig
 
@@ -48,15 +49,17 @@ def diagnose(
     Each recording, or each run's snapshot, holds waveforms or pulse times of two or more stages on
     one clock. Given a rig, it leads the search itself: it measures with so many `probes`, has them
     moved, and stops when it knows, or after so many `placements`. Parts within about `tolerance`
-    of their values count as healthy.
+    of their values count as healthy. A run of `excitability` is diagnosed alone, for its stage.
     """
     line = catalog.as_circuit(circuit)
     if not isinstance(line, Line | SubcircuitLine):
         raise InputError(f"{line.name} is not a line of stages, so it has no parts to suspect.")
-    line.check_chain("A diagnosis")
     share = parse_quantity(tolerance, name="The tolerance")
     if not 0 <= share <= 0.2:
         raise InputError(f"The tolerance must be from 0 to 20%, such as 5%, not {tolerance!r}.")
+    if run := lone_run(measured):
+        return diagnose_stage(line, run, share if share > 0.01 else None)
+    line.check_chain("A diagnosis")
     spread = max(share, 0.01) / 3**0.5
     if isinstance(measured, Rig):
         return guided(_builds(line, spread), measured, probes, placements)

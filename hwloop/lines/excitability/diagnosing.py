@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from analysis.core.errors import InputError
 from analysis.core.quantities import format_quantity
 from circuits.lines.staged import StagedLine
 from hwloop.lines.diagnosis.diagnosis import Diagnosis
@@ -69,6 +70,15 @@ class StageDiagnosis(Diagnosis):
 
     def sections(self) -> list[Section]:
         return Result.sections(self)
+
+
+def lone_run(measured: object) -> ExcitabilityRun | None:
+    """The run of one stage alone, if that is what `diagnose` was given."""
+    given = measured if isinstance(measured, list | tuple) else [measured]
+    runs = [each for each in given if isinstance(each, ExcitabilityRun)]
+    if runs and len(given) > 1:
+        raise InputError("A run of excitability is diagnosed by itself. Give one at a time.")
+    return runs[0] if runs else None
 
 
 def diagnose_stage(line: StagedLine, run: ExcitabilityRun, tolerance: float | None) -> Diagnosis:
