@@ -78,10 +78,12 @@ class NearestBuild:
 
     `sigmas` is how far past its spread the worst stray is, and `visible` how far each must go to
     be caught nineteen times in twenty. `suspects` come likeliest first; a sound build has none.
+    `misfit` is the chi-square of the amounts and the readings together.
     """
 
     amounts: Amounts
     errors: Amounts
+    misfit: float
     sigmas: float
     spreads: dict[str, float]
     visible: Amounts
@@ -93,7 +95,7 @@ def nearest_build(strays: Sequence[Stray], evidence: Evidence, observe: Observe)
     amounts, local = np.zeros(len(strays)), None
     for _ in range(_ROUNDS):
         local = _Local(strays, evidence, observe, amounts)
-        amounts, misses, _ = local.descend(sds, amounts, local.misses)
+        amounts, misses, misfit = local.descend(sds, amounts, local.misses)
         if np.abs(misses - local.misses).max(initial=0) < _LINEAR:
             break
     assert local is not None
@@ -107,6 +109,7 @@ def nearest_build(strays: Sequence[Stray], evidence: Evidence, observe: Observe)
     return NearestBuild(
         local.named(amounts),
         local.named(sds * np.sqrt(np.diag(np.linalg.inv(local.curvature(local.slopes * sds))))),
+        misfit,
         float(sigmas.max()),
         local.spreads(),
         local.named((SUSPECT_SIGMAS + 1.65) * shown),

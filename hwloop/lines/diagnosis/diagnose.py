@@ -19,12 +19,12 @@ from circuits.lines.staged import StagedLine
 from circuits.lines.subcircuit_line import SubcircuitLine
 from circuits.parameters import catalog
 from hwloop.lines.diagnosis.diagnosis import Diagnosis
+from hwloop.lines.diagnosis.lone_stage import diagnose_stage, lone_run
 from hwloop.lines.diagnosis.signatures.builds import Builds
 from hwloop.lines.diagnosis.signatures.finding import by_signatures
 from hwloop.lines.diagnosis.signatures.guiding import guided
 from hwloop.lines.diagnosis.signatures.preset_builds import PresetBuilds
 from hwloop.lines.diagnosis.tracking.finding import by_tracking
-from hwloop.lines.excitability.diagnosing import diagnose_stage, lone_run
 from hwloop.results.run import Run
 from hwloop.rigs.rig import Rig
 

@@ -84,7 +84,7 @@ def corrections(line: StagedLine, feed: Injection, widths: Sequence[float]) -> l
         except NagumoError:
             return None
         found.append([interval.value if interval else np.nan, *currents])
-    ratios = np.divide(*found)
+    ratios = np.divide(found[0], found[1])
     return ratios.tolist() if np.isfinite(ratios).all() else None
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.core.errors import NothingCarried
+from analysis.core.errors import NothingCarried, RigError
 from analysis.core.quantities import format_quantity
 from analysis.core.records import Floats, Waveform
 from analysis.lines import excitability as names
@@ -202,7 +202,13 @@ class Search:
         return max(self._dt, duration / _MOST_SAMPLES)
 
     def _shoot(self, purpose: str, shot: Shot, duration: float) -> Taken:
-        wave = self._stage.shoot(shot, duration, self._spacing(duration), self.level)
+        dt = self._spacing(duration)
+        wave = self._stage.shoot(shot, duration, dt, self.level)
+        if wave and (wave.dt or 0) > max(3 * dt, self._plan.rise / 4):
+            raise RigError(
+                "With these parts, the model's steps are too long to follow a stimulus. Check the "
+                "parts' units, or use --on spice."
+            )
         # A strong stimulus hides a small pulse, but it fires what a weaker one did as early.
         sure = shot.interval and any(
             each.purpose == names.RECOVERY

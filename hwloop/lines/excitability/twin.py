@@ -120,9 +120,9 @@ def predict_line(measured: Measured, model: StagedLine | None) -> dict[str, Any]
             model, doubts = twin.builds.build(amounts), twin.notes
             if misfit > UNEXPLAINED:
                 doubts.append("No values of its parts make the model match this stage well.")
-        delay, r = _delay_per_stage(model), model.parts["r"]
+        delay, r = delay_per_stage(model), model.parts["r"]
         for other in (r * _MARGIN, r / _MARGIN):
-            if (_delay_per_stage(model.nearby({"r": other})) is None) != (delay is None):
+            if (delay_per_stage(model.nearby({"r": other})) is None) != (delay is None):
                 ohms = format_quantity(other, "ohm", 3)
                 doubts.append(f"It is marginal: with r = {ohms} the answer is the opposite.")
     except NagumoError as error:
@@ -131,7 +131,7 @@ def predict_line(measured: Measured, model: StagedLine | None) -> dict[str, Any]
     return found | {"stages": model.stages, "r_ohm": r}
 
 
-def _delay_per_stage(line: StagedLine) -> float | None:
+def delay_per_stage(line: StagedLine) -> float | None:
     """None unless one stimulus gives one pulse at the far end."""
     plan, (first, last) = line.plan, line.plan.taps
     drive = line.drive_for(np.array([plan.width]), 2 * plan.transit)

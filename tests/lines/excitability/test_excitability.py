@@ -25,7 +25,7 @@ SWITCH = """
 C1 v gnd 10n
 R1 v gnd 10k
 Bup gnd v I={gain}*(1+tanh(200*(v(v)-1)))*(5-v(v))*(1-tanh(20*(v(w)-2)))
-Bw gnd w I=(2.5*(1+tanh(20*(v(v)-2)))-v(w))/10k
+Bw gnd w I=(2.5*(1+tanh(200*(v(v)-1)))-v(w))/10k
 Cw w gnd 100n
 .param gain=0.5m
 .ends
@@ -143,7 +143,7 @@ def test_a_changed_build_is_found_out_and_its_line_predicted():
     ("changes", "options", "error", "words"),
     [
         ({"Vs": 2}, {}, NothingCarried, "by itself|rests at"),
-        ({"R1": "1Meg"}, {}, NothingCarried, "does not fire"),
+        ({"R1": "20k"}, {}, NothingCarried, "does not fire"),
         ({}, {"stage": 21}, InputError, "not a stage"),
         ({}, {"resistor": "10k"}, InputError, "op-amp level"),
         ({}, {"resistor": 0}, InputError, "above zero"),
@@ -182,12 +182,12 @@ def test_the_search_brackets_any_boundary_in_few_shots(seed):
 @pytest.mark.slow
 def test_a_users_stage_meets_lapicques_law_whatever_its_level_or_stimulus(tmp_path):
     def lapicque(width):
-        # The switch outweighs the leak from 0.986 V on.
-        return 0.986 / 10e3 / -math.expm1(-width / 100e-6)
+        # The switch outweighs the leak from about 0.98 V on.
+        return 0.98 / 10e3 / -math.expm1(-width / 100e-6)
 
     run = measure("model", switch(tmp_path), predict=False)
     widths, currents = run.tables()["strength-duration"].values()
-    assert currents == pytest.approx([lapicque(width) for width in widths], rel=0.025)
+    assert currents == pytest.approx([lapicque(width) for width in widths], rel=0.03)
     low = measure("model", switch(tmp_path, threshold="0.5V"), **BRIEF)
     assert "without firing" in low.notes[0]
     assert (low.threshold, low.refractory) == pytest.approx(

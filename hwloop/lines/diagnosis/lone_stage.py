@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
@@ -28,6 +28,22 @@ class StageDiagnosis(Diagnosis):
     drawn: Mapping[str, float] = field(default_factory=dict)
     explained: Mapping[str, float] = field(default_factory=dict)
 
+    @cached_property
+    def probed(self) -> list[int]:
+        return list(self.covered)
+
+    @cached_property
+    def silent(self) -> list[int]:
+        return []
+
+    @cached_property
+    def unexplained(self) -> list[int]:
+        return [] if self.sound or any(each.probability for each in self.suspects) else self.probed
+
+    @cached_property
+    def next_probe(self) -> int | None:
+        return None
+
     @property
     def healthy(self) -> bool:
         return self.sound
@@ -36,7 +52,11 @@ class StageDiagnosis(Diagnosis):
     def headline(self) -> str:
         if self.sound:
             return f"No suspect: alone, stage {self.covered[0]} behaves as drawn."
-        return super().headline if self.suspects else "This stage is wrong, but no one part is."
+        return (
+            super().headline
+            if self.suspects
+            else "This stage is not as drawn, and no single part explains it."
+        )
 
     @property
     def conclusion(self) -> Banner:
@@ -50,11 +70,6 @@ class StageDiagnosis(Diagnosis):
 
     def findings(self) -> list[str]:
         return list(self.remarks)
-
-    def results(self) -> dict[str, Any]:
-        unexplained = not self.sound and not any(each.probability for each in self.suspects)
-        own = {"probed": self.covered, "unexplained": self.covered if unexplained else []}
-        return super().results() | own | {"next_probe": None}
 
     def short_tables(self) -> list[Table]:
         measured = self.run.measured.values
