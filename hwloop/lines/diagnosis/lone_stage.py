@@ -107,7 +107,7 @@ def diagnose_stage(line: StagedLine, run: ExcitabilityRun, tolerance: float | No
         _before=(),
         _after=(),
         covered=[stage],
-        remarks=twin.notes,
+        remarks=[*twin.notes, *measured.notes],
         simulated=run.source.simulated,
         run=run,
         sound=twin.sound,

@@ -13,6 +13,7 @@ from hwloop.results.yardstick import Yardstick
 
 def judge_stage(measured: Measured, spread: float | str | None, *, banded: bool) -> Yardstick:
     builds, notes = sound_builds(measured.line, spread)
+    notes += measured.notes
     plain = replace(nominal_yardstick(builds), notes=notes)
     if not banded:
         return plain

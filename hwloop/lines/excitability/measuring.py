@@ -1,7 +1,7 @@
 """The excitability experiment: what does it take to fire one stage, and to fire it again?"""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -23,7 +23,7 @@ def search_stage(
 ) -> tuple[dict[str, Any], list[Recording]]:
     """The settings and the recordings of a run."""
     with rig.lone_stage(stage, feed) as lone:
-        search = Search(lone, line, line.threshold(stage))
+        search = Search(lone, line, cast(float, line.threshold(stage)))
         threshold = search.threshold()
         search.pulse(threshold)
         found = search.least_interval(names.REFRACTORY_STRENGTH * threshold)
@@ -77,7 +77,7 @@ def corrections(line: StagedLine, feed: Injection, widths: Sequence[float]) -> l
     for each in (None, feed):
         try:
             with open_rig("model", opamp_level(line)) as rig, rig.lone_stage(1, each) as lone:
-                search = Search(lone, line, line.threshold(1))
+                search = Search(lone, line, cast(float, line.threshold(1)))
                 search.pulse(threshold := search.threshold())
                 interval = search.least_interval(names.REFRACTORY_STRENGTH * threshold)
                 currents = [search.least_current(width, threshold, 2.0, FINE) for width in widths]

@@ -55,6 +55,11 @@ class Measured:
         return values
 
     @property
+    def notes(self) -> list[str]:
+        note = "Currents and intervals here are as the resistor gave them, with no correction."
+        return [note] if self.feed.ohms and not self.line.one_way else []
+
+    @property
     def evidence(self) -> Evidence:
         values, height = self.values, self.found.shape.height
         readings = {

@@ -155,9 +155,7 @@ class ExcitabilityRun(Run):
     def next_steps(self) -> Sequence[str]:
         if not self.settings["generator"]:
             return []
-        return [
-            "Save the run with --out, and give it to nagumo compare to see if the stage is sound."
-        ]
+        return ["To see if the stage is sound, give this run's folder (--out) to nagumo compare."]
 
     def results(self) -> dict[str, Any]:
         found = self.estimate

@@ -195,7 +195,7 @@ class Search:
         if wave is None or not feed.ohms or self._one_way:
             return shot
         lifted = wave.window(shot.width / 3, shot.width).values() - stage_pulses.baseline(wave)
-        amperes = (shot.amperes - lifted / feed.ohms).clip(0.0 if feed.diode else None)
+        amperes = (shot.amperes - lifted / feed.ohms).clip(0.0 if feed.diode else -np.inf)
         return shot._replace(amperes=float(amperes.mean()))
 
     def _spacing(self, duration: float) -> float:
