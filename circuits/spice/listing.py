@@ -50,7 +50,8 @@ class _Reader:
         self.name = ""
         self._numbers = itertools.count()
         self._outer = {outer_node(k): pin for k, pin in enumerate(pins)} | {GROUND: GROUND}
-        cards = (re.match(r"\.model\s+(\S+)\s+(\w+)(.*)", line) for line in lines)
+        cards = (re.match(r"\.model\s+(\S+)\s+(\w+)(.*)", line) for line in reversed(lines))
+        # Of two models with one name, ngspice takes the first.
         self._models = {card[1]: (card[2], card[3]) for card in cards if card}
 
     def element(self, line: str) -> Element:
@@ -77,7 +78,9 @@ class _Reader:
         for word in words[last:]:
             if word in self._models:
                 variant, settings = self._models[word]
-                self._keep_settings(settings)
+                # A diode's model means its grading by M. In any other, ngspice skips it.
+                meant = r"mj=\1" if kind == "d" else ""
+                self._keep_settings(re.sub(r"\bm\s*=\s*([^\s(),]+)", meant, settings))
             elif word not in _HINTS:
                 key = f"{self.name}.area" if kind in "dqj" else self.name
                 self.values[key] = self._number(word)

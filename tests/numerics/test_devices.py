@@ -55,6 +55,17 @@ DEVICES = {
     "PMOS's charges": "Rg v g 10k\nRd o 0 3k\nM1 o g vcc vcc p w=1m l=0.1m ad=1u pd=1m\n"
     ".model p pmos(vto=-2 kp=20u cgso=2u cgdo=1u cgbo=10u cj=20m cjsw=5u mjsw=0.3)",
     "MOS oxide": CHANNEL + "M1 o g s 0 n w=5m l=1m\n.model n nmos(vto=0.8 tox=20n cgdo=0.2u)",
+    "diodes in parallel": "D1 v o d m=3\nR1 o 0 1k\n.model d d(rs=900 cjo=20n m=0.3)",
+    "a model stated twice": "D1 v o d\nR1 o 0 1k\n.model d d(n=1)\n.model d d(n=2)",
+    # Measured far from 27 °C, so that a wrong rule shows.
+    "cold diode": "D1 v o d\nR1 o 0 1k\n"
+    ".model d d(is=1p n=1.5 isr=1n nr=2.2 cjo=50n vj=0.8 m=0.4 xti=2 eg=0.9 tnom=0)",
+    "hot NPN": BIPOLAR + "(is=1p bf=8 br=2 xtb=1.5 ise=1n isc=2n cje=9n cjc=5n cjs=20n mjs=0.3 "
+    "tnom=85)",
+    "cold JFET": CHANNEL + "J1 o g s j\n.model j njf(vto=-1.5 beta=0.5m cgs=9n cgd=5n m=0.36 b=1 "
+    "vtotc=-2.5m betatce=-0.5 xti=3 nlev=2 tnom=-30)",
+    "hot NMOS": CHANNEL + "M1 o g s 0 n\n.model n nmos(vto=0.7 kp=1m gamma=0.6 cbd=50n tnom=85)",
+    "cold PMOS": "Rg v g 10k\nRd o 0 3k\nM1 o g vcc vcc p\n.model p pmos(vto=-2 kp=0.2m tnom=-20)",
     "CMOS inverter": "M1 o v 0 0 n\nM2 o v vcc vcc p\nC1 o 0 10n\n"
     ".model n nmos(vto=1 kp=1m lambda=0.02)\n.model p pmos(vto=-1 kp=0.5m lambda=0.02)",
 }
@@ -97,6 +108,8 @@ def test_a_formula_means_what_it_means_in_ngspice(formulas, beside_ngspice):
         ("M1 v v 0 0 n\n.model n nmos(nsub=1e15)", "M1.*NSUB"),
         ("M1 v v 0 n\n.model n vdmos(vto=1)", "M1"),
         ("D1 v 0 d temp=80\n.model d d", "D1.*TEMP=27"),
+        ("D1 v 0 d\n.model d d(rs=1 trs=0.01 tnom=25)", "D1.*TRS"),
+        ("R2 v 0 1k r\n.model r r(tc1=0.01 tnom=25)", "R2.*TC1"),
         ("T1 v 0 a 0 z0=50 td=1n\nR2 a 0 50", "T1.*T elements"),
         ("V1 a 0 pulse(0 1 1m)\nR2 a v 1k", "V1.*PULSE"),
         ("B1 v 0 I=acos(v(v))", r"B1.*acos\(\)"),

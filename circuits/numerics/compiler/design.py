@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analysis.core.errors import InputError, check_choice
-from circuits.numerics.compiler.part import FIXED_SETTINGS
+from circuits.numerics.compiler.part import FIXED_SETTINGS, MEASURED_AT
 from circuits.numerics.compiler.wiring import Wiring
 from circuits.parameters.flat_stage import Element, FlatStage, Unsupported
 
@@ -40,7 +40,8 @@ def design_of(stage: FlatStage, wiring: Wiring, values: Mapping[str, ArrayLike])
         owner, _, parameter = name.rpartition(".")
         if owner in elements:
             _check_setting(owner, parameter, each)
-            given.append((name, bool(np.count_nonzero(each))))
+            if parameter not in MEASURED_AT or np.not_equal(each, 27).any():
+                given.append((name, bool(np.count_nonzero(each))))
         else:
             check_choice("value", name, stage.values)
     for name, element in elements.items():

@@ -7,8 +7,8 @@ import numpy as np
 
 from analysis.core.errors import InputError, check_count
 from circuits.numerics.compiler import coupling, newton
-from circuits.numerics.compiler.semiconductors import THERMAL_VOLTS
 from circuits.numerics.compiler.shared import LANES
+from circuits.numerics.compiler.temperature import THERMAL_VOLTS
 from circuits.numerics.compiler.wiring import Source, Wiring
 
 

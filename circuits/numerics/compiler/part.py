@@ -7,14 +7,19 @@ from circuits.numerics.compiler.equations import Equations
 from circuits.numerics.compiler.graph import Level, Term, Value, maximum
 from circuits.parameters.flat_stage import GROUND, Element, Unsupported
 
-# Noise, ratings, and how a part changes with temperature: none acts on a transient at 27 °C.
+# Noise and ratings, which do not act on a transient.
 _INERT = """
-    kf af noisy eg xti xtb tc tc1 tc2 tce trs trs1 trs2 tbv1 tbv2 tikf trb1 trb2 trc1 trc2 tre1 tre2
-    trm1 trm2 vtotc betatce tcv bex reciproctc iave vpk ipk irms diss vceo icrating bv_max fv_max
+    kf af noisy nlev gdsnoi reciproctc iave vpk ipk irms diss vceo icrating bv_max fv_max
     vbe_max vbc_max vce_max ic_max ib_max id_max pd_max te_max
 """.split()  # noqa: SIM905
+# How a part changes with temperature. These act only if it was measured at other than 27 °C.
+_DRIFTS = """
+    eg xti xtb tc tc1 tc2 tce trs trs1 trs2 tbv1 tbv2 tikf trb1 trb2 trc1 trc2 tre1 tre2 trm1 trm2
+    vtotc betatce tcv bex ttt1 ttt2 tm1 tm2 cta ctp tpb tphp
+""".split()  # noqa: SIM905
+MEASURED_AT = ("tnom", "tref")
 # Settings that the models have at one value only.
-FIXED_SETTINGS = {"level": 1.0, "tnom": 27.0, "temp": 27.0}
+FIXED_SETTINGS = {"level": 1.0, "temp": 27.0, "b": 1.0}
 _LEAST_OHMS = 1e-4
 
 
@@ -23,9 +28,11 @@ class Part:
 
     def __init__(self, element: Element, given: Mapping[str, bool], equations: Equations) -> None:
         self.element, self.nodes, self.equations = element, element.nodes, equations
-        self._given, self._unread = dict(given), set(given) - {*_INERT, *FIXED_SETTINGS}
-        # A diode's M is its junction's grading.
-        self._copies = 1.0 if element.kind == "d" else self.parameters(m=1).m
+        self._given = dict(given)
+        self._unread = set(given) - {*_INERT, *FIXED_SETTINGS, *MEASURED_AT}
+        if not any(map(self.gives, MEASURED_AT)):
+            self._unread -= set(_DRIFTS)
+        self._copies = self.parameters(m=1).m
 
     @property
     def value(self) -> Term:

@@ -19,9 +19,9 @@ from circuits.numerics.compiler.graph import (
     sqrt,
 )
 from circuits.numerics.compiler.part import Part
+from circuits.numerics.compiler.temperature import THERMAL_VOLTS, Warming
 from circuits.parameters.flat_stage import GROUND
 
-THERMAL_VOLTS = 1.38064852e-23 * 300.15 / 1.6021766208e-19
 # SPICE puts this conductance across every junction.
 GMIN = 1e-12
 _OXIDE_PERMITTIVITY = 3.9 * 8.854214871e-12
@@ -29,16 +29,20 @@ _OXIDE_PERMITTIVITY = 3.9 * 8.854214871e-12
 
 def diode(part: Part) -> None:
     p = part.parameters(
-        IS_or_js=1e-14, n=1, rs=0, area=1, tt=0, cjo_or_cj0_or_cj=0, vj_or_pb=1, m_or_mj=0.5,
-        fc=0.5, bv=0, ibv=1e-3, ikf_or_ik=0, isr=0, nr=2,
+        IS_or_js=1e-14, n=1, rs=0, area=1, tt=0, cjo_or_cj0_or_cj=0, vj_or_pb=1, mj=0.5,
+        fc=0.5, bv=0, ibv=1e-3, ikf_or_ik=0, isr=0, nr=2, eg=1.11, xti=3,
     )  # fmt: skip
+    warm = Warming(part)
+    p.IS *= warm.saturation(p.eg, p.xti, p.n)
+    p.isr *= warm.saturation(p.eg, p.xti, p.nr)
+    p.cjo, p.vj = warm.junction(p.cjo, p.vj, p.mj)
     e, cathode = part.equations, part.nodes[1]
     anode = part.behind(part.nodes[0], p.rs / p.area, "anode")
     across, saturation = part.volts(anode, cathode), p.IS * p.area
     v = e.junction(across, p.n * THERMAL_VOLTS, saturation + p.isr * p.area)
     current = _ideal(v, saturation, p.n)
     if p.isr:
-        widening = power((1 - v / p.vj) * (1 - v / p.vj) + 0.005, p.m / 2)
+        widening = power((1 - v / p.vj) * (1 - v / p.vj) + 0.005, p.mj / 2)
         recombining = _ideal(v, p.isr * p.area, p.nr) * widening
         current += select(v > -3 * p.n * THERMAL_VOLTS, recombining, 0)
     if p.ikf:
@@ -47,7 +51,7 @@ def diode(part: Part) -> None:
     if p.bv:
         beyond = -across - _breakdown_knee(p.bv, p.ibv, saturation, thermal)
         current -= saturation * exp(e.junction(beyond, thermal, saturation) / thermal)
-    charge = p.tt * current + _depletion(v, p.cjo * p.area, p.vj, p.m, p.fc)
+    charge = p.tt * current + _depletion(v, p.cjo * p.area, p.vj, p.mj, p.fc)
     part.flow(anode, cathode, current + GMIN * across, charge)
 
 
@@ -57,7 +61,16 @@ def bipolar(part: Part) -> None:
         vaf_or_va=0, var_or_vb=0, ikf_or_ik=0, ikr=0, nkf_or_nk=0.5, rb=0, irb=0, re=0, rc=0,
         cje=0, vje_or_pe=0.75, mje_or_me=0.33, cjc=0, vjc_or_pc=0.75, mjc_or_mc=0.33, xcjc=1,
         cjs_or_ccs=0, vjs_or_ps=0.75, mjs_or_ms=0, fc=0.5, tf=0, xtf=0, vtf=0, itf=0, tr=0,
+        eg=1.11, xti=3, xtb=0,
     )  # fmt: skip
+    warm = Warming(part)
+    gain = warm.to_the(p.xtb)
+    p.IS, p.bf, p.br = p.IS * warm.saturation(p.eg, p.xti), p.bf * gain, p.br * gain
+    p.ise *= warm.saturation(p.eg, p.xti, p.ne) / gain
+    p.isc *= warm.saturation(p.eg, p.xti, p.nc) / gain
+    p.cje, p.vje = warm.junction(p.cje, p.vje, p.mje)
+    p.cjc, p.vjc = warm.junction(p.cjc, p.vjc, p.mjc)
+    p.cjs, p.vjs = warm.junction(p.cjs, p.vjs, p.mjs)
     e, sign = part.equations, 1 if part.element.variant == "npn" else -1
     outer_base, substrate = part.nodes[1], (*part.nodes, GROUND)[3]
     collector = part.behind(part.nodes[0], p.rc / p.area, "collector")
@@ -101,8 +114,12 @@ def bipolar(part: Part) -> None:
 
 def jfet(part: Part) -> None:
     p = part.parameters(
-        vto_or_vt0=-2, beta=1e-4, LAMBDA=0, rd=0, rs=0, IS=1e-14, cgs=0, cgd=0, pb=1, fc=0.5, area=1
-    )
+        vto_or_vt0=-2, beta=1e-4, LAMBDA=0, rd=0, rs=0, IS=1e-14, cgs=0, cgd=0, pb=1, fc=0.5,
+        area=1, eg=1.11, xti=0, vtotc=0, betatce=0,
+    )  # fmt: skip
+    warm = Warming(part)
+    p.IS *= warm.saturation(p.eg, p.xti)
+    p.vto, p.beta = p.vto + p.vtotc * warm.degrees, p.beta * warm.compounded(p.betatce)
     sign, gate = 1 if part.element.variant == "njf" else -1, part.nodes[1]
     drain = part.behind(part.nodes[0], p.rd / p.area, "drain")
     source = part.behind(part.nodes[2], p.rs / p.area, "source")
@@ -110,7 +127,7 @@ def jfet(part: Part) -> None:
     channel = _square_law(part.equations, vgs - p.vto, vgd - p.vto, p.LAMBDA)
     part.flow(drain, source, sign * p.beta * p.area * channel)
     for end, across, farads in ((source, vgs, p.cgs), (drain, vgd, p.cgd)):
-        stored = _depletion(across, farads * p.area, p.pb, 0.5, p.fc)
+        stored = _depletion(across, *warm.junction(farads * p.area, p.pb, 0.5), 0.5, p.fc)
         part.flow(gate, end, sign * _leak(part.equations, across, p.IS * p.area), sign * stored)
 
 
@@ -126,6 +143,12 @@ def mosfet(part: Part) -> None:
         rd=p.rsh * p.nrd, rs=p.rsh * p.nrs, cbd=p.cj * p.ad, cbs=p.cj * p.AS,
     )  # fmt: skip
     e, sign = part.equations, 1 if part.element.variant == "nmos" else -1
+    warm = Warming(part)
+    if warm.degrees:
+        phi = warm.potential(p.phi)
+        p.vto += 0.5 * warm.gap_narrowing + sign * 0.5 * (phi - p.phi)
+        p.vto += sign * p.gamma * (sqrt(phi) - sqrt(p.phi))
+        p.phi, q.kp = phi, q.kp * warm.to_the(-1.5)
     gate, bulk = part.nodes[1], part.nodes[3]
     drain = part.behind(part.nodes[0], q.rd, "drain")
     source = part.behind(part.nodes[2], q.rs, "source")
@@ -143,9 +166,10 @@ def mosfet(part: Part) -> None:
         (source, vbs, q.cbs, p.AS, p.ps, p.cgso),
         (drain, vbd, q.cbd, p.ad, p.pd, p.cgdo),
     ):
-        stored = _depletion(across, bottom, p.pb, p.mj, p.fc)
-        stored += _depletion(across, p.cjsw * edge, p.pb, p.mjsw, p.fc)
+        stored = _depletion(across, *warm.junction(bottom, p.pb, p.mj), p.mj, p.fc)
+        stored += _depletion(across, *warm.junction(p.cjsw * edge, p.pb, p.mjsw), p.mjsw, p.fc)
         saturation = p.js * area if p.js and p.ad and p.AS else p.IS
+        saturation *= warm.silicon_saturation()
         part.flow(bulk, end, sign * _leak(e, across, saturation), sign * stored)
         part.flow(gate, end, charge=overlap * p.w * part.volts(gate, end))
     part.flow(gate, bulk, charge=p.cgbo * length * part.volts(gate, bulk))
