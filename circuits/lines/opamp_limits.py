@@ -10,8 +10,9 @@ from circuits.lines import subcircuit_netlist
 from circuits.lines.layout import CHAIN
 from circuits.lines.line import Line
 from circuits.lines.opamp_level import opamp_level
+from circuits.lines.subcircuit_netlist import CHECK_SECONDS
 from circuits.parameters.circuit import Circuit
-from circuits.spice import decks
+from circuits.spice import decks, ngspice
 from circuits.spice.memo import remembered
 from circuits.spice.opamps import PINS
 
@@ -25,10 +26,19 @@ def opamp_warnings(circuit: Circuit) -> tuple[str, ...]:
     if not isinstance(circuit, Line):
         return ()
     short = replace(circuit, name="", stages=_STAGES, overrides={}, layout=CHAIN)
-    return tuple(remembered("limits", short.to_table(), lambda: list(_warnings(short))))
+    content = short.to_table(), ngspice.time_limit(CHECK_SECONDS)
+    return tuple(remembered("limits", content, lambda: list(_warnings(short))))
 
 
 def _warnings(line: Line) -> Iterator[str]:
+    try:
+        yield from _input_warnings(line)
+    except ngspice.TimedOut as error:
+        yield f"The op-amps' inputs could not be checked against their range. {error}"
+    yield from line.opamp.warnings()
+
+
+def _input_warnings(line: Line) -> Iterator[str]:
     opamp, built = line.opamp, opamp_level(line)
     rails = [built.parts[name] for name in built.stage.supplies]
     low, high = opamp.input_range(min(0.0, *rails), max(rails))
@@ -46,7 +56,6 @@ def _warnings(line: Line) -> Iterator[str]:
                 "model does. nagumo kit says what to do about it."
             )
             break
-    yield from opamp.warnings()
 
 
 def _pin_voltages(line: Line) -> dict[str, dict[str, Floats]]:
@@ -54,7 +63,9 @@ def _pin_voltages(line: Line) -> dict[str, dict[str, Floats]]:
     netlist = subcircuit_netlist.build(built)
     source = decks.pulse_source(plan.width + np.array([0, plan.mean]), plan.width)
     stop, step = plan.mean + plan.transit, built.spice_step
-    with subcircuit_netlist.transient(built, netlist, [source], stop, step) as vectors:
+    with subcircuit_netlist.transient(
+        built, netlist, [source], stop, step, timeout=CHECK_SECONDS
+    ) as vectors:
         volts = {node: wave.values() for node, wave in vectors.items()}
     volts["0"] = np.zeros_like(volts["in"])
     return {

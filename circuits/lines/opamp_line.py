@@ -10,7 +10,7 @@ from analysis.core.records import Floats, Tap
 from circuits.lines.line import Line
 from circuits.lines.stage import Stage
 from circuits.lines.staged import Injection
-from circuits.lines.subcircuit_line import SubcircuitLine
+from circuits.lines.subcircuit_line import USUAL_STEPS_PER_RISE, SubcircuitLine
 from circuits.parameters.circuit import Plan
 from circuits.spice.dialects import plain_name
 from circuits.spice.opamps import PINS, OpAmp, VendorModel
@@ -105,6 +105,10 @@ class OpampLine(SubcircuitLine):
     def levels(self) -> tuple[float, float]:
         rest = float(self.guesses.get(self.stage.tap, self.guesses["v"])[0])
         return rest, 2 * self.threshold(1) - rest
+
+    @property
+    def steps_per_rise(self) -> int:
+        return USUAL_STEPS_PER_RISE
 
     @cached_property
     def plan(self) -> Plan:

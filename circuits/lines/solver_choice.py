@@ -11,10 +11,11 @@ from circuits.lines import compiled_solver, subcircuit_netlist
 from circuits.lines.opamp_level import opamp_level
 from circuits.lines.opamp_line import OpampLine
 from circuits.lines.subcircuit_line import SPECIMEN_STAGES, SubcircuitLine
+from circuits.lines.subcircuit_netlist import CHECK_SECONDS
 from circuits.numerics.compiler.simulation import TOLERANCES
 from circuits.parameters.catalog import preset
 from circuits.parameters.flat_stage import Unsupported
-from circuits.spice import decks
+from circuits.spice import decks, ngspice
 from circuits.spice.memo import remembered
 
 # Of a delay: how far the two solvers may be apart, and how much looser steps may add.
@@ -25,7 +26,8 @@ _TIGHT = 3e-5
 # Where nothing travels there is no delay to tune the steps by.
 _SAFE = 1e-3
 # A difference may be ngspice's own error, so it gets a second try with shorter steps.
-_STEPS_PER_RISE = (20, 150)
+# Each try has its least steps in a rise, and how many times finer they are than a plain run's.
+_STEPS = ((20, 2), (150, 6))
 _TAPS = (1, 3, 7)
 # In usual intervals. The later pulses meet a line that has not recovered.
 _TRAIN = np.array([0.0, 1.0, 1.87, 2.74])
@@ -56,9 +58,9 @@ class _Seen(NamedTuple):
 
 
 def choose(line: SubcircuitLine) -> Choice:
-    """Checked once for each content, on a short line."""
+    """Checked once for each content, on a short line. More time is reason to check again."""
     short = _specimen(line)
-    content = short.content, short.threshold(1)
+    content = short.content, short.threshold(1), ngspice.time_limit(CHECK_SECONDS)
     return Choice(*remembered("solver", content, lambda: _check(short)))
 
 
@@ -88,13 +90,18 @@ def _check(line: SubcircuitLine) -> Choice:
     except (Unsupported, RigError) as error:
         return Choice(None, str(error))
     swing = abs(line.levels[1] - line.levels[0])
+    difference = ""
     try:
-        for steps in _STEPS_PER_RISE:
+        for least, finer in _STEPS:
+            steps = max(least, finer * line.steps_per_rise)
             reference = _in_ngspice(line, stimulus, times, plan.rise / steps)
             if not (difference := _difference(tight, reference, swing)):
                 break
     except NagumoError as error:
-        return Choice(_SAFE, f"The compiled stage could not be checked against ngspice. {error}")
+        # If only the second try failed, the difference that the first one found stands.
+        if not difference:
+            unchecked = "The compiled stage could not be checked against ngspice."
+            return Choice(_SAFE, f"{unchecked} {error}")
     if difference:
         return Choice(None, f"In a short check, the compiled stage differed from it {difference}.")
     return Choice(_loosest(compiled, tight) if len(tight.delays) else _SAFE)
@@ -104,7 +111,9 @@ def _in_ngspice(line: SubcircuitLine, stimulus: Floats, times: Floats, step: flo
     cards = [decks.pulse_source(stimulus, line.width, _EDGE_SHARE), ".options reltol=1e-5"]
     nodes = [line.tap_node(tap) for tap in _TAPS]
     netlist = subcircuit_netlist.build(line)
-    with subcircuit_netlist.transient(line, netlist, cards, times[-1], step, nodes) as vectors:
+    with subcircuit_netlist.transient(
+        line, netlist, cards, times[-1], step, nodes, timeout=CHECK_SECONDS
+    ) as vectors:
         waves = [(np.array(vectors[node].time_at()), vectors[node].values()) for node in nodes]
     edges = [
         _crossings(*wave, probe.level, probe.rearm)

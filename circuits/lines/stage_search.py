@@ -31,6 +31,7 @@ class Outcome(Enum):
     CARRIES = "carries a pulse"
     NEVER_FIRES = "never fires"
     OSCILLATES = "never rests: it fires by itself"
+    FALLS = "fires downwards"
     LATCHES = "never rests: once it has fired, it stays high"
 
 
@@ -42,18 +43,19 @@ def search(
     parts |= {"r": 1.0} | dict.fromkeys(stage.supplies, 0.0)
     bare = SubcircuitLine(name, stage, SPECIMEN_STAGES, parts, common={"Vstim": 1, "Tstim": 1})
     bare = bare.changed(given)
-    latched = False
+    seen = set()
     for line in _candidates(bare, "r" in given):
         outcome, shot = _try(line)
         if outcome is Outcome.OSCILLATES:
             return outcome, None
-        latched |= outcome is Outcome.LATCHES
+        seen.add(outcome)
         # A passive line with small links passes a pulse on too, but in proportion.
         if shot and _same_pulse(shot, _try(_with(line, Vstim=1.5 * line.common["Vstim"]))[1]):
             if "r" not in given and not line.one_way:
                 line, shot = _firmly_joined(line, shot)
             return outcome, _with_fitting_stimulus(line, shot).changed(given)
-    return Outcome.LATCHES if latched else Outcome.NEVER_FIRES, None
+    faults = (fault for fault in (Outcome.FALLS, Outcome.LATCHES) if fault in seen)
+    return next(faults, Outcome.NEVER_FIRES), None
 
 
 def _candidates(line: SubcircuitLine, keep_link: bool) -> Iterator[SubcircuitLine]:
@@ -144,6 +146,8 @@ def _try(line: SubcircuitLine) -> tuple[Outcome, Shot | None]:
         return Outcome.NEVER_FIRES, None
     if np.abs(shot.volts[:, -1] - shot.volts[:, 0]).max() > 0.2 * shot.swings.max() + 1e-6:
         return Outcome.LATCHES, None
+    if shot.falls:
+        return Outcome.FALLS, None
     return (Outcome.CARRIES, shot) if shot.travels else (Outcome.NEVER_FIRES, None)
 
 

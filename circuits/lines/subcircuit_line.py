@@ -10,6 +10,7 @@ import numpy as np
 
 from analysis.core.errors import InputError
 from analysis.core.files import check_table
+from analysis.core.quantities import parse_quantity
 from analysis.core.records import Floats, Tap, Units
 from circuits.lines.layout import CHAIN, FILE_KEYS, MAX_STAGES, Layout, is_layout_key, read_layout
 from circuits.lines.stage import Stage
@@ -19,6 +20,11 @@ from circuits.parameters.circuit import PULSE_VOLTS, Plan, check_complete
 from circuits.parameters.ranges import OHMS, VOLTS, Range, parse_count, parse_within
 
 SPECIMEN_STAGES = 8
+USUAL_STEPS_PER_RISE = 8
+UPWARDS_ONLY = (
+    "Pulses and the stimulus must go upwards from rest. To turn a stage over, see Falling pulses "
+    "in docs/guides/own-stage.md."
+)
 
 
 class Character(NamedTuple):
@@ -33,6 +39,7 @@ class Character(NamedTuple):
     shortest_period: float
     usual_period: float
     memory: float
+    steps_per_rise: int
 
 
 @dataclass(frozen=True)
@@ -104,6 +111,9 @@ class SubcircuitLine(StagedLine):
         changes = {self._spelled(key): given for key, given in changes.items()}
         if {"Istim", "Vstim"} <= set(changes):
             raise InputError("The stimulus is either Istim or Vstim. Remove one.")
+        for name in {"Istim", "Vstim"} & set(changes):
+            if parse_quantity(changes[name], self.common_units[name], name=name) < 0:
+                raise InputError(f"{name} is below zero. {UPWARDS_ONLY}")
         line = self._changed(changes, f"the stage {self.stage.subcircuit.name}", ["threshold"])
         replaced = "Istim" if "Vstim" in changes else "Vstim" if "Istim" in changes else None
         common = {name: value for name, value in line.common.items() if name != replaced}
@@ -175,6 +185,11 @@ class SubcircuitLine(StagedLine):
     def levels(self) -> tuple[float, float]:
         """The tap's voltage at rest, and about that at the top of a pulse."""
         return self.character.rest, self.character.peak
+
+    @property
+    def steps_per_rise(self) -> int:
+        """As many as ngspice needs to get the delay right."""
+        return self.character.steps_per_rise
 
     @property
     def specimen(self) -> "SubcircuitLine":

@@ -16,12 +16,13 @@ from circuits.spice.memo import remembered
 
 # ngspice's own floors on charge and voltage are too coarse for picofarads and millivolts.
 _OPTIONS = ".options reltol=1e-4 chgtol=1e-17 vntol=1e-7 itl4=40 trtol=2\n"
-_STEPS_PER_RISE = 8
 # In stimulus widths: how long the supplies take to rise, at each try.
 _RAMPS = (300, 10_000, 300_000)
 # Where the supplies start, at each try. With none at all, the clamps of a Boyle-type op-amp fight.
 _FIRST_SHARES = (0.0, 0.5, 1.0)
 _AT_REST = 1e-4
+# How long a short run may take: one that the work needs, and a check that it can do without.
+_NEEDED_SECONDS, CHECK_SECONDS = 180.0, 45.0
 
 
 def build(line: SubcircuitLine, level: str = "opamp") -> Any:
@@ -38,7 +39,7 @@ def standalone_deck(line: SubcircuitLine, level: str) -> str:
 
 
 def longest_step(line: SubcircuitLine) -> float:
-    return line.plan.rise / _STEPS_PER_RISE
+    return line.plan.rise / line.steps_per_rise
 
 
 def rest(line: SubcircuitLine) -> dict[str, float]:
@@ -53,6 +54,8 @@ def rest(line: SubcircuitLine) -> dict[str, float]:
         for share in _FIRST_SHARES:
             try:
                 return _settled(line, netlist, supplies, share)
+            except ngspice.TimedOut:
+                raise
             except NagumoError as error:
                 failures.append(error)
         raise failures[0]
@@ -94,11 +97,12 @@ def transient(
     save: Sequence[str] = (),
     *,
     empty: bool = False,
+    timeout: float = _NEEDED_SECONDS,
 ) -> Iterator[dict[str, Waveform]]:
     """A short run. If ngspice fails, the error points to the line of the user's file."""
     deck = decks.render(netlist, cards, stop, step, save, empty=empty)
     try:
-        with ngspice.transient(deck, stop) as vectors:
+        with ngspice.transient(deck, stop, timeout=timeout) as vectors:
             yield vectors
     except RigError as error:
         raise line.stage.subcircuit.blamed(error) from None

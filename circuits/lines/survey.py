@@ -14,7 +14,12 @@ from analysis.core.quantities import format_quantity, rounded
 from analysis.core.records import Floats, Waveform
 from analysis.timing.edges import find_edges
 from circuits.lines import subcircuit_netlist as netlists
-from circuits.lines.subcircuit_line import Character, SubcircuitLine
+from circuits.lines.subcircuit_line import (
+    UPWARDS_ONLY,
+    USUAL_STEPS_PER_RISE,
+    Character,
+    SubcircuitLine,
+)
 from circuits.parameters.circuit import Plan
 from circuits.spice import decks
 from circuits.spice.memo import remembered
@@ -27,6 +32,8 @@ _POINTS = 1500
 _RECOVERED = 0.01
 _MOST_FIRINGS = 8
 _SPEEDING = 0.87
+# ngspice's steps are fine enough once four times as many move a delay by less than this share.
+_STEP_ERROR, _MOST_STEPS_PER_RISE = 2.5e-3, 2048
 _PERIODS = (0.8, 0.9, 1.0, 1.1, 1.25, 1.5, 2.0, 3.0, 5.0)
 
 
@@ -56,14 +63,18 @@ class Shot(NamedTuple):
         seen = swings[FAR - 1] > 1e-3 * np.ptp(self.volts[0]) + 1e-6
         return bool(seen and swings[FAR - 1] > 0.9 * swings[MIDDLE - 1])
 
+    @property
+    def falls(self) -> bool:
+        """Whether what travels is a pulse downwards. Its rebound must not be taken for a pulse."""
+        away = self.volts - self.volts[:, :1]
+        far, size = away[FAR - 1], np.abs(away[FAR - 1]).max()
+        leads_down = far[np.argmax(np.abs(far) >= 0.5 * size)] < 0 and -far.min() > far.max()
+        return bool(leads_down and self._replace(volts=-self.volts).travels)
+
     def crossing(self, stage: int, share: float) -> float:
         """When the tap first passes that share of its swing."""
         volts = self.volts[stage - 1]
-        level = volts[0] + share * self.swings[stage - 1]
-        after = max(int(np.argmax(volts >= level)), 1)
-        return float(
-            np.interp(level, volts[after - 1 : after + 1], self.times[after - 1 : after + 1])
-        )
+        return _first_passing(self.times, volts, volts[0] + share * self.swings[stage - 1])
 
 
 def character(line: SubcircuitLine) -> Character:
@@ -110,10 +121,10 @@ def one_shot(line: SubcircuitLine) -> Shot:
         if (recovered := _recovery(times, list(taps))) < 0.02 * stop:
             return shot._replace(recovered=10 * recovered)
     stuck = taps[np.argmax(np.abs(taps[:, -1] - taps[:, 0]))]
+    start, end = (format_quantity(round(volts, 6) + 0.0, "V", 3) for volts in stuck[[0, -1]])
     raise Latches(
-        f"The stage {line.stage.subcircuit.name} never rests: a pulse takes it from "
-        f"{format_quantity(stuck[0], 'V', 3)} to {format_quantity(stuck[-1], 'V', 3)}, and there "
-        "it stays. Check its supplies, and the parts that should end a pulse."
+        f"The stage {line.stage.subcircuit.name} never rests: a pulse takes it from {start} to "
+        f"{end}, and there it stays. Check its supplies, and the parts that should end a pulse."
     )
 
 
@@ -128,6 +139,8 @@ def arrivals(
 
 def _survey(line: SubcircuitLine) -> Character:
     shot = one_shot(line)
+    if shot.falls:
+        raise InputError(f"The stage {line.stage.subcircuit.name} fires downwards. {UPWARDS_ONLY}")
     stage = MIDDLE if shot.travels else 1
     rest, swing = shot.volts[stage - 1, 0], max(shot.swings[stage - 1], 1e-6)
     edge = shot.crossing(stage, 0.75) - shot.crossing(stage, 0.25)
@@ -140,11 +153,39 @@ def _survey(line: SubcircuitLine) -> Character:
     rise = min(max(2 * edge, delay / 4, line.width / 100), duration / 2)
     memory = max(shot.recovered - FAR * delay, 4 * duration)
     level = round(rest + swing / 2, 1 - int(np.floor(np.log10(swing / 2))))
-    shortest = usual = memory
+    shortest, usual, steps = memory, memory, USUAL_STEPS_PER_RISE
     if shot.travels:
+        steps = _steps_per_rise(line, 1.3 * shot.crossing(FAR, 0.5) + rise, rise, level)
         shortest, usual = _periods(line, memory, delay, rise, level)
     times = rise, max(delay, rise / 10), shortest, usual, max(memory, 2 * usual)
-    return Character(shot.travels, rest, rest + swing, level, *(rounded(time) for time in times))
+    rise, delay, shortest, usual, memory = map(rounded, times)
+    peak = rest + swing
+    return Character(shot.travels, rest, peak, level, rise, delay, shortest, usual, memory, steps)
+
+
+def _steps_per_rise(line: SubcircuitLine, stop: float, rise: float, level: float) -> int:
+    """ngspice's own control of its steps misses a switch, which it throws up to a step early."""
+    netlist, nodes = netlists.build(line), [line.tap_node(stage) for stage in (NEAR, FAR)]
+
+    def delay(steps: int) -> float:
+        with _played(line, netlist, np.zeros(1), stop, rise / steps, *nodes) as vectors:
+            waves = [(vectors[node].time_at(), vectors[node].values()) for node in nodes]
+            near, far = (_first_passing(*wave, level) for wave in waves)
+        return far - near
+
+    steps = USUAL_STEPS_PER_RISE
+    coarse = delay(steps)
+    while steps < _MOST_STEPS_PER_RISE:
+        fine = delay(4 * steps)
+        if abs(coarse - fine) <= _STEP_ERROR * abs(fine):
+            break
+        steps, coarse = 4 * steps, fine
+    return steps
+
+
+def _first_passing(times: Floats, volts: Floats, level: float) -> float:
+    after = max(int(np.argmax(volts >= level)), 1)
+    return float(np.interp(level, volts[after - 1 : after + 1], times[after - 1 : after + 1]))
 
 
 def _periods(

@@ -12,6 +12,7 @@ from circuits.spice import expressions, foreign_devices
 from circuits.spice.cards import KEEP_DEFINITIONS, Card
 from circuits.spice.formulas import assignments
 from circuits.spice.library import CONDITIONS, Definition, Library, model_name, words
+from circuits.spice.slips import check_slips
 
 DIALECTS = ("ngspice", "pspice", "ltspice")
 # The first that is found decides.
@@ -24,6 +25,7 @@ _SIGNS = [
     ("ltspice", r"[µμ]"),
     ("pspice", r"^[eg].* (?:value|table) ?=? ?\{"),
 ]
+_ODD_POWER = re.compile(r"\) ?(?:\^|\*\*) ?([3579])(?![\d.])")
 _FUNCTION = re.compile(r"(\.func \w+ ?\([^)]*\)) ?=? ?(.*)", re.IGNORECASE)
 _BEHAVIOURAL = re.compile(r"(\S+ \S+ \S+ [vi]) ?= ?(.*?)((?: \w+ ?=[^=].*)?)", re.IGNORECASE)
 _CONTROLLED = re.compile(r"(\S+ \S+ \S+) value ?=? ?(.*)", re.IGNORECASE)
@@ -51,6 +53,17 @@ def detect(library: Library) -> tuple[str, str]:
     return "ngspice", "as nothing in it belongs to another"
 
 
+def doubts(library: Library, dialect: str) -> list[str]:
+    """About a detected dialect: a cubic typed by hand bears no sign of the simulator it is for."""
+    return [
+        f"{card.place}: read as {dialect}, x^{odd[1]} is never negative. If it should keep its "
+        'sign, write it as a product or set dialect = "ltspice". Setting any dialect ends this '
+        "warning."
+        for card in library.cards()
+        if dialect != "ltspice" and card.kind in "beg" and (odd := _ODD_POWER.search(card.text))
+    ][:1]
+
+
 def translate(library: Library, dialect: str) -> Library:
     """The same circuit in ngspice's dialect. Refuses whatever is not a plain part of a circuit."""
     own = _own_names(library)
@@ -74,6 +87,7 @@ def translate(library: Library, dialect: str) -> Library:
     for card in plain.cards():
         _check(card)
     _check_global_nodes(library)
+    check_slips(plain)
     return plain
 
 
@@ -133,6 +147,8 @@ def _respelled(card: Card, dialect: str, own: set[str]) -> Card:
     if card.kind in "eg" and (found := _CONTROLLED.fullmatch(text)):
         inner = found[2].translate(str.maketrans("{}", "()", "'"))
         return card.saying(f"{found[1]} value={{{formula(inner)}}}")
+    if card.kind == ".model":
+        text = re.sub(r"(?<==) ?[\w.]+", lambda value: _without_infix(value[0]), text)
     if card.kind in "rclvi" and len(parts := text.split(" ", 3)) == 4:
         text = " ".join([*parts[:3], _without_infix(parts[3])])
     return card.saying(re.sub(r"\{[^{}]*\}", lambda found: braced(found[0]), text))

@@ -15,6 +15,9 @@ _POLYNOMIAL = re.compile(r"(?i)poly ?\( ?(\d+) ?\)")
 _TYPES = {"lpnp": "pnp", "res": "r", "cap": "c", "ind": "l"}
 # Ratings, catalogue data and settings for noise analysis. They change no waveform.
 _NO_EFFECT = {"mfg", "type", "iave", "ipk", "vpk", "vceo", "icrating", "diss", "irms", "pn"}
+# PSpice's finer points of a JFET's gate leakage, and of a diode's breakdown. ngspice lacks them.
+_GATE_LEAKAGE = {"n", "isr", "nr", "alpha", "vk", "m"}
+_LEFT_OUT = {"njf": _GATE_LEAKAGE, "pjf": _GATE_LEAKAGE, "d": {"ibvl", "nbvl"}}
 _SWITCH_DEFAULTS = {
     "vswitch": {"ron": "1", "roff": "1e6", "von": "1", "voff": "0"},
     "iswitch": {"ron": "1", "roff": "1e6", "ion": "1e-3", "ioff": "0"},
@@ -43,6 +46,10 @@ class Model(NamedTuple):
         """As PSpice's RES, CAP and IND do."""
         return self.type in ("res", "cap", "ind")
 
+    @property
+    def left_out(self) -> list[str]:
+        return [name for name in self.given if name in _LEFT_OUT.get(self.type, ())]
+
     def term(self, name: str, default: str) -> str:
         return f"({self.given.get(name, default).strip('{}')})"
 
@@ -63,6 +70,15 @@ def replaced(library: Library) -> Library:
         shared=[new for card in library.shared for new in _converted(card, shared)],
         subcircuits={name: converted(each, shared) for name, each in library.subcircuits.items()},
     )
+
+
+def omissions(library: Library) -> Iterator[str]:
+    """A sentence for each model that loses a parameter which acts in its own simulator."""
+    for card in library.cards():
+        if card.kind == ".model" and "ako:" not in card.text.lower():
+            model = _model(card, {})
+            if lost := ", ".join(model.left_out).upper():
+                yield f"{card.place}: {model.name} runs without {lost}, which ngspice lacks."
 
 
 def _models(cards: list[Card], outer: Mapping[str, Model]) -> dict[str, Model]:
@@ -122,7 +138,7 @@ def _model_card(model: Model) -> list[str]:
     given = [
         f"{_TEMPERATURES.get(name, name)}={text}"
         for name, text in model.given.items()
-        if name not in _NO_EFFECT
+        if name not in (*_NO_EFFECT, *model.left_out)
     ]
     return [f".model {model.name} {kind}({' '.join([*model.flags.split(), *given])})"]
 

@@ -11,6 +11,7 @@ from circuits.spice.formulas import assignments, evaluate, names_in
 MAX_NESTING = 16
 MAX_ELEMENTS = 2000
 CONDITIONS = (".if", ".elseif", ".else", ".endif")
+_TOO_DEEP = f"subcircuits are nested past the limit of {MAX_NESTING} deep."
 _DEFINITIONS = (".model", ".param", ".func", *CONDITIONS)
 # How many nodes come before the name of the model, at the least.
 _NODES_BEFORE_MODEL = {"d": 2, "q": 3, "j": 3, "z": 3, "m": 3, "s": 4, "w": 3, "a": 1}
@@ -121,6 +122,8 @@ def parse_library(cards: Iterable[Card], file: str) -> Library:
     open_ones = [outside]
     for card in cards:
         if card.kind == ".subckt":
+            if len(open_ones) > MAX_NESTING:
+                raise card.error(f"{_TOO_DEEP} Is an .ends missing?")
             open_ones[-1].inner.append(Definition(card))
             open_ones.append(open_ones[-1].inner[-1])
         elif card.kind == ".ends":
@@ -207,7 +210,7 @@ class _Needs:
         if any(found is scope for scope in scopes):
             raise card.error(f"the subcircuit {name} contains itself.")
         if len(scopes) >= MAX_NESTING:
-            raise card.error(f"subcircuits are nested past the limit of {MAX_NESTING} deep.")
+            raise card.error(_TOO_DEEP)
         if len(nodes) != len(found.pins) and found.closed:
             raise card.error(
                 f"{card.name} has {len(nodes)} nodes, but {name} has {len(found.pins)} pins "

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from analysis.core.errors import RigError
-from analysis.core.progress import Progress
+from analysis.core.progress import Progress, log
 from analysis.core.quantities import parse_positive
 from analysis.core.records import Waveform
 from analysis.readers.spice_raw import read_spice_raw
@@ -28,6 +28,11 @@ _OPTIONS_BY_TRY = (
     ".options method=gear itl4=200\n",
     ".options method=gear itl4=200 abstol=1e-9 vntol=1e-5 chgtol=1e-14\n",
 )
+_IGNORED = re.compile(r"unrecognized parameter \((\w+)\) - ignored")
+
+
+class TimedOut(RigError):
+    """ngspice was stopped because it took too long."""
 
 
 def executable() -> str:
@@ -47,6 +52,12 @@ def version() -> str:
     return _version(executable())
 
 
+def time_limit(usual: float) -> float:
+    """The seconds that one run may take."""
+    setting = os.environ.get("NAGUMO_NGSPICE_TIMEOUT")
+    return parse_positive(setting, "s", name="NAGUMO_NGSPICE_TIMEOUT") if setting else usual
+
+
 @contextlib.contextmanager
 def transient(
     deck: str, stop: float, *, files: Mapping[str, str] | None = None, timeout: float = 600.0
@@ -56,50 +67,57 @@ def transient(
     `files` are written beside the deck. The waveforms map a temporary file, so copy what must
     outlast the block. `NAGUMO_NGSPICE_TIMEOUT` overrides `timeout`, in seconds.
     """
-    if setting := os.environ.get("NAGUMO_NGSPICE_TIMEOUT"):
-        timeout = parse_positive(setting, "s", name="NAGUMO_NGSPICE_TIMEOUT")
+    timeout, began = time_limit(timeout), time.monotonic()
     with tempfile.TemporaryDirectory(prefix="nagumo-", ignore_cleanup_errors=True) as name:
         folder = Path(name)
         for options in _OPTIONS_BY_TRY:
             tried = re.sub(r"(?m)^(?=\.tran )", options, deck)
             for file, text in {"deck.cir": tried, **(files or {})}.items():
                 (folder / file).write_text(text, encoding="utf-8")
-            exit_code = _run(folder, stop, timeout)
-            log = re.sub(r"Reference value :\s*\S+\s*", "", _log(folder))
-            if not (exit_code and "Timestep too small; time" in log):
+            exit_code = _run(folder, stop, began, timeout)
+            said = re.sub(r"Reference value :\s*\S+\s*", "", _log(folder))
+            if not (exit_code and "Timestep too small; time" in said):
                 break
-        if exit_code or _FAILURE.search(log):
-            raise RigError(f"ngspice failed (exit code {exit_code}). It said: {_reason(log)}")
+        if exit_code or _FAILURE.search(said):
+            raise RigError(f"ngspice failed (exit code {exit_code}). It said: {_reason(said)}")
+        if ignored := frozenset(_IGNORED.findall(said)):
+            _warn_once_of(ignored)
         try:
             vectors = read_spice_raw(folder / "out.raw")
         except ValueError as error:
             raise RigError(
-                f"ngspice left no whole result ({error}). It said: {_reason(log)}"
+                f"ngspice left no whole result ({error}). It said: {_reason(said)}"
             ) from None
         if vectors[0].end < stop * (1 - 1e-5):
             raise RigError(
-                f"ngspice stopped at {vectors[0].end:g} s of {stop:g} s. It said: {_reason(log)}"
+                f"ngspice stopped at {vectors[0].end:g} s of {stop:g} s. It said: {_reason(said)}"
             )
-        yield Vectors({re.sub(r"^v\((.*)\)$", r"\1", each.name): each for each in vectors}, log)
+        yield Vectors({re.sub(r"^v\((.*)\)$", r"\1", each.name): each for each in vectors}, said)
 
 
 class Vectors(dict[str, Waveform]):
     """A run's waveforms, with the simulator's own words for any later complaint about them."""
 
-    def __init__(self, vectors: Mapping[str, Waveform], log: str) -> None:
+    def __init__(self, vectors: Mapping[str, Waveform], said: str) -> None:
         super().__init__(vectors)
-        self.reason = _reason(log)
+        self.reason = _reason(said)
 
     def __missing__(self, node: str) -> Waveform:
         raise RigError(f"ngspice saved no node {node!r}. It said: {self.reason}")
 
 
-def _run(folder: Path, stop: float, timeout: float) -> int:
+@functools.cache
+def _warn_once_of(parameters: frozenset[str]) -> None:
+    names = ", ".join(sorted(map(str.upper, parameters)))
+    log.warning("A .model gives %s, which ngspice does not know and leaves out.", names)
+
+
+def _run(folder: Path, stop: float, began: float, timeout: float) -> int:
     command = [executable(), "-n", "-b", "-r", "out.raw", "deck.cir"]
-    deadline, progress, reached = time.monotonic() + timeout, Progress("ngspice", stop), 0.0
-    with open(folder / "log.txt", "wb") as log:
+    deadline, progress, reached = began + timeout, Progress("ngspice", stop), 0.0
+    with open(folder / "log.txt", "wb") as output:
         process = subprocess.Popen(
-            command, cwd=folder, stdin=subprocess.DEVNULL, stdout=log, stderr=subprocess.STDOUT
+            command, cwd=folder, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.STDOUT
         )
     try:
         while time.monotonic() < deadline:
@@ -112,9 +130,9 @@ def _run(folder: Path, stop: float, timeout: float) -> int:
     finally:
         process.kill()
         process.wait()
-    raise RigError(
+    raise TimedOut(
         f"ngspice timed out after {timeout:g} s, at {reached:g} s of {stop:g} s. "
-        "Use fewer pulses, or raise NAGUMO_NGSPICE_TIMEOUT (seconds)."
+        "NAGUMO_NGSPICE_TIMEOUT (seconds) gives it longer."
     )
 
 
@@ -122,9 +140,9 @@ def _log(folder: Path) -> str:
     return (folder / "log.txt").read_text(encoding="utf-8", errors="replace")
 
 
-def _reason(log: str) -> str:
+def _reason(said: str) -> str:
     """ngspice's complaints, each with the line after it, or else its last words."""
-    lines = [line.strip() for line in log.splitlines() if line.strip()]
+    lines = [line.strip() for line in said.splitlines() if line.strip()]
     chosen = [
         line
         for before, line in zip(["", *lines], lines, strict=False)

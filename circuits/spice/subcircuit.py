@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from analysis.core.errors import InputError, NagumoError, RigError, check_choice
 from analysis.core.progress import log
-from circuits.spice import formulas
+from circuits.spice import foreign_devices, formulas
 from circuits.spice.cards import Card, read_cards, split_cards
-from circuits.spice.dialects import DIALECTS, detect, plain_name, translate
+from circuits.spice.dialects import DIALECTS, detect, doubts, plain_name, translate
 from circuits.spice.library import (
     CONDITIONS,
     Definition,
@@ -22,6 +22,7 @@ from circuits.spice.library import (
     parse_library,
     uses_model,
 )
+from circuits.spice.slips import likely_slips
 
 _UNITS = {"r": "ohm", "c": "F", "l": "H", "v": "V", "i": "A"}
 _VALUED = re.compile(
@@ -79,11 +80,7 @@ class Subcircuit:
     def warnings(self) -> list[str]:
         """About what the file says that could change the result, and that is not followed."""
         source = self._made.source
-        return [
-            f"{card.place}: {card.text[:40]!r} is left out. Stages run at 27 °C."
-            for card in (*source.rest, *source.cards())
-            if re.match(r"(?i)\.temp (?!27(\.0*)?$)|\.options?\b.*\btemp ?=", card.text)
-        ]
+        return [*likely_slips(source), *foreign_devices.omissions(source)]
 
     @property
     def values(self) -> dict[str, Value]:
@@ -126,7 +123,16 @@ class Subcircuit:
     def blamed(self, error: RigError) -> NagumoError:
         """ngspice's complaint, with the place in the user's file of the card that it names."""
         said = str(error).lower()
+        unknown = re.search(r"undefined parameter \[(\w+)\]", said)
+        circle = re.search(r"circular parameter.*?\.param (\w+)", said)
         for card in self.library.cards():
+            stated = " ".join(re.findall(r"[{'=].*", card.text))
+            if unknown and unknown[1] in formulas.names_in(stated):
+                return card.error(
+                    f"{unknown[1]} has no value. Give it one, as in '.param {unknown[1]}=1k'."
+                )
+            if circle and re.match(rf"(?i)\.param.* {circle[1]}=", card.text):
+                return card.error(f"{circle[1]} is worked out from itself.")
             name = model_name(card) if card.kind == ".model" else card.name.lower()
             if name[0] != "." and re.search(rf"\bxs?\w*[.:]{re.escape(name)}(?![\w.])", said):
                 return card.error(f"ngspice cannot run {card.text[:80]!r}. {error}")
@@ -157,8 +163,10 @@ def read_subcircuit(table: Mapping[str, Any], folder: Path, what: str) -> Subcir
     dialect = str(table.get("dialect", detect(needed)[0])).lower()
     check_choice("dialect", dialect, DIALECTS)
     subcircuit = Subcircuit(top.name, needed.text, dialect, needed)
-    for warning in subcircuit.warnings() if "file" in table else ():
-        log.warning("%s", warning)
+    if "file" in table:
+        guessed = () if "dialect" in table else doubts(needed, dialect)
+        for warning in (*subcircuit.warnings(), *guessed):
+            log.warning("%s", warning)
     return subcircuit
 
 

@@ -11,7 +11,7 @@ from analysis.core.quantities import format_quantity
 from circuits.lines import pin_guessing
 from circuits.lines.stage import Stage
 from circuits.lines.stage_search import Outcome, search
-from circuits.lines.subcircuit_line import SubcircuitLine
+from circuits.lines.subcircuit_line import UPWARDS_ONLY, SubcircuitLine
 from circuits.spice.dialects import detect
 from circuits.spice.library import Library
 from circuits.spice.subcircuit import read_library, read_subcircuit
@@ -95,8 +95,10 @@ def _first_that_works(
         raise InputError(
             f"The stage {name} never fires: no stimulus and no link sent a pulse along a line of "
             f"it ({tried}{others}). Check its values, or give --pins and the supply, as in "
-            "--set vcc=9."
+            f"--set vcc=9. {UPWARDS_ONLY}"
         )
+    if first is Outcome.FALLS:
+        raise InputError(f"The stage {name} {first.value} ({tried}). {UPWARDS_ONLY}{way_out}")
     raise InputError(
         f"The stage {name} {first.value if first else ''} ({tried}). Check its bias, or give "
         f"--pins and the supply, as in --set vcc=9.{way_out}"

@@ -106,6 +106,47 @@ def test_a_wrongly_compiled_stage_is_caught(own, monkeypatch):
     assert "differed" in choice.reason
 
 
+def test_a_check_that_takes_too_long_ends_with_a_note(own, monkeypatch):
+    line = own().specimen
+    monkeypatch.setattr(solver_choice, "CHECK_SECONDS", 1e-4)
+    choice = solver_choice.choose(line)
+    assert choice.tolerance
+    assert "could not be checked against ngspice. ngspice timed out" in choice.reason
+
+
+def test_a_difference_stands_if_the_second_try_takes_too_long(own, monkeypatch):
+    def differs(*_):
+        monkeypatch.setattr(solver_choice, "CHECK_SECONDS", 1e-4)
+        return "by 9 % in delay"
+
+    monkeypatch.setattr(solver_choice, "_difference", differs)
+    choice = solver_choice._check(own().specimen)
+    assert choice.tolerance is None
+    assert "9 %" in choice.reason
+
+
+def test_a_falling_pulse_is_refused_and_can_be_turned_over(own):
+    falling = STAGE.replace(f"bias={DIODE.parts['Vs']!r}", f"bias={-DIODE.parts['Vs']!r}")
+    with pytest.raises(InputError, match="Istim is below zero"):
+        own(falling, {"Istim": -DIODE.pulse_current})
+    # A stimulus the wrong way fires it as it ends.
+    with pytest.raises(InputError, match="fires downwards"):
+        delay("model", own(falling, {"Istim": 3 * DIODE.pulse_current, "Tstim": "1ms"}))
+    turned = ".subckt up v gnd\nX1 n gnd cell\nVm n m 0\nEm m gnd v gnd -1\nFm v gnd Vm 1\n.ends"
+    found, about = delay("model", own(falling + turned))
+    assert found == pytest.approx(delay("model", DIODE)[0], rel=0.005)
+    assert about["solver"] == "compiled"
+
+
+@pytest.mark.slow
+def test_a_stage_of_switches_is_timed_alike_by_both_solvers(nagumo):
+    nagumo("init", SAMPLES / "switches.lib")
+    line = circuits.load("circuit.toml", {"stages": 8})
+    compiled, about = delay("model", line, line.plan.mean)
+    assert about["solver"] == "compiled"
+    assert compiled == pytest.approx(delay("spice", line, line.plan.mean)[0], rel=0.005)
+
+
 def test_studies_take_the_stages_own_names(own):
     line = own()
     mine = hwloop.sweep(line, {"r": [50, 100, 1e4]}, period="2.5ms")

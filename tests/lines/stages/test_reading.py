@@ -1,6 +1,7 @@
 """Users' SPICE files: what is read, what it means in ngspice, and what is refused."""
 
 import math
+import re
 import shutil
 import sys
 
@@ -8,8 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analysis import InputError
+from analysis import InputError, RigError
 from circuits.spice import formulas, ngspice
+from circuits.spice.flattening import flatten
 from circuits.spice.subcircuit import read_subcircuit
 
 CELL = ".subckt cell v gnd\nC1 v gnd 10n\nR1 v gnd 4k7\n.ends\n"
@@ -61,6 +63,7 @@ def test_a_file_as_ltspice_saves_it(read, encoding):
         ("S1 a b a 0 sw\n.MODEL sw VSWITCH(RON=10 ROFF=100K VON=-1 VOFF=-3)", "pspice", -1),
         ("R1 a b q 500 TC=0,0\n.MODEL q RES(R=2 T_ABS=-273.15)", "pspice", -1),
         ("D1 b a d\n.model d D(Ron=1k Roff=1T Vfwd=0.5)", "ltspice", -0.75),
+        ("S1 a b 0 a s\n.model s SW(Ron=1k5 Vt=1)\n.backanno", "ltspice", -0.8),
         ("L1 a b 1n Rser=3k", "ltspice", -0.5),
         ("E1 b 0 POLY(2) (a,0) (a,0) 1 2 3", "ngspice", -9),
         ("R1 a Net-(R1-Pad2) 500\nR2 Net-(R1-Pad2) b 500", "ngspice", -1),
@@ -106,6 +109,11 @@ def test_includes_beside_the_file_and_unused_rubbish(read, tmp_path):
         ("X1 v gnd cell", "contains itself"),
         ("B1 v gnd I=(v(v)", "do not pair up"),
         ("R2 v $G_VDD 1k", "global node"),
+        ("R2 v gnd 1,5k", "comma"),
+        ("R2 v gnd 1e999", "too large"),
+        ("B1 v gnd I=v(v,nowhere)", "node nowhere, to which nothing"),
+        ("G1 v gnd VALUE={V(nowhere)}", "node nowhere, to which nothing"),
+        (".func f(x) {g(x)}\n.func g(x) {1+f(x)}", "calls itself"),
         ("this is a remark", None),
     ],
 )
@@ -114,6 +122,41 @@ def test_a_refusal_names_the_file_and_line(read, tmp_path, line, complaint):
     text = CELL.replace(".ends", f"{line if complaint else 'oops'}\n.ends")
     with pytest.raises(InputError, match=rf"cell\.lib, line [45]: .*{complaint or 'cannot read'}"):
         read(text, subckt="cell")
+
+
+@pytest.mark.needs("ngspice")
+@pytest.mark.parametrize(
+    ("cards", "complaint"),
+    [("R2 v gnd {2*a}", "a has no value"), (".param a={b} b={a}\nR2 v gnd {a}", "from itself")],
+)
+def test_a_parameter_with_no_value_is_traced_to_its_line(read, cards, complaint):
+    cell = read(CELL.replace(".ends", f"{cards}\n.ends"))
+    with pytest.raises(RigError) as refusal:
+        flatten(cell.adjustable(), "cell")
+    assert re.match(rf"cell\.lib, line 4: .*{complaint}", str(cell.blamed(refusal.value)))
+
+
+@pytest.mark.parametrize(
+    ("cards", "warning"),
+    [
+        (".options reltol=1e-4 scale=1u", "is left out"),
+        (".options TNOM=25", "is left out"),
+        ("R2 v gnd 2.2M", "M of R2 is milli"),
+        ("B1 v gnd I=v(v)**3", r"x\^3 is never negative"),
+        (".model j NJF(Beta=1m Isr=1p M=.36 mfg=Acme)", "j runs without ISR, M,"),
+        (".options tnom=27 reltol=1e-4\nR2 v gnd 1Meg\nR3 V GND 1M\nB1 v gnd I=v(v)**2", None),
+    ],
+)
+def test_what_may_not_run_as_meant_draws_a_warning(read, caplog, cards, warning):
+    read(CELL.replace("4k7", "1k").replace(".ends", f"{cards}\n.ends"))
+    assert len(caplog.messages) == bool(warning)
+    assert all(re.match(rf"cell\.lib, line 4: .*{warning}", said) for said in caplog.messages)
+
+
+@pytest.mark.needs("ngspice")
+def test_a_parameter_that_ngspice_skips_draws_a_warning(read, caplog):
+    output(read(".subckt block a b\nD1 a b d\n.model d D(ISS=1n)\n.ends"), 2)
+    assert "gives ISS, which ngspice does not know" in caplog.text
 
 
 def test_a_link_cannot_lead_out_of_the_folder(read, tmp_path):
@@ -132,6 +175,11 @@ def test_size_and_nesting_have_limits(read, depth, copies, limit):
         )
     with pytest.raises(InputError, match=limit):
         read(text)
+
+
+def test_definitions_cannot_be_nested_without_end(read):
+    with pytest.raises(InputError, match=r"line 17: .*16 deep"):
+        read(".subckt s a\n" * 2000 + ".ends\n" * 2000)
 
 
 @given(st.lists(st.sampled_from([*CELL.split(), *"(){}=+§\n\n\n", ".model", ".param", "X1", "E1"])))
