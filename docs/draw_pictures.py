@@ -75,6 +75,11 @@ def verdict() -> Figure:
         return hwloop.compare(hwloop.dispersion(rig, PERIODS)).plot()
 
 
+def excitability() -> Figure:
+    with hwloop.open_rig("model", LINE) as rig:
+        return hwloop.excitability(rig, predict=False).plot()
+
+
 def spiral() -> Figure:
     with hwloop.open_rig("model", LINE.changed({"sheet": "50x50"})) as rig:
         return hwloop.activation(rig, spiral=True).plot()
@@ -93,7 +98,7 @@ def save_small(figure: Figure, path: Path) -> None:
 
 def main(folder: Path) -> None:
     plots = (one_stage, travelling_pulse, dispersion, intervals, transfer, verdict, spiral)
-    for draw in (*plots, printed_board):
+    for draw in (*plots, excitability, printed_board):
         save_small(draw(), folder / f"{draw.__name__.replace('_', '-')}.png")
     wiring = runpy.run_path(str(Path(__file__).with_name("draw_usb_wiring.py")))
     drawings = {

@@ -28,9 +28,9 @@ _NOTICEABLE_CHANGE = 0.05
 _USUAL_MOST_VOLTS = 36
 _ONE_STAGE = (
     "Build one stage first, with the supplies and the stimulus but without r, and set it up as in "
-    "the next steps. With a generator and a scope, run nagumo excitability circuit.toml --set "
-    "stages=1 --on bench.toml --out stage-1, and then nagumo compare stage-1. Check each stage so "
-    "before you join it."
+    "the next steps. If you have a generator and a scope, put one probe on its v, as 1 = 1 in the "
+    "bench file. Run nagumo excitability circuit.toml --set stages=1 --on bench.toml --out "
+    "stage-1, and then nagumo compare stage-1. Check each stage so before you join it."
 )
 _RECIPES = {Active.CONVERTER: horikawa.RECIPE, Active.USB_CONVERTER: usb.RECIPE}
 
