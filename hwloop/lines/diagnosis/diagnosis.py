@@ -189,8 +189,8 @@ class Diagnosis(Result):
             }
             for suspect in self.suspects
         ]
-        names = ("headline", "healthy", "foreign", "next_probe", "placements", "probed", "covered")
-        names += ("silent", "unexplained")
+        names = ["headline", "healthy", "foreign", "next_probe", "placements"]
+        names += ["probed", "covered", "silent", "unexplained"]
         return {"suspects": suspects} | {name: getattr(self, name) for name in names}
 
     def about(self) -> dict[str, Any]:
@@ -198,7 +198,8 @@ class Diagnosis(Result):
 
     def tables(self) -> dict[str, Table]:
         names = [field.name for field in fields(Suspect)]
-        tables = {"suspects": {name: [getattr(s, name) for s in self.suspects] for name in names}}
+        suspects = {name: [getattr(each, name) for each in self.suspects] for name in names}
+        tables: dict[str, Table] = {"suspects": suspects}
         # A guided search made its own measurements, which would otherwise be lost.
         for number, recording in enumerate(self.recordings if self.placements else (), start=1):
             tables[f"measurement-{number}"] = _as_table(recording)

@@ -15,7 +15,7 @@ from hwloop.lines.diagnosis.comparison import Comparison
 from hwloop.results.page import Picture
 from hwloop.results.result import Figures, captioned
 
-_STAGES_SHOWN, _RECORDINGS_SHOWN = 2, 8
+_STAGES_SHOWN, _RECORDINGS_SHOWN = 2, 3
 _LABELS = ("before: as drawn", "after: with the likeliest suspect")
 _CAPTIONS = {
     "waveforms": "Where the circuit as drawn fits worst. Grey is twice the expected error.",

@@ -143,6 +143,8 @@ def test_an_uno_leads_to_the_stage_by_moving_one_wire(nagumo):
     assert found["suspects"][0]["stage"] == 6
     steps = found["placements"]
     assert all(len(set(b) - set(a)) == 1 for a, b in pairwise(steps))
+    dead = nagumo("diagnose", "circuit.toml", "--on", "bench.toml", "--fault", "1.r=1G")
+    assert dead["suspects"][0]["stage"] in (1, 2) and 2 in dead["silent"]
 
 
 @pytest.mark.slow

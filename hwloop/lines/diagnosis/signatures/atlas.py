@@ -76,8 +76,8 @@ class Atlas:
         fork.train, fork._entries = train, dict(self._entries)
         return fork
 
-    def simulated(self, faults: Sequence[Fault]) -> Floats:
-        if (sketch := self.builds.sketch(faults, self.train)) is None:
+    def simulated(self, faults: Sequence[Fault], builds: Builds | None = None) -> Floats:
+        if (sketch := (builds or self.builds).sketch(faults, self.train)) is None:
             raise InputError(f"{self.builds.line.name} cannot be simulated as it is drawn.")
         return sketch
 
@@ -124,7 +124,7 @@ class Atlas:
         homes = {None: None, stages: count, 1: 1}
         twins = {f: f._replace(stage=homes.get(f.stage, middle)) for f in faults}
         jobs = list(dict.fromkeys(twins.values()))
-        sound = short.sketch((), self.train)
+        sound = self.simulated((), short)
         found = map_on_cores(lambda job: short.sketch([job], self.train), jobs, "trying faults")
         done = {
             j: effect(each, sound) for j, each in zip(jobs, found, strict=True) if each is not None

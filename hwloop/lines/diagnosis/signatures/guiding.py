@@ -21,8 +21,8 @@ from hwloop.rigs.rig import Rig
 
 MOST_PROBES, MOST_PLACEMENTS = 8, 40
 # It stops once the stage is this likely, if no placement would give this many bits more.
-_SURE_OF_STAGE, _WORTH_A_LOOK = 0.98, 0.08
-_LIKELY_SOUND = 0.2
+_SURE_OF_STAGE, _WORTH_A_LOOK, _WORTH_A_WIRE = 0.98, 0.08, 0.25
+_LIKELY_SOUND, _NOTHING = 0.2, 0.005
 
 
 def guided(builds: Builds, rig: Rig, probes: int | None, most: int | None) -> Diagnosis:
@@ -83,6 +83,7 @@ def _next_placement(
 ) -> tuple[int, ...] | None:
     # One jumper wire is moved at a time, so that the others keep telling the same.
     moves = 1 if train.timing_only else len(done[-1])
+    worth = _WORTH_A_WIRE if train.timing_only else _WORTH_A_LOOK
     for thoroughly in (False, True):
         inquiry.refine(thoroughly)
         stage, chance = max(inquiry.chances_by_stage().items(), key=lambda pair: pair[1])
@@ -90,9 +91,9 @@ def _next_placement(
         unchecked = stage is not None and chance > 0.9 and all(stage not in each for each in done)
         planner = Planner(inquiry, train)
         placement = planner.best(done[-1], moves, done, holding=stage if unchecked else None)
-        if placement in done:
+        if placement in done or (train.timing_only and planner.bits(placement) < _NOTHING):
             break
-        if unchecked or planner.bits(placement) > _WORTH_A_LOOK or not _is_known(inquiry, chance):
+        if unchecked or planner.bits(placement) > worth or not _is_known(inquiry, chance):
             return placement
     return None
 

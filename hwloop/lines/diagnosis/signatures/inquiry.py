@@ -23,8 +23,11 @@ from hwloop.lines.diagnosis.signatures.sketches import FREE, FREE_TIMES, SHAPES,
 NO_FAULT = Fault("none", None, "")
 # Before any look: the chance of no fault, and of one that is common to all stages.
 _SOUND, _COMMON = 0.5, 0.1
+# A part that is wrong in every stage is this much rarer than a wrong supply.
+_WHOLE_BATCH = 0.1
 # There are suspects only if a fault is at least this likely.
 _SURE = 0.98
+_NEGLIGIBLE = 1e-12
 # Neighbouring numbers err alike, so they say this many times less than they seem to.
 TEMPER = 1.3
 # In s.d. of what all stages share.
@@ -106,7 +109,8 @@ class Inquiry:
         spans = [span for each in self.spans.values() for span in each]
         costs = np.array([span.cost for span in spans])
         odds = np.exp((costs.min() - costs) / 2)
-        return spans, odds / odds.sum()
+        kept = np.flatnonzero(odds > _NEGLIGIBLE)
+        return [spans[k] for k in kept], odds[kept] / odds.sum()
 
     def chances_by_stage(self) -> dict[int | None, float]:
         """Of a fault in each stage, and with None of one in all."""
@@ -124,6 +128,9 @@ class Inquiry:
         return any(look.firing_freely for look in self.looks)
 
     def is_fault(self, span: Span) -> bool:
+        """However slight, a change is a fault if it makes the line lose pulses or add them."""
+        if span.wrong_pulses < self.spans[NO_FAULT][0].wrong_pulses:
+            return True
         return span.low != NO_FAULT and not span.fault.is_slight(self.tolerance)
 
     def predicted(self, faults: Sequence[Fault], train: Train, stages: Sequence[int]) -> Floats:
@@ -159,7 +166,8 @@ class Inquiry:
             near = [
                 span
                 for span in sorted({*hopeful, *(span for _, span in ranked[:most])}, key=_hope)
-                if span.hope < limit or (thoroughly and poor and span.low.stage == best.low.stage)
+                if span.hope < limit
+                or (thoroughly and poor and _are_neighbours(span.low, best.low))
             ]
             needs = [rungs for span in near[: 3 * most] if (rungs := self._rungs_needed(span))][
                 :most
@@ -318,11 +326,17 @@ class Inquiry:
         # Beyond the ends of the ladder, all is as good as open or shorted.
         shares[[0, -1]] = 0, 1
         chance = each * math.exp(-fault.rarity / 2) / atlas.parts_in_a_stage
+        if fault.stage is None and fault.kind == "value" and fault.part != "Vs":
+            chance *= _WHOLE_BATCH
         return np.asarray(chance * np.maximum(np.diff(shares), 1e-9))
 
 
 def _candidate(fault: Fault) -> Fault:
     return Fault(*fault[:3])
+
+
+def _are_neighbours(one: Fault, other: Fault) -> bool:
+    return abs((one.stage or -9) - (other.stage or -9)) <= 1
 
 
 def _cost(span: Span) -> float:

@@ -70,7 +70,7 @@ def usual_train(builds: Builds, timing_only: bool = False) -> Train:
     train = Train((), plan.rise, plan.mean, plan.transit, peak - rest, timing_only=timing_only)
     for share in (1.25, 2, 4):
         period = rounded(share * plan.mean, 3)
-        train = _at(replace(train, period=period), period * np.arange(PULSES))
+        train = _at(replace(train, period=period), np.linspace(0, (PULSES - 1) * period, PULSES))
         sound = builds.sketch((), train)
         if sound is not None and np.isfinite(sound[:, :PULSES]).all():
             break
@@ -149,11 +149,9 @@ def _driven(traces: Mapping[int, "_Measured"], edges: Mapping[int, Floats]) -> d
 
 
 def _at(train: Train, times: Floats, skipped: int = 0) -> Train:
-    # Rounded, so that like trains share an atlas.
-    times = np.round(
-        np.round((times - times[0]) / train.dt, 1) + _FIRST_PULSE * train.rise / train.dt, 1
+    return replace(
+        train, times=tuple((times - times[0] + _FIRST_PULSE * train.rise).tolist()), skipped=skipped
     )
-    return replace(train, times=tuple((times * train.dt).tolist()), skipped=skipped)
 
 
 def _inferred(builds: Builds, usual: Train, stage: int, edges: Floats, skipped: int) -> Train:

@@ -61,14 +61,16 @@ class Planner:
             for _, errors, _ in look.probes.values()
             if np.isfinite(e := errors[SHAPES]).any()
         ]
-        self._noise = math.hypot(np.median(noises or [0]), readings.SHAPE_ERROR * train.height)
+        self._noise = math.hypot(
+            np.median(noises) if noises else 0, readings.SHAPE_ERROR * train.height
+        )
         self._at_stage, self._between = cache(self._at_stage), cache(self._between)  # type: ignore[method-assign]
 
     def bits(self, placement: Sequence[int]) -> float:
         """About the stage and about the part, on average."""
         stages = sorted(placement)
-        apart = sum(map(self._at_stage, stages))
-        apart = apart + sum(itertools.starmap(self._between, itertools.pairwise(stages)))
+        links = itertools.starmap(self._between, itertools.pairwise(stages))
+        apart = np.sum([*map(self._at_stage, stages), *links], axis=0)
         confused = np.exp(-np.minimum(apart / (8 * TEMPER), 50)) * self._weights
         gains = [
             (confused * alike).sum(axis=1) / (alike @ self._weights) / confused.sum(axis=1)
@@ -118,11 +120,11 @@ class Planner:
         if not train.timing_only:
             apart += self._in_shape(stage, fired[:, 0], SHAPES[:PULSES].ravel())
             apart += self._in_shape(stage, fired[:, FREE], SHAPES[FREE])
-            apart += self._in_shape(stage, ~fired.any(axis=1), SHAPES[0, :1])
+            apart += self._in_shape(stage, fired.sum(axis=1) == 0, SHAPES[0, :1])
         return apart
 
     def _in_shape(self, stage: int, cases: NDArray[np.bool_], columns: NDArray[np.intp]) -> Floats:
-        apart = np.zeros((len(cases),) * 2, np.float32)
+        apart = np.zeros((len(cases),) * 2)
         if cases.sum() > 1:
             volts, effects = (
                 a[cases, stage - 1][:, columns] for a in (self._sketches, self._effects)
@@ -180,7 +182,7 @@ def _cases(inquiry: Inquiry) -> tuple[list[Span], Floats]:
             not s.fault._replace(amount=s.fault.amount / _CLEAR).is_slight(inquiry.tolerance)
             for s in spans
         ]
-    total = np.cumsum(chances * faulty + 1e-300)
+    total = np.cumsum(chances * (faulty + 1e-30))
     # Steps of the golden ratio do not fall in with the order of the parts.
     marks = (np.arange(_CASES) + np.arange(_CASES) * 0.618034 % 1) / _CASES
     picks, counts = np.unique(

@@ -17,7 +17,7 @@ from hwloop.lines.diagnosis.signatures.builds import Builds, Values
 # One s.d., for the whole line and for one stage. Op-amps of any make, or ideal ones, are in reach.
 _AMPLIFIER_SPREADS = {"Ro": (0.7, 0.1), "bias": (1.5, 0.3)}
 # Likewise, as shares of the voltage. A trimmed rail leaves each converter a little off.
-_VOLT_SPREADS = {"Vs": (0.005, 0.001), "Vc": (0.006, 0.004), "V0": (0.01, 0.01), "Vdd": (0.04, 0)}
+_VOLT_SPREADS = {"Vs": (0.005, 0.001), "Vc": (0.006, 0.004), "V0": (0.01, 0.01), "Vdd": (0.06, 0)}
 # The usb board is built with capacitors of 5 %.
 _USB_CAPACITORS = 0.05 / 3**0.5
 # As a share of Vc: an op-amp comes nearer to one rail than to the other.
@@ -86,8 +86,8 @@ class PresetBuilds(Builds):
                 parts[name][where] *= max(1 + amount, 0.01) if part == "Ro" else 1 + amount
             if part == "Ro" and "vp" in parts:
                 # The rails are trimmed to suit the op-amps.
-                usual = self.line.parts
-                loaded = usual["vp"] - usual["bias"] - drawn.parts["Vc"] - usual["Xg.headroom"]
+                set_to = self.line.parts
+                loaded = set_to["vp"] - set_to["bias"] - drawn.parts["Vc"] - set_to["Xg.headroom"]
                 parts["Xg.headroom"][where] -= max(amount, -0.99) * loaded
         elif part in drawn.parts and part not in parts:
             usual = drawn.parts[part]

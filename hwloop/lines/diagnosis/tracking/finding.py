@@ -73,7 +73,7 @@ def _compared(explanation: Explanation, before: Explanation) -> list[Comparison]
                 cell.stage,
                 fired=bool(len(traces.edges[cell.stage])),
                 misfit=float(explanation.ratios[index]),
-                times=traces.start + (shown + 0.5) * WINDOW * traces.step,
+                times=np.asarray(traces.start + (shown + 0.5) * WINDOW * traces.step, float),
                 measured=cell.measured[shown],
                 errors=traces.errors[cell.stage][shown],
                 predicted=predicted[shown],
