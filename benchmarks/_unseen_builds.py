@@ -23,12 +23,15 @@ _ON_5_VOLTS = (("cmos.lib", "CMOS5"),)
 RAIL_ERROR = 0.25
 
 
-def unseen_build(design: Line, number: int, faults: dict[str, float]) -> StagedLine:
+def unseen_build(
+    design: Line, number: int, faults: dict[str, float], *, in_ngspice: bool = False
+) -> StagedLine:
     """`faults` are factors on parts, in every stage."""
     rng = np.random.default_rng([number, 7])
     line = design.nearby({part: factor * design.parts[part] for part, factor in faults.items()})
     if design.design.has_opamps:
         models = _ON_5_VOLTS if design.design.on_usb else _ON_15_VOLTS
+        models = models[:2] if in_ngspice else models  # RRIO's hard limits make ngspice crawl
         file, name = models[number % len(models)]
         model = {"file": str(MODELS / file), "subckt": name}
         line = line.changed({"opamp": model | {"pins": ["in+", "in-", "v+", "v-", "out"]}})

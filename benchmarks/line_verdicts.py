@@ -29,7 +29,7 @@ STAGES, TAPS = 12, (3, 10)
 
 def measure(design: Line, number: int, faults: dict[str, float], on: str) -> Run | None:
     """None if the build carries no pulses."""
-    plan, build = design.plan, unseen_build(design, number, faults)
+    plan, build = design.plan, unseen_build(design, number, faults, in_ngspice=on == "spice")
     with hwloop.open_rig(on, build) as rig:
         try:
             if number % 2:
@@ -112,7 +112,7 @@ def main() -> None:
         sizes = ", ".join(f"{part} {100 * size:.0f} %" for part, size in least.items())
         print(
             f"{name}: {count['false']} of {count['sound']} sound builds fail, {count['caught']} of "
-            f"{count['faulty']} faulty ones. Smallest fault caught: {sizes}.",
+            f"{count['faulty']} faulty ones. Smallest fault to be caught, as the verdict reckons: {sizes}.",
             flush=True,
         )
         total += count

@@ -13,6 +13,8 @@ from scipy.special import stdtrit
 from analysis.core.records import Floats, Waveform
 
 _BLOCKS = 8
+# The share by which a few samples on each edge can bias every block alike.
+_SAMPLING_ERROR = 0.005
 # Points in the averaging window, and the most in one block.
 _WINDOW, _MOST_POINTS = 41, 20_000
 
@@ -34,7 +36,7 @@ def time_constants(
     """
     dt = window / _WINDOW
     points = min(int((membrane.end - start) / dt), _BLOCKS * _MOST_POINTS)
-    times = start + dt * np.arange(points - points % _BLOCKS)
+    times: Floats = start + dt * np.arange(points - points % _BLOCKS, dtype=np.float64)
     v = _sampled(membrane, times)
     v -= np.quantile(v, [0.01, 0.99]).mean()
     if isinstance(recovery, Waveform):
@@ -42,8 +44,8 @@ def time_constants(
     else:
         kept = np.exp(-dt / recovery)
         w = lfilter([(1 - kept) / 2] * 2, [1, -kept], v)
-    blocks = (np.reshape(each, (_BLOCKS, -1)) for each in (v, w, 2 * np.pi * times / period))
-    rates = np.array([_rates(*block, dt) for block in zip(*blocks, strict=True)])
+    blocks = np.arange(len(times)).reshape(_BLOCKS, -1)
+    rates = np.array([_rates(v[at], w[at], 2 * np.pi * times[at] / period, dt) for at in blocks])
     if not isinstance(recovery, Waveform):
         return _inverted(rates[1:, 0]), None  # the first block lets the inferred one settle
     return _inverted(rates[:, 0]), _inverted(rates[:, 1])
@@ -70,4 +72,4 @@ def _rates(v: Floats, w: Floats, phase: Floats, dt: float) -> tuple[float, float
 def _inverted(rates: Floats) -> TimeConstant:
     mean = float(rates.mean())
     error = stdtrit(len(rates) - 1, 0.975) * rates.std(ddof=1) / np.sqrt(len(rates))
-    return TimeConstant(1 / mean, float(error) / mean**2)
+    return TimeConstant(1 / mean, float(np.hypot(error, _SAMPLING_ERROR * mean)) / mean**2)

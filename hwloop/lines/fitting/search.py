@@ -77,9 +77,9 @@ def fit(
     lead = {name: costs[name] - costs[order[0]] for name in order}
     ideal = candidates[order[0]]
     if not (line.design.has_opamps and all(is_of_a_build(run.source) for run in runs)):
-        return Fit(runs, line, lead, ideal, ideal)
+        return Fit(runs, line, lead, ideal)
     if notes := sound_builds(line)[1]:
-        return Fit(runs, line, lead, ideal, ideal, notes)
+        return Fit(runs, line, lead, ideal, None, notes)
     return Fit(runs, line, lead, solver.with_opamps(ideal), ideal)
 
 
@@ -101,7 +101,7 @@ def _fit_own_stage(
         )
     start = solver.Candidate(line, free, *_evidence(runs, line), np.zeros(len(free)))
     [best] = _race({line.name: start.at_best_bias()}).values()
-    return Fit(runs, line, {}, best, best)
+    return Fit(runs, line, {}, best)
 
 
 def _parts_named(given: Collection[str], line: StagedLine, what: str) -> list[str]:

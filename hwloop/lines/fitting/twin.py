@@ -56,7 +56,8 @@ class Fit(Result):
     drawn: StagedLine
     costs: dict[str, float]
     _best: solver.Candidate
-    _ideal: solver.Candidate
+    # The fit of the ideal equations, where `_best` is that of the op-amp circuit.
+    _without_opamps: solver.Candidate | None = None
     _remarks: Sequence[str] = ()
 
     @cached_property
@@ -232,6 +233,10 @@ class Fit(Result):
     @cached_property
     def _covariance(self) -> Floats:
         return self._best.covariance(["C1"] if self._scale_is_open else [])
+
+    @property
+    def _ideal(self) -> solver.Candidate:
+        return self._without_opamps or self._best
 
     @property
     def _topology(self) -> str | None:
