@@ -112,7 +112,7 @@ def main() -> None:
         sizes = ", ".join(f"{part} {100 * size:.0f} %" for part, size in least.items())
         print(
             f"{name}: {count['false']} of {count['sound']} sound builds fail, {count['caught']} of "
-            f"{count['faulty']} faulty ones. Smallest fault to be caught, as the verdict reckons: {sizes}.",
+            f"{count['faulty']} faulty ones. Smallest fault, as reckoned: {sizes}.",
             flush=True,
         )
         total += count
