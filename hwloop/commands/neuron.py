@@ -11,6 +11,7 @@ from analysis.core.quantities import parse_positive, parse_quantity
 from analysis.neurons.bursts import JITTER
 from circuits.neurons.neuron import Neuron
 from circuits.neurons.parts import read_number
+from circuits.neurons.planes import map_firing, trace_curves
 from circuits.parameters import catalog
 from hwloop.commands import Outcome, _capture_options, _options, _subcommands
 from hwloop.commands._present import measure, present, present_saved
@@ -29,9 +30,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     running, analysing = action("run", _run), action("analyse", _analyse)
     points, dissecting = action("bifurcations", _bifurcations), action("slow-fast", _slow_fast)
     chaos, reducing = action("lyapunov", _lyapunov), action("reduce", _reduce)
-    beside = action("beside", _beside)
+    beside, plane = action("beside", _beside), action("plane", _plane)
 
-    for each in (running, points, dissecting, chaos, reducing, beside):
+    for each in (running, points, dissecting, chaos, reducing, beside, plane):
         _options.add_circuit(each)
         (_options.add_rig if each is running else _options.add_out)(each)
     for each, count in ((points, "*"), (beside, "+")):
@@ -44,6 +45,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
     dissecting.add_argument("--slow", required=True, metavar="z", help="the variable to hold")
     dissecting.add_argument("--current", metavar="-3", help="default: the neuron's parameter I")
+
+    add = plane.add_argument
+    add("--vary", required=True, metavar="g_Na=30:64:18", help="the second parameter's values")
+    add("--current", metavar="LIST", help="map the firing at -3.8:-1:29; with --slow, one current")
+    add("--slow", metavar="z", help="hold this variable, and put it in place of the current")
 
     add = reducing.add_argument
     add("--merge", nargs="+", default=[], metavar="NAME=GATES", help="such as V=m U=h,n")
@@ -87,6 +93,28 @@ def _slow_fast(args: Namespace) -> Outcome:
     given = neuron.parameters["I"] if args.current is None else args.current
     current = read_number(given, "--current", neuron.current_unit)
     return present(args.out, lambda: studies.slow_fast(neuron, args.slow, current))
+
+
+def _plane(args: Namespace) -> Outcome:
+    """Draw a two-parameter diagram: bifurcation curves, or a map of the firing patterns."""
+    neuron, (name, _, text) = _neuron(args), args.vary.partition("=")
+    if text.count(":") != 2:
+        raise InputError("Write --vary as NAME=FIRST:LAST:COUNT, such as g_Na=30:64:18.")
+    values = _options.range_from(text, "--vary", lambda word: read_number(word, "--vary"))
+    currents = _currents_for(neuron, args.current)
+    if args.slow and len(currents) > 1:
+        raise InputError("With --slow, give one current.")
+
+    def work() -> Study:
+        curves = trace_curves(neuron, name, values, args.slow, currents[0])
+        if args.current and not args.slow:
+            found = map_firing(neuron, name, values, currents)
+            return studies.firing_plane(neuron, name, found, curves)
+        across = f"{args.slow}, mV" if args.slow else f"current, {neuron.current_unit}"
+        title = f"Bifurcations of {neuron.name} over {args.slow or 'the current'} and {name}"
+        return studies.bifurcation_curves([(neuron.name, curves)], name, across, title)
+
+    return present(args.out, work)
 
 
 def _lyapunov(args: Namespace) -> Outcome:

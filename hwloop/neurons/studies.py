@@ -1,13 +1,17 @@
 """What can be asked of a neuron's equations alone, each answer as data, a table and pictures."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from analysis.core.quantities import rounded
-from circuits.neurons import plots
+from circuits.neurons import plane_plots, plots
 from circuits.neurons.cycles import lyapunov_exponent
 from circuits.neurons.equilibria import Bifurcation, equilibria
 from circuits.neurons.neuron import Neuron
+from circuits.neurons.planes import IRREGULAR, LONGEST_PATTERN, Curves, FiringMap
 from circuits.neurons.slow_fast import dissect
 from circuits.numerics.threads import map_on_cores
 from hwloop.neurons.firing import FiringRun
@@ -42,6 +46,57 @@ def slow_fast(neuron: Neuron, slow: str, current: float) -> Study:
         {"slow": slow, "fast_bifurcations": [_record(p, "slow_mV") for p in found.bifurcations]},
         _table(found.bifurcations, f"{slow}, mV"),
         lambda: [Picture(plots.plot_dissection(found), caption)],
+    )
+
+
+def bifurcation_curves(
+    panels: Sequence[tuple[str, Curves]], parameter: str, across: str, title: str
+) -> Study:
+    """`across` names the axis on which the bifurcations were sought, with its unit."""
+    found = [
+        (name, value, point)
+        for name, curves in panels
+        for value, point in sorted(
+            [(v, p) for v, row in zip(curves.values, curves.found, strict=True) for p in row]
+            + [(v, replace(fold, kind="Takens-Bogdanov")) for v, fold in curves.meetings],
+            key=lambda each: each[0],
+        )
+    ]
+    names, values, points = ([each[k] for each in found] for k in range(3))
+    records = [{"circuit": n, "value": v} | _record(p, "position") for n, v, p in found]
+    return Study(
+        title,
+        {"parameter": parameter, "axis": across, "bifurcations": records},
+        {"neuron": names, parameter: values, **_table(points, across)},
+        lambda: [Picture(plane_plots.plot_curves(panels, across, parameter), f"{title}.")],
+    )
+
+
+def firing_plane(neuron: Neuron, parameter: str, found: FiringMap, curves: Curves) -> Study:
+    across = f"current, {neuron.current_unit}"
+    caption = (
+        f"Spikes per period of {neuron.name} as the current steps up. A dot has the colour of "
+        "another pattern, found there as it steps down. Irregular includes patterns of over "
+        f"{LONGEST_PATTERN} spikes, and those too slow to settle."
+    )
+    ways = {"spikes_going_up": found.up.tolist(), "spikes_going_down": found.down.tolist()}
+    return Study(
+        f"Firing of {neuron.name} over the current and {parameter}",
+        {"parameter": parameter, "values": found.values, "current": found.currents} | ways,
+        {
+            parameter: found.values,
+            "spikes per period, by rising current (*: irregular)": [
+                " ".join("*" if count == IRREGULAR else str(count) for count in row)
+                for row in found.up
+            ],
+            "two patterns at": [
+                ", ".join(f"{current:.4g}" for current in np.array(found.currents)[row]) or None
+                for row in found.coexisting
+            ],
+        },
+        lambda: [
+            Picture(plane_plots.plot_map(neuron.name, found, curves, across, parameter), caption)
+        ],
     )
 
 

@@ -1,7 +1,7 @@
 """Maeda 1998: Hodgkin and Huxley's axon, the Onchidium neuron, and their reductions."""
 
 from circuits.numerics.threads import map_on_cores
-from hwloop.reproduce.maeda import burster, onchidium, pictures, squid
+from hwloop.reproduce.maeda import burster, onchidium, pictures, planes, squid
 from hwloop.reproduce.maeda.judging import spice_rows
 from hwloop.reproduce.rows import Reproduction
 
@@ -12,12 +12,13 @@ CITATION = (
 _REMARKS = (
     "HH is the preset hh, and RM_A, RM_B and RM_AB its Kepler reductions. O8, O7, O4 and O3 are "
     "onchidium and onchidium-7, -4 and -3. Currents are in µA/cm² for HH and in nA for O8 to O3.",
-    "Not computed: the thesis's two-parameter diagrams, which it gives as figures only.",
+    "The two-parameter diagrams are recomputed over ranges of our choice. The thesis's own are "
+    "not in the available copy, so they are judged by what its text says of them.",
 )
 
 
 def reproduce(full: bool) -> Reproduction:
-    """`full` makes the runs behind the Lyapunov exponents five times as long."""
+    """`full` makes the Lyapunov runs five times as long, and the maps finer."""
     jobs = [
         squid.bifurcation_rows,
         squid.response_rows,
@@ -32,4 +33,6 @@ def reproduce(full: bool) -> Reproduction:
         spice_rows,
     ]
     rows = [row for group in map_on_cores(lambda job: job(), jobs, "Maeda") for row in group]
-    return Reproduction(rows, pictures.sections(), _REMARKS, CITATION)
+    diagrams = planes.reproduce(full)
+    sections = [*pictures.sections(), *diagrams.sections]
+    return Reproduction([*rows, *diagrams.rows], sections, _REMARKS, CITATION)
