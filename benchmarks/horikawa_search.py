@@ -6,15 +6,16 @@ is then tried all over the ranges, and near the best builds. The best are measur
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from _common import cpu_seconds, is_tiny
+from _common import cpu_seconds, new_parser
 from scipy.stats import qmc
 
 import circuits
 import hwloop
-from analysis.core.errors import NagumoError
+from analysis.core.errors import NagumoError, NothingCarried
 from analysis.core.records import Floats
 from circuits.lines.opamp_level import opamp_level
 from circuits.parameters.circuit import Circuit
@@ -39,34 +40,37 @@ class Sizes(NamedTuple):
     long_pulses: int
 
 
-FULL, TINY = Sizes(128, 4, 5, 150, 3, 700), Sizes(2, 1, 1, 100, 1, 100)
-
-
-def measure(line: Circuit, pulses: int, passes: int = 0) -> dict[str, float] | None:
-    """The published figures; None if pulses are lost. With no `passes`, a quick look."""
-    try:
-        with hwloop.open_rig("model", line) as rig:
-            found = hwloop.transfer(
-                rig, pulses=pulses, taps=(1, 20), passes=passes or 1, snapshot=False
-            ).estimate
-            if found.extra or found.lost > 0.01 * pulses * (passes or 1):
-                return None
-            figures = {"pulse width, ms": lines.pulse_width(rig), **lines.ratios(found.cepstrum)}
-            if FASTEST in lines.published_figures(line.name):
-                figures[FASTEST] = (lines.fastest_period if passes else roughly_fastest)(rig)
-    except (NagumoError, IndexError, ValueError):
-        return None
-    return figures
+FULL, TINY = Sizes(128, 4, 5, 150, 3, 1100), Sizes(2, 1, 1, 100, 1, 100)
 
 
 def roughly_fastest(rig: Rig) -> float:
     """From a parabola through the three least delays."""
     found = hwloop.dispersion(rig, list(1e-3 * COARSE_PERIODS), pulses=14, snapshot=False).estimate
+    # Clipping can upset the 1:1 rhythm, and the first period that holds would pass for fastest.
+    if np.isnan(found.delay[1:]).any():
+        raise NothingCarried("The line does not follow every period.")
     k = int(np.nanargmin(found.delay))
     if not 0 < k < len(found.delay) - 1 or math.isnan(found.delay[k - 1]):
         return 1e3 * found.period[k]
     bend, slope, _ = np.polyfit(1e3 * found.period[k - 1 : k + 2], found.delay[k - 1 : k + 2], 2)
     return -slope / (2 * bend)
+
+
+def measure(
+    line: Circuit, pulses: int, fastest: Callable[[Rig], float] = roughly_fastest
+) -> dict[str, float] | None:
+    """The published figures, from one pass of the train; None if it is not carried."""
+    try:
+        with hwloop.open_rig("model", line) as rig:
+            found = hwloop.transfer(rig, pulses=pulses, taps=(1, 20), snapshot=False).estimate
+            if found.extra or found.lost > 0.01 * pulses:
+                return None
+            figures = {"pulse width, ms": lines.pulse_width(rig), **lines.ratios(found.cepstrum)}
+            if FASTEST in lines.published_figures(line.name):
+                figures[FASTEST] = fastest(rig)
+    except (NagumoError, IndexError):
+        return None
+    return figures if np.isfinite(list(figures.values())).all() else None
 
 
 def misses(name: str, figures: dict[str, float]) -> dict[str, float]:
@@ -128,15 +132,17 @@ def search(name: str, sizes: Sizes) -> None:
         print(f"  {each}: {value} ± {allowed:.2g}; {reach}; {meeting}")
     for trial in tried[: sizes.finalists]:
         build = settings(trial.point, biases)
-        passes = 1 if sizes is TINY else lines.PASSES[name]
-        figures = measure(opamp_level(line, build), sizes.long_pulses, passes)
-        print(build, "" if figures else "loses pulses when recirculated")
+        figures = measure(opamp_level(line, build), sizes.long_pulses, lines.fastest_period)
+        print(build, "" if figures else "does not carry the longer trains")
         for each, miss in misses(name, figures).items() if figures else ():
             print(f"  {each}: {figures[each]:.3f} {'met' if miss <= 1 else 'MISSED'}")
 
 
 if __name__ == "__main__":
-    tiny = is_tiny(__doc__)
-    for preset in ["fhn3-positive"] if tiny else lines.PASSES:
-        search(preset, TINY if tiny else FULL)
+    parser = new_parser(__doc__)
+    parser.add_argument("--line", choices=lines.PASSES, help="default: both")
+    args = parser.parse_args()
+    chosen = args.line or (args.tiny and "fhn3-negative")
+    for preset in [chosen] if chosen else lines.PASSES:
+        search(preset, TINY if args.tiny else FULL)
     print(f"\n{cpu_seconds():.0f} CPU-seconds")

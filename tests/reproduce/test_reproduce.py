@@ -5,7 +5,7 @@ import pytest
 from hwloop.reproduce import horikawa
 from hwloop.reproduce.horikawa.sizes import Sizes
 
-TINY = Sizes(500, 200, 200, 100, 50, 10, 60, 40)
+TINY = Sizes(500, 200, 200, 100, 50, 10, 60, 40, 100)
 CHANCE = ("s.d.", "variance", "σn²", "tilt", "that fail", "from the train", "c0", "c1", "c2", "U(")
 KNOWN_MISSES = {
     "fhn3-negative: pulse width, ms",
@@ -30,6 +30,8 @@ def test_every_row_is_computed_and_the_misses_are_the_known_ones(nagumo, monkeyp
     assert {(row["origin"], row["published"], row["agrees"]) for row in theory} == {
         ("derived", None, True)
     }
+    searched = [row for name, row in rows.items() if "searched build" in name]
+    assert [(row["origin"], row["calibrated"]) for row in searched] == [("published", True)] * 6
     assert rows["nagumo: shortest 1:1 period, ms"]["calibrated"]
     slope = rows["hh-cable: X per 10 cm, from the slope at 5 ms"]
     assert (slope["computed"], slope["calibrated"]) == (pytest.approx(0.456, abs=0.002), False)

@@ -1,13 +1,21 @@
 """Horikawa 1994: the circuits, the theory of interval sequences, and the reference cables."""
 
 from analysis.core.progress import log
-from hwloop.reproduce.horikawa import closed_forms, fitzhugh_nagumo, lines, squid, thin_axon
+from hwloop.reproduce.horikawa import (
+    closed_forms,
+    fitzhugh_nagumo,
+    lines,
+    searched_builds,
+    squid,
+    thin_axon,
+)
 from hwloop.reproduce.horikawa.sizes import FULL, QUICK, Sizes
 from hwloop.reproduce.rows import Reproduction
 
 CITATION = "Horikawa 1994, Pulse-train transmission characteristics of excitable media"
 _PARTS = {
     "the circuits": lines,
+    "the searched builds": searched_builds,
     "the closed forms": closed_forms,
     "the FitzHugh-Nagumo cable": fitzhugh_nagumo,
     "the squid axon": squid,

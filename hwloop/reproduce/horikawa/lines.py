@@ -88,7 +88,7 @@ def reproduce(sizes: Sizes) -> Reproduction:
             if name == "fhn3-positive":
                 computed["fastest period, ms"] = fastest_period(rig)
             rows += [
-                _judge(name, quantity, float(computed[quantity]), *values[column])
+                judge(name, quantity, float(computed[quantity]), *values[column])
                 for quantity, values in _VALUES.items()
                 if values[column] != (None, None)
             ]
@@ -104,8 +104,13 @@ def reproduce(sizes: Sizes) -> Reproduction:
     return Reproduction(rows, [Section("The three circuits", pictures)], _REMARKS)
 
 
-def _judge(
-    name: str, quantity: str, value: float, published: float | None, independent: float | None
+def judge(
+    name: str,
+    quantity: str,
+    value: float,
+    published: float | None,
+    independent: float | None = None,
+    note: str = "",
 ) -> Row:
     if quantity in _RATIOS:
         within = _RATIO
@@ -114,7 +119,15 @@ def _judge(
     else:
         within = _SCATTERED if quantity.startswith(("c0", "shortest")) else _INTEGRATED
     label = f"{name}: {quantity}"
-    return row(label, value, within, published=published, independent=independent, calibrated=True)
+    return row(
+        label,
+        value,
+        within,
+        published=published,
+        independent=independent,
+        calibrated=True,
+        note=note,
+    )
 
 
 def _delay_rows(name: str, rig: Rig) -> list[Row]:
@@ -191,9 +204,11 @@ def pulse_width(rig: Rig) -> float:
 
 
 def fastest_period(rig: Rig) -> float:
-    """In ms, to the nearest one."""
+    """In ms, to the nearest one. NaN unless the line follows the periods on both sides of it."""
     fine = dispersion(rig, list(np.arange(26, 40) * 1e-3), snapshot=False).estimate
-    return 1e3 * float(fine.period[np.nanargmin(fine.delay)])
+    k = int(np.argmin(np.nan_to_num(fine.delay, nan=np.inf)))
+    inside = 0 < k < len(fine.delay) - 1 and np.isfinite(fine.delay[k - 1 : k + 2]).all()
+    return 1e3 * float(fine.period[k]) if inside else np.nan
 
 
 def ratios(c: Floats) -> dict[str, float]:

@@ -15,6 +15,7 @@ class Sizes(NamedTuple):
     # The thin axon's periodic train, as far as 10 λ and as far as 100 λ.
     near_pulses: int = 4000
     far_pulses: int = 2000
+    opamp_pulses: int = 1100
 
 
 FULL = Sizes()
