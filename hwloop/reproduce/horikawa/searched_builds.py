@@ -28,8 +28,8 @@ _REMARK = (
     "again on RC4558 builds with the printed resistors and capacitors. Their bias, their "
     "converters' saturation (9 to 15 V below the bias, with a rail 9 to 17 V above it) and their "
     "followers' rails (10 to 22 V, and -8 to -22 V) were searched. What these builds miss, no "
-    "op-amp build that was tried in those ranges met. Their ratios are from one pass of the train, which "
-    "scatters less than recirculation."
+    "op-amp build that was tried in those ranges met. Their ratios are from one pass of the "
+    "train, which scatters less than recirculation."
 )
 
 
