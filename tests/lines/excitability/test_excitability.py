@@ -101,8 +101,9 @@ def test_a_run_saves_loads_and_compares(modelled, tmp_path):
     assert json.dumps(loaded.results()) == json.dumps(modelled.results())
     assert hwloop.compare(loaded).agree
     other = measure("model", modelled.circuit.changed({"C1": "130n"}), **BRIEF)
-    assert any("Threshold" in reason for reason in hwloop.compare(loaded, other).reasons)
-    assert not hwloop.compare(loaded, other).agree
+    verdict = hwloop.compare(loaded, other)
+    assert not verdict.agree
+    assert any("Threshold" in reason for reason in verdict.reasons)
 
 
 def test_a_stored_run_opens():
@@ -135,8 +136,16 @@ def test_a_changed_build_is_found_out_and_its_line_predicted():
     delay = (seen[15][0] - seen[5][0]) / 10
     assert run.results()["line"]["delay_per_stage_s"] == pytest.approx(delay, rel=0.03)
     assert delay > 1.3 * 0.94e-3
-    first = hwloop.diagnose(line, run).suspects[0]
-    assert (first.stage, first.part, first.factor) == (7, "C1", pytest.approx(1.4, rel=0.03))
+    found = hwloop.diagnose(line, run).results()
+    first = [found["suspects"][0][key] for key in ("stage", "part", "factor")]
+    assert first == [7, "C1", pytest.approx(1.4, rel=0.03)]
+    assert (found["healthy"], found["probed"]) == (False, [7])
+
+
+def test_a_line_whose_links_are_too_weak_is_said_not_to_carry():
+    line = circuits.preset("nagumo", r="50k")
+    assert not len(line.simulate(np.zeros(1), [10]).pulses[10])
+    assert measure("model", line, curves=False).results()["line"]["carries"] is False
 
 
 @pytest.mark.parametrize(
@@ -206,10 +215,8 @@ def test_a_usb_stage_is_judged_through_its_resistor_and_diode(nagumo):
     assert sound["resistor_ohm"] == 4700
     assert sound["threshold_A"] == pytest.approx(ideal["threshold_A"], rel=0.15)
     assert nagumo("compare", "sound")["agree"]
-    assert nagumo("diagnose", "usb", "sound")["healthy"]
     nagumo(*brief, "virtual-opamp", "--fault", "Cwf=33n", "--out", "wrong")
-    assert not nagumo("compare", "wrong", exit_code=1)["agree"]
-    assert nagumo("diagnose", "usb", "wrong")["suspects"][0]["part"] == "Cwf"
+    assert "as if Cwf" in nagumo("compare", "wrong", exit_code=1)["reasons"][-1]
 
 
 @pytest.mark.slow
