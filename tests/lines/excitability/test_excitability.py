@@ -129,16 +129,16 @@ def test_a_bench_with_one_probe_stays_within_its_limit(bench_file):
 
 def test_a_changed_build_is_found_out_and_its_line_predicted():
     line = circuits.preset("nagumo")
-    build = line.changed({"C1": "140n"})
+    build = line.changed({"C1": "120n"})
     with hwloop.open_rig("virtual", line, build=build, part_tolerance=0) as rig:
         run = hwloop.excitability(rig, stage=7, curves=False)
         seen = rig.play([0.0], [5, 15]).pulses  # The stage is back in its line.
     delay = (seen[15][0] - seen[5][0]) / 10
     assert run.results()["line"]["delay_per_stage_s"] == pytest.approx(delay, rel=0.03)
-    assert delay > 1.3 * 0.94e-3
+    assert delay > 1.15 * 0.94e-3
     found = hwloop.diagnose(line, run).results()
     first = [found["suspects"][0][key] for key in ("stage", "part", "factor")]
-    assert first == [7, "C1", pytest.approx(1.4, rel=0.03)]
+    assert first == [7, "C1", pytest.approx(1.2, rel=0.03)]
     assert (found["healthy"], found["probed"]) == (False, [7])
 
 
