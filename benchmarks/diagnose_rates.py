@@ -82,9 +82,10 @@ if __name__ == "__main__":
     args = parser.parse_args()
     log.setLevel(logging.WARNING)
     claims: list[tuple[float, bool]] = []
-    for kind, _, count in (
-        word.partition("=") for word in (["dead=1"] if args.tiny else args.kinds)
-    ):
+    if args.tiny:
+        # A search first simulates every fault, which takes too long whatever the size.
+        args.kinds, args.presets, args.taps = ["value=1"], ["nagumo"], [1, 2, 3, 4]
+    for kind, _, count in (word.partition("=") for word in args.kinds):
         tally = Counter[str]()
         for seed in range(args.seed, args.seed + int(count or COUNTS[kind])):
             case = draw(kind, seed, args.presets[seed % len(args.presets)])
