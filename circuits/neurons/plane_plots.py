@@ -36,7 +36,7 @@ _REGIONS = {
 @own_style()
 def plot_curves(panels: Sequence[tuple[str, Curves]], across: str, up: str) -> Figure:
     figure, grid = new_figure(1, len(panels), height=4.2)
-    handles = {}
+    handles: dict[str, Any] = {}
     for axes, (title, curves) in zip(grid, panels, strict=True):
         handles |= _draw_curves(axes, curves)
         axes.set(title=plain(title), xlabel=across)

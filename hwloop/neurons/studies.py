@@ -62,12 +62,12 @@ def bifurcation_curves(
             key=lambda each: each[0],
         )
     ]
-    names, values, points = ([each[k] for each in found] for k in range(3))
+    places = {"neuron": [name for name, _, _ in found], parameter: [v for _, v, _ in found]}
     records = [{"circuit": n, "value": v} | _record(p, "position") for n, v, p in found]
     return Study(
         title,
         {"parameter": parameter, "axis": across, "bifurcations": records},
-        {"neuron": names, parameter: values, **_table(points, across)},
+        {**places, **_table([point for _, _, point in found], across)},
         lambda: [Picture(plane_plots.plot_curves(panels, across, parameter), f"{title}.")],
     )
 

@@ -200,6 +200,7 @@ def _choose(
 
 def _probes(circuit: Circuit, taps: Sequence[Tap] | None, channels: int) -> dict[int, Tap | str]:
     places: list[Tap | str]
+    usual: Sequence[Tap]
     if isinstance(circuit, StagedLine):
         places = list(circuit.check_taps(taps or sorted(set(circuit.plan.taps))))
     elif isinstance(circuit, Ring):
