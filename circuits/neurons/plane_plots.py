@@ -73,7 +73,7 @@ def _draw_curves(
     axes: Any, curves: Curves, left: float = -np.inf, right: float = np.inf
 ) -> dict[str, Any]:
     """Returns a line for each label that is drawn between `left` and `right`."""
-    handles = {}
+    handles: dict[str, Any] = {}
     for label, (colour, dashes) in _STYLES.items():
         for places in _pieces(curves, label):
             if any(left < x < right for x, _ in places):

@@ -38,7 +38,7 @@ def draw_elements(cards: Iterable[Card], models: str, values: Mapping[str, str])
     p_type = set(re.findall(r"(?m)^\.model\s+(\S+)\s+p(?:np|mos)", models.lower()))
     parts = [card for card in cards if len(card.kind) == 1]
 
-    def text(at: Any, said: str, side: str = "center", colour: str = "black") -> None:
+    def text(at: Any, said: str, side: Any = "center", colour: str = "black") -> None:
         # schemdraw would read $ as mathematics, and < as markup.
         harmless = re.sub(r"[^\w .,+\-/:()\n]", "?", said)
         drawing.add(elements.Label().right().at(at).label(harmless, halign=side, color=colour))

@@ -62,12 +62,13 @@ def bifurcation_curves(
             key=lambda each: each[0],
         )
     ]
+    points = [point for _, _, point in found]
     places = {"neuron": [name for name, _, _ in found], parameter: [v for _, v, _ in found]}
     records = [{"circuit": n, "value": v} | _record(p, "position") for n, v, p in found]
     return Study(
         title,
         {"parameter": parameter, "axis": across, "bifurcations": records},
-        {**places, **_table([point for _, _, point in found], across)},
+        {**places, **_table(points, across)},
         lambda: [Picture(plane_plots.plot_curves(panels, across, parameter), f"{title}.")],
     )
 

@@ -205,8 +205,8 @@ def _probes(circuit: Circuit, taps: Sequence[Tap] | None, channels: int) -> dict
         places = list(circuit.check_taps(taps or sorted(set(circuit.plan.taps))))
     elif isinstance(circuit, Ring):
         # A wave shows in cells that are two apart.
-        usual = (1, 3) if channels == 2 < circuit.cells else range(1, circuit.cells + 1)[:channels]
-        places = list(circuit.check_taps(taps or usual))
+        cells = (1, 3) if channels == 2 < circuit.cells else range(1, circuit.cells + 1)[:channels]
+        places = list(circuit.check_taps(taps or cells))
     else:
         usual = TAPS[: channels - 1] if isinstance(circuit, BvpCell) else (1,)
         places = [*circuit.check_taps(taps or usual), SYNC]

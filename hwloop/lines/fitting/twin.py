@@ -208,7 +208,8 @@ class Fit(Result):
         return [self.table()]
 
     def circuits(self) -> dict[str, Circuit]:
-        return {"twin": self.twin} | ({"twin-opamp": self.opamp_twin} if self.opamp_twin else {})
+        twins = {"twin": self.twin, "twin-opamp": self.opamp_twin}
+        return {name: twin for name, twin in twins.items() if twin}
 
     def save(self, path: PathLike) -> None:
         """Write the twin as a circuit file. Unlike other results' `save`, this makes no folder."""
