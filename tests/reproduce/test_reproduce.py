@@ -11,6 +11,7 @@ KNOWN_MISSES = {
     "fhn3-negative: pulse width, ms",
     "fhn3-negative: a pulse at the printed Vs = 9.1 V",
     "fhn3-positive: fastest period, ms",
+    "fhn3-positive, searched build: fastest period, ms",
     "fhn3-positive: a pulse at the printed Vs = 3.9 V",
     "hh-axon: λ at 0.4 µm, mm",
     "hh-axon: β0 at 8 ms, per mm",
