@@ -230,8 +230,8 @@ def _shown(data: bytes) -> str:
 
 
 def _crossed_out(data: bytes, serials: set[bytes]) -> bytes:
-    """At the same length, as a block states its own."""
-    for serial in serials:
+    """At the same length, as a block states its own. Longest first: one may hold another."""
+    for serial in sorted(serials, key=len, reverse=True):
         data = data.replace(serial, b"X" * len(serial))
     return data
 

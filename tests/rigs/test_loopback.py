@@ -108,6 +108,14 @@ def test_nothing_saved_names_a_serial_number_or_an_address(simulated_bench, benc
     assert "only at a second try" in Path("run/report.html").read_text("utf-8")
 
 
+def test_a_serial_number_that_holds_another_is_crossed_out_whole():
+    for number in range(100_000, 100_020):  # they are kept in a set, whose order varies
+        transcript = Transcript({})
+        transcript.add("generator", "*IDN?").reply = b"A,B,%d,1\n" % number
+        transcript.add("scope", "*IDN?").reply = b"C,D,77.1/%d,2\n" % number
+        assert "C,D,XXXXXXXXXXX,2" in transcript.text()
+
+
 @pytest.mark.parametrize(
     "address",
     [
