@@ -58,7 +58,7 @@ def _opamp_line(netlist: Any, line: Line) -> None:
     built = opamp_level(line)
     placing.add_stages(netlist, built)
     if not built.knows_rest:
-        decks.add_guesses(netlist, subcircuit_netlist.rest(built))
+        decks.add_guesses(netlist, subcircuit_netlist.guesses(built))
         netlist.raw_spice += ".options method=gear itl4=100\n"
     if line.design.on_usb:
         usb_stage.add_supply(netlist, line)

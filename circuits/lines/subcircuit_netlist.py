@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from analysis.core.errors import NagumoError, RigError, check_choice
 from analysis.core.records import Waveform
 from circuits.lines import joining, placing
+from circuits.lines.opamp_line import OpampLine
 from circuits.lines.subcircuit_line import SubcircuitLine
 from circuits.spice import decks, ngspice
 from circuits.spice.memo import remembered
@@ -30,7 +31,7 @@ def build(line: SubcircuitLine, level: str = "opamp") -> Any:
     check_choice("level", level, ("ideal", "opamp"))
     netlist = _unstarted(line)[0]
     if not line.knows_rest:
-        decks.add_guesses(netlist, rest(line))
+        decks.add_guesses(netlist, guesses(line))
     return netlist
 
 
@@ -42,8 +43,8 @@ def longest_step(line: SubcircuitLine) -> float:
     return line.plan.rise / line.steps_per_rise
 
 
-def rest(line: SubcircuitLine) -> dict[str, float]:
-    """Each node's voltage long after the supplies have risen slowly.
+def guesses(line: SubcircuitLine) -> dict[str, float]:
+    """Nodes' voltages long after the supplies have risen slowly, for ngspice to start from.
 
     A circuit may have several operating points, and ngspice's own choice is a matter of luck.
     """
@@ -53,7 +54,7 @@ def rest(line: SubcircuitLine) -> dict[str, float]:
         failures = []
         for share in _FIRST_SHARES:
             try:
-                return _settled(line, netlist, supplies, share)
+                return _enough_of(line, _settled(line, netlist, supplies, share))
             except ngspice.TimedOut:
                 raise
             except NagumoError as error:
@@ -80,6 +81,27 @@ def _settled(
         if not moving or any(np.abs(np.diff(v)).sum() > 3 * np.ptp(v) for v in moving):
             break
     return {name: float(volts[-1]) for name, volts in zip(nodes, late, strict=True)}
+
+
+def _enough_of(line: SubcircuitLine, rest: dict[str, float]) -> dict[str, float]:
+    """Without the nodes inside a stage's amplifiers, if ngspice finds the same rest even so.
+
+    Its time grows with the square of the guesses, and those on voltage sources make it stumble.
+    """
+    depth = 0 if isinstance(line, OpampLine) else 1
+    outer = {node: volts for node, volts in rest.items() if node.count(".") <= depth}
+    if len(outer) == len(rest):
+        return rest
+    netlist, allowed = _unstarted(line)[0], 10 * _AT_REST * max(map(abs, rest.values()))
+    decks.add_guesses(netlist, outer)
+    width = line.width
+    with (
+        suppress(NagumoError),
+        transient(line, netlist, ["Vin in 0 0"], width, width, timeout=CHECK_SECONDS) as vectors,
+    ):
+        if all(abs(vectors[node].values()[0] - volts) < allowed for node, volts in rest.items()):
+            return outer
+    return rest
 
 
 def is_node(vector: str) -> bool:
