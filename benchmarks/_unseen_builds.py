@@ -32,7 +32,7 @@ def unseen_build(
     if design.design.has_opamps:
         models = _ON_5_VOLTS if design.design.on_usb else _ON_15_VOLTS
         models = models[:2] if in_ngspice else models  # RRIO's hard limits make ngspice crawl
-        file, name = models[number % len(models)]
+        file, name = models[number // 2 % len(models)]
         model = {"file": str(MODELS / file), "subckt": name}
         line = line.changed({"opamp": model | {"pins": ["in+", "in-", "v+", "v-", "out"]}})
     spread = usual_spread(design) + (",Vdd=4%" if design.design.on_usb else "")

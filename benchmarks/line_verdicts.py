@@ -6,8 +6,10 @@ dispersion and odd ones the transfer function. Half the usb lines are only timed
 """
 
 import itertools
+from argparse import Namespace
 from collections import Counter
 from dataclasses import replace
+from pathlib import Path
 from statistics import median
 
 from _common import cpu_seconds, new_parser
@@ -17,6 +19,7 @@ from scipy.stats import binomtest
 import circuits
 import hwloop
 from analysis.core.errors import InputError, NothingCarried
+from analysis.timing.trains import periodic
 from circuits.lines.line import Line
 from hwloop.results.comparison import Verdict
 from hwloop.results.run import Run
@@ -43,17 +46,29 @@ def measure(design: Line, number: int, faults: dict[str, float], on: str) -> Run
         except (NothingCarried, InputError):
             return None
         if not (design.design.on_usb and number % 4 > 1):
-            pulse = rig.play([0.0], TAPS, keep=plan.transit + plan.mean)
-            run = replace(run, snapshot=through_a_scope(pulse, plan.rise, number))
+            pulses = rig.play(periodic(plan.mean, 3), TAPS, keep=3 * plan.mean)
+            run = replace(run, snapshot=through_a_scope(pulses, plan.rise, number))
     return replace(run, circuit=design, source=Source("bench", simulated=True))
 
 
-def judge(
-    design: Line, number: int, faults: dict[str, float], on: str, verbose: bool
-) -> Verdict | None:
-    run = measure(design, number, faults, on)
+def kept(design: Line, number: int, faults: dict[str, float], args: Namespace) -> Run | None:
+    """As `measure`, but only once. A build that carries no pulses leaves an empty folder."""
+    label = "".join(f"-{part}x{factor:.3f}" for part, factor in faults.items())
+    folder = args.keep / f"{args.on}-{design.name}-{number}{label}"
+    if not folder.exists():
+        if (run := measure(design, number, faults, args.on)) is not None:
+            run.save(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+    return hwloop.load_run(folder) if any(folder.iterdir()) else None
+
+
+def judge(design: Line, number: int, faults: dict[str, float], args: Namespace) -> Verdict | None:
+    if args.keep:
+        run = kept(design, number, faults, args)
+    else:
+        run = measure(design, number, faults, args.on)
     verdict = run and hwloop.compare(run)
-    if verbose and verdict is not None:
+    if args.verbose and verdict is not None:
         found = verdict.reasons[-1] if faults else verdict.reasons
         sigmas = verdict.checks[-1].measured or 0
         print(
@@ -77,6 +92,7 @@ def main() -> None:
     parser.add_argument("--faulty", type=int, default=12, help="builds of each preset")
     parser.add_argument("--first", type=int, default=0, help="the number of the first build")
     parser.add_argument("--smallest", action="store_true", help="also try the smallest faults")
+    parser.add_argument("--keep", type=Path, help="a folder for the runs, to judge them again")
     parser.add_argument("--verbose", action="store_true", help="show each verdict")
     args = parser.parse_args()
     if args.tiny:
@@ -86,7 +102,7 @@ def main() -> None:
         design, count = circuits.preset(name, stages=STAGES), Counter()
         numbers, visible = itertools.count(args.first), []
         for number in itertools.islice(numbers, args.sound):
-            verdict = judge(design, number, {}, args.on, args.verbose)
+            verdict = judge(design, number, {}, args)
             count["idle" if verdict is None else "sound"] += 1
             if verdict is not None:
                 count["false"] += not verdict.agree
@@ -95,7 +111,7 @@ def main() -> None:
         for k, (part, factor) in zip(range(args.faulty), faults, strict=False):
             # Each round of the six faults swaps the two experiments.
             number = 1000 + args.first + k + k // 6
-            verdict = judge(design, number, {part: factor}, args.on, args.verbose)
+            verdict = judge(design, number, {part: factor}, args)
             count["faulty"] += 1
             count["caught"] += not verdict
             count["dead"] += verdict is None
@@ -108,7 +124,7 @@ def main() -> None:
         for part, sign in itertools.product(least if args.smallest else (), (1, -1)):
             fault = {part: (1 + least[part]) ** sign}
             count["small"] += 1
-            count["small caught"] += not judge(design, next(numbers), fault, args.on, args.verbose)
+            count["small caught"] += not judge(design, next(numbers), fault, args)
         sizes = ", ".join(f"{part} {100 * size:.0f} %" for part, size in least.items())
         print(
             f"{name}: {count['false']} of {count['sound']} sound builds fail, {count['caught']} of "
