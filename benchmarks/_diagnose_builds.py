@@ -48,6 +48,7 @@ class Case(NamedTuple):
     stage: int | None = None
     part: str | None = None
     factor: float | None = None
+    rails: float = RAILS_SET_TO
 
 
 class CannotSimulate(Exception):
@@ -149,7 +150,7 @@ def _with_other_opamps(name: str) -> Line:
 def _build(case: Case) -> SubcircuitLine:
     rng = np.random.default_rng([case.seed, 2, *case.kind.encode()])
     line = _with_other_opamps(case.line.name)
-    while not _works(build := _sound(line, rng)):
+    while not _works(build := _sound(line, case.rails, rng)):
         pass
     if case.part and case.factor:
         values = build.values(case.part)
@@ -158,13 +159,13 @@ def _build(case: Case) -> SubcircuitLine:
     return opamp_level(build, _killing(case, rng) if case.kind == "dead" else {})
 
 
-def _sound(line: Line, rng: np.random.Generator) -> Line:
+def _sound(line: Line, rails: float, rng: np.random.Generator) -> Line:
     build = line.built(0.01, rng)
     if line.design.on_usb:
         loose = line.built(0.05, rng)
         build = build.with_values({p: loose.values(p) for p in line.parts if p[0] == "C"})
         return build.changed({"Vdd": rng.uniform(4.6, 5.2)})
-    errors = {"Vs": BIAS_SET_TO, "Vc": RAILS_SET_TO}
+    errors = {"Vs": BIAS_SET_TO, "Vc": rails}
     return build.changed({p: line.parts[p] + rng.uniform(-e, e) for p, e in errors.items()})
 
 

@@ -7,7 +7,7 @@ from collections import Counter
 
 import numpy as np
 from _common import PRESETS, new_parser
-from _diagnose_builds import BuildRig, CannotSimulate, Case, draw
+from _diagnose_builds import RAILS_SET_TO, BuildRig, CannotSimulate, Case, draw
 
 import hwloop
 from analysis.core.progress import log
@@ -57,7 +57,7 @@ def score(
     ]
     right = marks["right stage first"] and marks["right part in top three"]
     if not (found.healthy if case.kind == "healthy" else right and not found.unexplained):
-        print(f"  {case.kind} {case.seed}, {case.line.name} {case[3:]}: {found.headline}")
+        print(f"  {case.kind} {case.seed}, {case.line.name} {case[3:6]}: {found.headline}")
 
 
 def print_calibration(claims: list[tuple[float, bool]]) -> None:
@@ -77,6 +77,7 @@ if __name__ == "__main__":
     parser.add_argument("--presets", nargs="+", default=PRESETS)
     parser.add_argument("--probes", type=int, default=2)
     parser.add_argument("--placements", type=int)
+    parser.add_argument("--rails", type=float, default=RAILS_SET_TO, help="are set to within (V)")
     parser.add_argument("--timing-only", action="store_true", help="as with an Uno")
     parser.add_argument("--taps", type=int, nargs="+", help="one saved capture, and no search")
     args = parser.parse_args()
@@ -89,6 +90,6 @@ if __name__ == "__main__":
         tally = Counter[str]()
         for seed in range(args.seed, args.seed + int(count or COUNTS[kind])):
             case = draw(kind, seed, args.presets[seed % len(args.presets)])
-            score(case, args, tally, claims)
+            score(case._replace(rails=args.rails), args, tally, claims)
         print(f"{kind}: {', '.join(f'{name} {n:.0f}' for name, n in tally.items())}", flush=True)
     print_calibration(claims)

@@ -1,5 +1,6 @@
 import contextlib
 import json
+import os
 import shutil
 
 import pytest
@@ -14,6 +15,7 @@ settings.load_profile("quick")
 
 
 def pytest_configure(config):
+    os.environ.setdefault("NAGUMO_CACHE", str(config.rootpath / ".nagumo_cache"))
     config.addinivalue_line("markers", "needs(*programs): skipped where a program is missing")
 
 

@@ -303,6 +303,8 @@ class Link:
     def _unreachable(self, error: Exception) -> RigError:
         cause = "no answer in time" if is_timeout(error) else str(error).strip().rstrip(".")
         advice = "Check that it is on, and its address and port in the bench file."
+        if isinstance(error, LookupError):  # pyvisa-py trips so over an empty VXI-11 reply
+            cause = "it gave no usable answer"
         if self.over_usb and re.search("pyusb|backend", cause, re.IGNORECASE):
             cause, advice = "there is no USB backend", "Install one: pip install 'nagumo[usb]'."
         elif is_timeout(error) and self._transport is not None:

@@ -22,6 +22,7 @@ class Fault(NamedTuple):
     """`stage` is None for a fault in every stage. `amount` depends on `kind`:
 
     - value: the logarithm of the part's factor; for the bias, its shift over its nominal size.
+    - latched: as value, in a stage that has come to rest in its other state.
     - supply: the logarithm of a supply's factor.
     - shunt: the logarithm of a conductance across a capacitor, times `leak_ohms`.
     - stuck: where an op-amp's output sits, from -1 at its lower limit to 1 at its upper.
@@ -46,6 +47,8 @@ class Fault(NamedTuple):
             return np.array([-9.5, -0.7, -0.3, -0.15, -0.07, -0.025, 0.025, 0.07, 0.15, 0.3, 0.7])
         if self.kind in ("device", "stimulus"):
             return np.array([-30.0, -9.5, -4.5, -2.5])
+        if self.kind == "latched":
+            return np.concatenate([-_LOG_FACTORS[:2:-1], _LOG_FACTORS[3:]])
         if self.kind == "probe":
             return np.log([0.01, 0.1, 0.5, 0.8, 1.25, 2, 10, 100])
         if self.part == "Vs":
@@ -57,11 +60,15 @@ class Fault(NamedTuple):
         """A cost that puts a wrong value first when something rarer looks the same."""
         if (self.kind, self.part) == ("supply", "Vc"):
             return -3.0  # rails that were never trimmed are the commonest fault of all
-        return 0.0 if self.kind in ("value", "supply", "stimulus") else 4.0
+        if self.kind == "stuck":
+            return 1.0
+        return 0.0 if self.kind in ("value", "latched", "supply", "stimulus") else 4.0
 
     def share_below(self, amounts: Floats) -> Floats:
         """How often, among faults of this part, the amount is less than each of these."""
         low, high = self.grid[[0, -1]]
+        if self.kind == "stuck":  # more often at a rail than between them
+            return np.interp(amounts, [low, -0.8, 0.8, high], [0, 0.35, 0.65, 1])
         if self.kind in _GROSS:
             return np.asarray((amounts - low) / (high - low))
         usual = _USUAL_SUPPLY_AMOUNT if self.kind == "supply" else _USUAL_AMOUNT
@@ -73,6 +80,10 @@ class Fault(NamedTuple):
             return self.kind == "shunt" and self.amount < -2.5
         least = _LEAST_SUPPLY if self.kind == "supply" else max(0.14, 3.5 * tolerance)
         return abs(self.amount) < math.log1p(_LEAST.get(self.part, least))
+
+
+# Both rails of all converters.
+RAILS = Fault("supply", None, "Vc")
 
 
 def bias_unit(line: Line) -> float:

@@ -79,7 +79,8 @@ def named(
     fault = max((each.fault for each in earlier), default=0) + 1
     group = max((each.group for each in earlier), default=0) + 1
     behind = np.array([each.cost - rivals[0].cost for each in rivals])
-    chances = np.exp(-behind / 2) / np.exp(-behind / 2).sum()
+    described = [_described(line, rival) for rival in rivals]
+    chances = np.exp(-behind / 2) / (np.exp(-behind / 2) @ list(map(len, described)))
     suspects: dict[str, Suspect] = {}
     leader = 0.0
     for place, (rival, gap, chance) in enumerate(zip(rivals, behind, chances, strict=True)):
@@ -89,11 +90,10 @@ def named(
             continue
         if gap > leader + ALIKE:
             leader, group = gap, group + 1
-        forms = _described(line, rival)
-        for form in forms:
+        for form in described[place]:
             # A part that could be wrong in two ways is named once, for the likelier.
             known = suspects.get(form.place, replace(form, fault=fault, group=group))
-            share = (known.probability or 0) + float(chance) / len(forms)
+            share = (known.probability or 0) + float(chance)
             suspects[form.place] = replace(known, probability=share)
     return sorted(
         suspects.values(), key=lambda each: (each.group, -round(each.probability or 0, 3))

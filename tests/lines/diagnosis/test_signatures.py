@@ -59,7 +59,18 @@ def test_the_command_leads_a_search_on_simulated_instruments(nagumo, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("fault", "place"), [({"12.r": "1G"}, (12, "r")), ({"1.C2": "1.4u"}, (1, "C2"))]
+    ("fault", "place"),
+    [
+        ({"12.r": "1G"}, (12, "r")),
+        ({"1.C2": "1.4u"}, (1, "C2")),
+        # Next to an end, a fault acts otherwise than in the middle.
+        ({"19.r": "26k"}, (19, "r")),
+        pytest.param({"2.R6b": "70k"}, (2, "R6b"), marks=pytest.mark.slow),
+        # This stage ripples by itself, far below a pulse's height.
+        pytest.param({"20.R1": "4k"}, (20, "R1"), marks=pytest.mark.slow),
+        # This one has two resting states, and takes the upper.
+        pytest.param({"11.R6a": "1G"}, (11, "R6a"), marks=pytest.mark.slow),
+    ],
 )
 def test_a_search_finds_the_fault(fault, place):
     found = search(fault)
@@ -79,6 +90,19 @@ def test_amplifiers_that_saturate_early_are_blamed_on_the_rails():
     first = found.suspects[0]
     assert (first.stage, first.part, first.kind) == (None, "Vc", "supply")
     assert first.factor == pytest.approx(11.5 / 12, abs=0.015) and "set vp to 1" in found.headline
+
+
+def test_rails_that_are_off_do_not_hide_a_wrong_part():
+    found = search({"Xg.headroom": build().parts["Xg.headroom"] + 0.5, "12.C2": "1.4u"})
+    firsts = {s.fault: (s.stage, s.part) for s in reversed(found.suspects)}
+    assert firsts == {1: (12, "C2"), 2: (None, "Vc")}
+
+
+def test_a_stage_that_blocks_is_not_blamed_on_one_part_for_certain():
+    # Too much gain, too high a bias and a dead converter all leave its output at the lower rail.
+    found = search({"9.R6a": "200k"})
+    assert found.suspects[0].stage == 9 and found.suspects[0].probability < 0.6
+    assert {(9, "R6a"), (9, "R6b"), (9, "converter")} <= set(places(found))
 
 
 def test_a_fault_beyond_the_probes_is_not_blamed_on_a_stage_between_them(scope):

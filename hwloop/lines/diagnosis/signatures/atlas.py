@@ -1,7 +1,7 @@
 """What each fault does to the sketch of every stage, under one train.
 
-Stages are alike, so each fault is simulated in a short line, at its start, in its middle and at its
-end, and its effect is then slid along to any stage. That is good enough to pick out the likely
+Stages are alike, so each fault is simulated in a short line, near its ends and in its
+middle, and its effect is then slid along to any stage. That is good enough to pick out the likely
 faults. Those are simulated again in the whole line.
 """
 
@@ -63,12 +63,8 @@ class Atlas:
         self._add_slid(short, [*tried, *map(_nudged, self.own)])
         self.faults = [fault for fault in tried if fault in self._entries]
         self.parts_in_a_stage = sum(each.kind == "value" for each in builds.candidates(1))
-        self.slopes = np.concatenate(
-            [
-                self.slopes_at((), self.shared),
-                self._scaled(self.own, self.effects([*map(_nudged, self.own)])),
-            ]
-        )
+        self._own_slopes = self._scaled(self.own, self.effects([*map(_nudged, self.own)]))
+        self.slope_about(())
 
     def copy_for(self, train: Train) -> "Atlas":
         """One to add to, for a train that is much like this one."""
@@ -108,9 +104,28 @@ class Atlas:
             self._entries[fault] = Entry(first, 0, 0, len(base) - 1)
         return list(done)
 
-    def slopes_at(self, given: Sequence[Fault], spreads: Sequence[Fault]) -> Floats:
-        """The slopes of `spreads` in a line that has the faults `given`."""
-        base = self.simulated(given)
+    def slope_about(self, known: Sequence[Fault]) -> None:
+        """Take the slopes of what all stages share, in a line that differs as `known` says.
+
+        Wide spreads, such as an op-amp's make, do not act in proportion. How each bends goes last,
+        as one more way in which a sound line may differ.
+        """
+        base, slopes, bends = self.simulated(known), [], []
+        for spread in self.shared:
+            steps = [spread._replace(amount=side * spread.amount / 2) for side in (1, -1)]
+            wide = spread.amount > _LEAST_NUDGE
+            ends = [self.builds.sketch([*known, step], self.train) for step in steps * wide]
+            alike = [e for e in ends if e is not None and (np.isnan(e) == np.isnan(base)).all()]
+            if len(alike) == 2:
+                slopes.append(alike[0] - alike[1])
+                bends.append(alike[0] + alike[1] - 2 * base)
+            else:
+                slopes.extend(self.slopes_at(known, [spread], base))
+        rows = [*slopes, *self._own_slopes, *bends]
+        self.slopes = np.nan_to_num(np.array(rows, np.float32))
+
+    def slopes_at(self, given: Sequence[Fault], spreads: Sequence[Fault], base: Floats) -> Floats:
+        """The slopes of `spreads` in a line that has the faults `given`, and so `base`."""
         found = [self.builds.sketch([*given, _nudged(each)], self.train) for each in spreads]
         return self._scaled(spreads, np.array([0 * base if s is None else s - base for s in found]))
 
@@ -121,11 +136,15 @@ class Atlas:
     def _add_slid(self, short: Builds, faults: Sequence[Fault]) -> None:
         stages, count = self.builds.line.stages, short.line.stages
         middle = (count + 1) // 2
-        homes = {None: None, stages: count, 1: 1}
+        homes = {None: None, stages - 1: count - 1, stages: count, 2: 2, 1: 1}
         twins = {f: f._replace(stage=homes.get(f.stage, middle)) for f in faults}
         jobs = list(dict.fromkeys(twins.values()))
         sound = self.simulated((), short)
-        found = map_on_cores(lambda job: short.sketch([job], self.train), jobs, "trying faults")
+        found = map_on_cores(
+            lambda job: short.sketch([job], self.train) if short.can_have(job) else None,
+            jobs,
+            "trying faults",
+        )
         done = {
             j: effect(each, sound) for j, each in zip(jobs, found, strict=True) if each is not None
         }
@@ -169,5 +188,5 @@ def origin(base: Floats, effects: Floats) -> Floats:
 
 
 def _nudged(spread: Fault) -> Fault:
-    least = _LEAST_NUDGE / 2 if spread.part == "Vs" else _LEAST_NUDGE
+    least = _LEAST_NUDGE / 2 if spread.part in ("Vs", "Vc") else _LEAST_NUDGE
     return spread._replace(amount=max(spread.amount / 2, least))

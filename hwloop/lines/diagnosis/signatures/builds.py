@@ -14,10 +14,11 @@ from circuits.lines import compiled_solver, solver_choice
 from circuits.lines.flat_values import flat_values
 from circuits.lines.subcircuit_line import SubcircuitLine
 from circuits.numerics.compiler.simulation import Simulation
+from circuits.numerics.compiler.wiring import Probe
 from circuits.parameters.flat_stage import Element, FlatStage, Unsupported
 from hwloop.lines.diagnosis.faults import Fault, leak_ohms
 from hwloop.lines.diagnosis.signatures import sketches
-from hwloop.lines.diagnosis.signatures.sketches import Trace, Train
+from hwloop.lines.diagnosis.signatures.sketches import RIPPLE, Trace, Train
 
 _STEP_TOLERANCE = 1e-3
 _OPEN_OHMS = 1e15
@@ -26,6 +27,8 @@ _MOST_STEPS_PER_SAMPLE, _PIECES = 8, 3
 # The setting that scales a device's current, and one s.d. of the logarithms of its settings.
 _CURRENTS = {"q": "is", "d": "is", "m": "kp", "j": "beta"}
 _DEVICE_SPREADS = {"is": 0.4, "bf": 0.25, "kp": 0.15, "beta": 0.2, "vto": 0.05}
+# A share of the pulse's height, by which another resting state is told from the usual one.
+_OTHER_REST = 0.1
 _SUPPLY_SPREAD, _STIMULUS_SPREAD = 0.01, 0.15
 
 
@@ -37,6 +40,7 @@ class Values:
         self.factors: dict[str, Floats] = defaultdict(lambda: np.ones(line.stages))
         self.siemens: dict[tuple[str, ...], Floats] = defaultdict(lambda: np.zeros(line.stages))
         self.stimulus, self.readings = 1.0, np.ones(line.stages)
+        self.latched = np.zeros(line.stages, bool)
 
 
 class Builds:
@@ -68,7 +72,7 @@ class Builds:
                 if stage is None and value:
                     yield Fault("supply", None, part)
             elif value and not (part == "r" and stage == line.stages):
-                yield Fault("value", stage, part)
+                yield from self._wrong_values(stage, part)
         yield Fault("probe", stage, "probe")
         if stage is None:
             yield Fault("stimulus", None, "stimulus")
@@ -90,11 +94,23 @@ class Builds:
         if stage is None:
             yield Fault("stimulus", None, "stimulus", _STIMULUS_SPREAD)
 
+    def can_have(self, fault: Fault) -> bool:
+        """Few wrong values give a stage a second resting state."""
+        if fault.kind != "latched":
+            return True
+        node, (rest, peak) = self._probes[0].node, self.line.levels
+        try:
+            usual, other = (
+                self._start(self._values([each]), self._at_rest).voltages(node)
+                for each in (fault._replace(kind="value"), fault)
+            )
+        except (RigError, Unsupported):
+            return False
+        return bool(np.abs(other - usual).max() > _OTHER_REST * abs(peak - rest))
+
     def sketch(self, faults: Sequence[Fault], train: Train) -> Floats | None:
         """A row for each stage; None if the build cannot be simulated."""
-        values = Values(self.line)
-        for fault in faults:
-            self._apply(fault, values, slice(None) if fault.stage is None else fault.stage - 1)
+        values = self._values(faults)
         try:
             volts, edges = self._play(values, train)
         except (RigError, Unsupported):
@@ -109,11 +125,22 @@ class Builds:
                 )
             else:
                 seen = volts[stage] * values.readings[stage]
-                during, after = Trace(train, seen[:over]), Trace(train, seen[over:])
-            during.driven(row, pulses := during.edges[train.skipped :], before)
+                during, after = Trace(train, seen[:over]), Trace(train, seen[over:], least=RIPPLE)
+            during.driven(row, pulses := train.answers(during.edges)[train.skipped :], before)
             before = pulses
             after.free(row)
         return _with_phases_followed(found)
+
+    def _wrong_values(self, stage: int | None, part: str) -> Iterator[Fault]:
+        yield Fault("value", stage, part)
+        if stage and part != "r" and self.drawn.ranges[part].unit == "ohm":
+            yield Fault("latched", stage, part)
+
+    def _values(self, faults: Sequence[Fault]) -> Values:
+        values = Values(self.line)
+        for fault in faults:
+            self._apply(fault, values, slice(None) if fault.stage is None else fault.stage - 1)
+        return values
 
     def _apply(self, fault: Fault, values: Values, where: slice | int) -> None:
         kind, _, part, amount = fault
@@ -130,6 +157,7 @@ class Builds:
         elif kind == "setting":
             values.factors[part][where] *= math.exp(amount)
         else:
+            values.latched[where] |= kind == "latched"
             values.parts[part][where] *= math.exp(amount)
             before = self.line.parts
             changed = {**before, part: before[part] * math.exp(amount)}
@@ -138,7 +166,7 @@ class Builds:
 
     def _play(self, values: Values, train: Train) -> tuple[Floats, list[Floats]]:
         line, simulation = self.line, self._start(values, self._at_rest)
-        simulation.watch(compiled_solver.probes(line, range(1, line.stages + 1)))
+        simulation.watch(self._probes)
         changes, volts = line.pulses(np.array(train.times))
         levels = values.stimulus * compiled_solver.source_levels(line, volts)
         count = math.floor(train.end / train.dt)
@@ -159,6 +187,9 @@ class Builds:
         added = (Element(name, "r", nodes) for name, nodes in leaks.items())
         ohms = dict.fromkeys(leaks, _OPEN_OHMS)
         rest, peak = self.line.levels
+        if near and values.latched.any():
+            near = near.copy()
+            near.set_state(np.where(values.latched[:, None], self._excited, near.state()))
         return Simulation(
             FlatStage(flat.pins, (*flat.elements, *added), {**flat.values, **ohms}, flat.lacks),
             compiled_solver.wiring(self.line, values.parts),
@@ -174,6 +205,23 @@ class Builds:
         if tolerance is None:
             raise Unsupported(reason)
         return tolerance
+
+    @cached_property
+    def _probes(self) -> list[Probe]:
+        return compiled_solver.probes(self.line, range(1, self.line.stages + 1))
+
+    @cached_property
+    def _excited(self) -> Floats:
+        """The state of a stage at the top of its pulse."""
+        line, simulation, found = self.line, self._at_rest.copy(), []
+        stage, (rest, peak) = min(line.stages, 2) - 1, line.levels
+        changes, volts = line.pulses(np.zeros(1))
+        levels = compiled_solver.source_levels(line, volts)
+        for until in np.geomspace(line.plan.rise, line.plan.transit, 60):
+            simulation.advance(until, changes, levels)
+            height = simulation.voltages(self._probes[0].node)[stage] / (peak - rest)
+            found.append((height, simulation.state()[stage]))
+        return np.asarray(max(found, key=lambda pair: pair[0])[1])
 
     @cached_property
     def _leaks(self) -> list[tuple[str, ...]]:

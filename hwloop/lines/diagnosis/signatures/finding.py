@@ -3,19 +3,21 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import softmax
 
 from analysis.core.records import Floats, Recording
 from hwloop.lines.diagnosis.comparison import UNEXPLAINED, Comparison, Delay
 from hwloop.lines.diagnosis.diagnosis import MOST_FAULTS, Diagnosis
-from hwloop.lines.diagnosis.faults import softened
+from hwloop.lines.diagnosis.faults import RAILS, softened
 from hwloop.lines.diagnosis.signatures.builds import Builds
 from hwloop.lines.diagnosis.signatures.coverage import covered
 from hwloop.lines.diagnosis.signatures.inquiry import NO_FAULT, TEMPER, Inquiry, Span
 from hwloop.lines.diagnosis.signatures.looks import Look, of_saved
-from hwloop.lines.diagnosis.signatures.readings import WRONG_PULSE, Readings
+from hwloop.lines.diagnosis.signatures.readings import Readings, cost_of_pulses
 from hwloop.lines.diagnosis.signatures.sketches import FREE, PERIOD, SHAPES, TIMES
 from hwloop.lines.diagnosis.suspects import FEWEST_LISTED, POSSIBLE, Rival, Suspect, named
 
@@ -23,6 +25,9 @@ from hwloop.lines.diagnosis.suspects import FEWEST_LISTED, POSSIBLE, Rival, Susp
 _AS_GOOD = 4.0
 # The share of an amount that may be due to the op-amps not being as modelled.
 _AMOUNT_ERROR = 0.05
+# So often, a fault acts otherwise in the build than in the model: it meets a current limit, say, or
+# the pulse only just passes. Then all that is explained counts for no more than this cost.
+_MISMODELLED, _ROUGHLY = 0.2, 20.0
 
 
 def by_signatures(builds: Builds, recordings: Sequence[Recording]) -> Diagnosis:
@@ -35,14 +40,28 @@ def concluded(inquiry: Inquiry) -> Diagnosis:
     """Further faults are sought only while something is not explained, and kept if all then is."""
     inquiry.refine(thoroughly=True)
     before = _compared(inquiry, inquiry.spans[NO_FAULT][0], plainly=inquiry.has_fault)
-    first = found = _diagnosis(inquiry, before, [])
+    first = inquiry, (found := _diagnosis(inquiry, before, []))
     while found.unexplained and _may_have_more(inquiry):
         looks = inquiry.looks
         inquiry = Inquiry(inquiry.builds, [*inquiry.given, inquiry.best.fault])
         inquiry.add(looks)
         inquiry.refine(thoroughly=True)
         found = _diagnosis(inquiry, before, found.suspects)
-    return (first if found.unexplained else found).honest()
+    if found.unexplained:
+        inquiry, found = first
+    return _with_rails(inquiry, found).honest()
+
+
+def _with_rails(inquiry: Inquiry, found: Diagnosis) -> Diagnosis:
+    """Few builds have their rails just right, so all else is judged with those left free."""
+    amount, error = inquiry.departure(RAILS)
+    if found.unexplained or any(suspect.stage is None for suspect in found.suspects):
+        return found
+    if RAILS._replace(amount=max(abs(amount) - error, 0)).is_slight(inquiry.tolerance):
+        return found
+    rails = Rival(RAILS._replace(amount=amount), 0.0, amount - 2 * error, amount + 2 * error)
+    more = named(found.circuit, [rails], inquiry.tolerance, found.suspects)
+    return replace(found, suspects=found.suspects + more)
 
 
 def _diagnosis(inquiry: Inquiry, before: Sequence[Comparison], earlier: list[Suspect]) -> Diagnosis:
@@ -66,8 +85,13 @@ def _may_have_more(inquiry: Inquiry) -> bool:
 
 def _rivals(inquiry: Inquiry) -> list[Rival]:
     ranked = [(cost, span) for cost, span in inquiry.ranked() if span.low != NO_FAULT]
-    count = sum(cost < ranked[0][0] + POSSIBLE for cost, _ in ranked)
-    return [_rival(inquiry, *pair) for pair in ranked[: max(count, FEWEST_LISTED)]]
+    behind = np.array([cost for cost, _ in ranked]) - ranked[0][0]
+    explained = inquiry.spans[NO_FAULT][0].cost - ranked[0][0]
+    exact, rough = (softmax(-behind / (2 * t)) for t in (1, max(explained / _ROUGHLY, 1)))
+    costs = -2 * np.log((1 - _MISMODELLED) * exact + _MISMODELLED * rough + 1e-300)
+    count = max(np.sum(costs < costs[0] + POSSIBLE), FEWEST_LISTED)
+    pairs = zip(ranked[:count], costs.tolist(), strict=False)
+    return [_rival(inquiry, *pair)._replace(cost=cost) for pair, cost in pairs]
 
 
 def _rival(inquiry: Inquiry, cost: float, best: Span) -> Rival:
@@ -82,17 +106,23 @@ def _rival(inquiry: Inquiry, cost: float, best: Span) -> Rival:
         amounts.append(span.low.amount + shares * (span.high.amount - span.low.amount))
         odds.append(shape / shape.sum() * math.exp((cost - span.cost) / 2))
     low, middle, high = np.interp([0.025, 0.5, 0.975], np.cumsum(odds), np.ravel(amounts)).tolist()
-    least = (2 * inquiry.tolerance + _AMOUNT_ERROR * abs(middle)) * (best.low.kind == "value")
+    least = (2 * inquiry.tolerance + _AMOUNT_ERROR * abs(middle)) * (
+        best.low.kind in ("value", "latched")
+    )
     good = _misfit_at(best, best.share, count) + _AS_GOOD
     low = -math.inf if _misfit_at(spans[0], 0, count) < good else min(low, middle - least)
     high = math.inf if _misfit_at(spans[-1], 1, count) < good else max(high, middle + least)
-    return Rival(best.low._replace(amount=middle), cost, low, high)
+    if best.low[:3] == RAILS[:3]:
+        more, error = inquiry.departure(RAILS, best)
+        low, middle, high = low + more - error, middle + more, high + more + error
+    kind = "value" if best.low.kind == "latched" else best.low.kind
+    return Rival(best.low._replace(kind=kind, amount=middle), cost, low, high)
 
 
 def _misfit_at(span: Span, share: float, count: int) -> float:
     further = 0.0 if share == span.share else span.length * (share - span.share) ** 2
     misfit = softened(min(span.squares + further, 1e30), count)
-    return float(misfit + WRONG_PULSE * span.wrong_pulses) / TEMPER
+    return float(misfit + cost_of_pulses(span.wrong_pulses)) / TEMPER
 
 
 def _compared(inquiry: Inquiry, span: Span, plainly: bool = False) -> list[Comparison]:

@@ -93,9 +93,30 @@ def _next_placement(
         placement = planner.best(done[-1], moves, done, holding=stage if unchecked else None)
         if placement in done or (train.timing_only and planner.bits(placement) < _NOTHING):
             break
-        if unchecked or planner.bits(placement) > worth or not _is_known(inquiry, chance):
+        if unchecked or planner.bits(placement) > worth:
+            return placement
+        if inquiry.has_fault and stage and not train.timing_only:
+            if thoroughly and not _is_confirmed(inquiry, chance, done):
+                return _around(inquiry, done)
+        elif not _is_known(inquiry, chance):
             return placement
     return None
+
+
+def _is_confirmed(inquiry: Inquiry, chance: float, done: Sequence[tuple[int, ...]]) -> bool:
+    """From one stage, its link to the next looks much like its link to the last."""
+    _, stage, part, _ = inquiry.best.fault
+    beyond = part == "r" and stage and not any(stage + 1 in each for each in done)
+    return _is_known(inquiry, chance) and not beyond
+
+
+def _around(inquiry: Inquiry, done: Sequence[tuple[int, ...]]) -> tuple[int, ...] | None:
+    """Where no fault fits, the model cannot say what would tell most. Close by is a fair guess."""
+    stage, stages = inquiry.best.low.stage or 1, inquiry.builds.line.stages
+    near = sorted(range(1, stages + 1), key=lambda n: abs(n - stage - 0.25))
+    fresh = [n for n in near[:5] if not any(n in each for each in done)]
+    placement = tuple(sorted([*dict.fromkeys([stage, *fresh, *near])][: len(done[-1])]))
+    return None if placement in done else placement
 
 
 def _is_known(inquiry: Inquiry, chance_of_stage: float) -> bool:
@@ -110,7 +131,8 @@ def _is_known(inquiry: Inquiry, chance_of_stage: float) -> bool:
 def _look(rig: Rig, train: Train, taps: Sequence[int]) -> list[Look]:
     """A bench refuses a line that is dead or that fires by itself. That tells something too."""
     try:
-        recording = rig.play(train.times, taps, keep=train.over)
+        # The last pulse is only there to make a bench record the pause before it.
+        recording = rig.play([*train.times, train.end + train.transit], taps, keep=train.end)
     except RigError as error:
         heard = _listen(rig, train, taps)
         if heard and heard.firing_freely:
@@ -118,10 +140,10 @@ def _look(rig: Rig, train: Train, taps: Sequence[int]) -> list[Look]:
         if isinstance(error, NothingCarried):
             return [looks.of_silence(train, taps[0]), *filter(None, [heard])]
         raise
-    look = looks.of_answer(replace(train, timing_only=not recording.waveforms), recording)
-    if look.firing_freely and (heard := _listen(rig, look.train, taps)) and heard.firing_freely:
-        return [heard]
-    return [look]
+    train = replace(train, timing_only=not recording.waveforms)
+    look = looks.of_answer_and_pause(train, recording)
+    heard = _listen(rig, train, taps) if train.timing_only and look.firing_freely else None
+    return [heard if heard and heard.firing_freely else look]
 
 
 def _listen(rig: Rig, train: Train, taps: Sequence[int]) -> Look | None:

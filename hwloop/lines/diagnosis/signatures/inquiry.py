@@ -4,6 +4,7 @@ A cost is minus twice a log-probability. Each candidate is a ladder of amounts, 
 the prediction runs straight. Rungs are added, and simulated exactly, where the likely ones need it.
 """
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -12,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.core.records import Floats
-from hwloop.lines.diagnosis.faults import Fault, softened
+from hwloop.lines.diagnosis.faults import RAILS, Fault, softened
 from hwloop.lines.diagnosis.signatures.atlas import Atlas, atlas_for, origin
 from hwloop.lines.diagnosis.signatures.builds import Builds
 from hwloop.lines.diagnosis.signatures.looks import Look
-from hwloop.lines.diagnosis.signatures.readings import WRONG_PULSE, Misfits, Readings
-from hwloop.lines.diagnosis.signatures.sketches import FREE, FREE_TIMES, SHAPES, Train
+from hwloop.lines.diagnosis.signatures.readings import Misfits, Readings, cost_of_pulses
+from hwloop.lines.diagnosis.signatures.sketches import FREE_COLUMNS, Train
 
 # Not in any atlas, so it has no effect.
 NO_FAULT = Fault("none", None, "")
@@ -27,13 +28,15 @@ _SOUND, _COMMON = 0.5, 0.1
 _WHOLE_BATCH = 0.1
 # There are suspects only if a fault is at least this likely.
 _SURE = 0.98
-_NEGLIGIBLE = 1e-12
+_NEGLIGIBLE, _FAR_RAILS = 1e-12, 0.07
 # Neighbouring numbers err alike, so they say this many times less than they seem to.
 TEMPER = 1.3
 # In s.d. of what all stages share.
 _FURTHEST, _LEAST_STEP, _MOST_STEPS = 2.8, 0.4, 3
 # So many candidates are followed while the sound line is moved.
 _WATCHED = 20
+# All amounts are simulated for so many candidates in a stage, and in so many stages.
+_SWEPT, _MOST_SWEPT = 10, 2
 _NEAR_IN_COST, _NARROWEST = 14.0, 0.005
 # A fit is poor from this mean square on, since the errors are generous.
 POOR = 0.7
@@ -76,6 +79,7 @@ class Inquiry:
         self.centre = np.zeros(0)
         self._ladders: dict[Fault, list[Fault]] = defaultdict(list)
         self._exact: set[Fault] = set()
+        self._swept: set[Fault] = set()
         self._sloped_at: int | None = -1
 
     def add(self, looks: Sequence[Look]) -> None:
@@ -133,6 +137,15 @@ class Inquiry:
             return True
         return span.low != NO_FAULT and not span.fault.is_slight(self.tolerance)
 
+    def departure(self, spread: Fault, span: Span | None = None) -> tuple[float, float]:
+        """How far something that all stages share is from the drawing, and one s.d. of that."""
+        for k, each in enumerate(next(iter(self.atlases.values())).shared):
+            if _candidate(each) == spread:
+                size = self.readings.departures(self.misfits([span or self.best]).numbers)[0, k]
+                unknown = max(1 - float(np.sum(self.readings.white_slopes[k] ** 2)), 0.0)
+                return each.amount * float(size), each.amount * math.sqrt(TEMPER * unknown)
+        return 0.0, math.inf
+
     def predicted(self, faults: Sequence[Fault], train: Train, stages: Sequence[int]) -> Floats:
         effects = self.atlases[train].effects(faults, stages)
         return effects + origin(self.bases[train][np.array(stages) - 1], effects)
@@ -155,9 +168,11 @@ class Inquiry:
         rounds, most = (7, 8) if thoroughly else (2, 4)
         for _ in range(rounds):
             self._slope_free_cycles()
+            if thoroughly:
+                self._sweep_suspect_stages()
             ranked, [sound] = self.ranked(), self.spans[NO_FAULT]
             cost, best = ranked[0]
-            poor = best.squares > POOR * self.readings.count or best.wrong_pulses > 0
+            poor = self._is_poor(best)
             if not (self.is_fault(best) or poor):
                 return
             # A coarse ladder may miss by a good share of all that there is to explain.
@@ -177,6 +192,32 @@ class Inquiry:
             for rungs in needs:
                 self._add_rungs(rungs)
                 self._weigh([_candidate(rungs[0])])
+
+    def _sweep_suspect_stages(self) -> None:
+        """The atlas can miss by so much that the true part does not look worth a second try."""
+        ranked = self.ranked()
+        poor = self._is_poor(ranked[0][1])
+        stages = {span.low.stage for cost, span in ranked if cost < ranked[0][0] + _NEAR_IN_COST}
+        if poor:
+            stages = {*[span.low.stage for _, span in ranked if span.low.stage][:1], self._worst()}
+        if len(stages - {None}) > _MOST_SWEPT or not (poor or self.is_fault(ranked[0][1])):
+            return
+        for stage in stages - {None}:
+            own = [_candidate(span.low) for _, span in ranked if span.low.stage == stage]
+            for candidate in own[:_SWEPT]:
+                if rungs := [r for r in self._ladders[candidate] if r not in self._swept]:
+                    self._add_rungs(rungs + _between(rungs) * poor)
+                    self._swept.update(self._ladders[candidate])
+                    self._weigh([candidate])
+
+    def _worst(self) -> int:
+        """The probed stage that is explained least."""
+        readings = self.readings
+        misses = (readings.left(self.misfits([self.best]).numbers)[0] / readings.errors) ** 2
+        return int(np.bincount(readings.stage, misses, minlength=2)[1:].argmax()) + 1
+
+    def _is_poor(self, span: Span) -> bool:
+        return span.squares > POOR * self.readings.count or span.wrong_pulses > 0
 
     def _add_atlas(self, train: Train) -> None:
         self.atlases[train] = atlas = atlas_for(self.builds, train)
@@ -219,6 +260,8 @@ class Inquiry:
                 return False
             bases[train] = base
         self.centre, self.bases, self._exact = centre, bases, set()
+        for atlas in self.atlases.values():
+            atlas.slope_about(self._known(centre))
         return True
 
     def _slope_free_cycles(self) -> None:
@@ -226,16 +269,16 @@ class Inquiry:
         fault = self.best.fault
         if fault.stage == self._sloped_at or not self.fires_freely:
             return
-        self._sloped_at, columns = fault.stage, [*FREE_TIMES, *SHAPES[FREE]]
+        self._sloped_at = fault.stage
         for atlas in self.atlases.values():
             spreads = [*atlas.shared, *atlas.own]
             rows = [k for k, each in enumerate(spreads) if each.stage in (None, fault.stage)]
             known = [*self._known(self.centre), fault]
-            if fault != NO_FAULT and atlas.builds.sketch(known, atlas.train) is not None:
+            if fault != NO_FAULT and (base := atlas.builds.sketch(known, atlas.train)) is not None:
                 free = np.zeros_like(atlas.slopes)
-                free[rows] = atlas.slopes_at(known, [spreads[k] for k in rows])
+                free[rows] = atlas.slopes_at(known, [spreads[k] for k in rows], base)
                 atlas.slopes = atlas.slopes.copy()
-                atlas.slopes[..., columns] = free[..., columns]
+                atlas.slopes[..., FREE_COLUMNS] = free[..., FREE_COLUMNS]
         self._weigh_all()
 
     def _rungs_needed(self, span: Span) -> list[Fault]:
@@ -257,6 +300,7 @@ class Inquiry:
         self._exact.update(rungs)
         ladder = self._ladders[_candidate(rungs[0])]
         ladder[:] = sorted(done.union(ladder), key=lambda rung: rung.amount)
+        self._swept.update(rungs)
 
     def _weigh_all(self, only: Sequence[Fault] = ()) -> None:
         def slopes(look: Look) -> Floats:
@@ -285,7 +329,7 @@ class Inquiry:
         share = (_dot(start, step) / np.maximum(length, 1e-9)).clip(0, 1)
 
         def cost_at(squares: Floats, pulses: Floats) -> Floats:
-            return (softened(squares, readings.count) + WRONG_PULSE * pulses) / TEMPER
+            return (softened(squares, readings.count) + cost_of_pulses(pulses)) / TEMPER
 
         at_rungs = cost_at(_dot(white, white), wrong.sum(axis=1))
         share = np.where(broken, at_rungs[low + 1] < at_rungs[low], share)
@@ -324,15 +368,23 @@ class Inquiry:
         each = _COMMON if fault.stage is None else (1 - _SOUND - _COMMON) / atlas.builds.line.stages
         shares = fault.share_below(np.array([rung.amount for rung in ladder]))
         # Beyond the ends of the ladder, all is as good as open or shorted.
-        shares[[0, -1]] = 0, 1
+        ends = np.array([ladder[0].amount, ladder[-1].amount]) == fault.grid[[0, -1]]
+        shares[[0, -1]] = np.where(ends, (0, 1), shares[[0, -1]])
+        if _candidate(fault) == RAILS:  # less than this is a spread, which every build has
+            near = fault.share_below(np.array([-_FAR_RAILS, _FAR_RAILS]))
+            shares -= shares.clip(*near)
         chance = each * math.exp(-fault.rarity / 2) / atlas.parts_in_a_stage
         if fault.stage is None and fault.kind == "value" and fault.part != "Vs":
             chance *= _WHOLE_BATCH
-        return np.asarray(chance * np.maximum(np.diff(shares), 1e-9))
+        return np.asarray(chance * np.maximum(np.diff(shares), 1e-9 if len(ladder) > 2 else 0.02))
 
 
 def _candidate(fault: Fault) -> Fault:
     return Fault(*fault[:3])
+
+
+def _between(rungs: Sequence[Fault]) -> list[Fault]:
+    return [a._replace(amount=(a.amount + b.amount) / 2) for a, b in itertools.pairwise(rungs)]
 
 
 def _are_neighbours(one: Fault, other: Fault) -> bool:

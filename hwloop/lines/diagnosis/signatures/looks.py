@@ -16,8 +16,11 @@ from hwloop.lines.diagnosis.signatures.builds import Builds
 from hwloop.lines.diagnosis.signatures.sketches import (
     COLUMNS,
     FREE,
+    FREE_COLUMNS,
+    LEAST_SWING,
     PERIOD,
     PULSES,
+    RIPPLE,
     SHAPES,
     ZERO,
     Trace,
@@ -32,6 +35,8 @@ _FIRST_PULSE, _COARSEST = 10, 1.0
 _LONGEST = 60
 # Pulses that bring the model into its stride, for a record that begins mid-train.
 _LEAD_IN = 5
+# Shares of a pulse's height, in a swing with no stimulus: none that matters, and a whole pulse.
+_STILL, _WHOLE_PULSE = RIPPLE / 2, 0.8
 
 
 class Seen(NamedTuple):
@@ -84,8 +89,33 @@ def of_answer(train: Train, recording: Recording, count: int | None = None) -> L
         return of_free_firing(train, recording)
     probes = _driven(traces, {stage: each.trace.edges for stage, each in traces.items()})
     for seen in probes.values():
-        seen.errors[FREE] = 0
+        seen.errors[FREE] = 0 if train.timing_only else np.inf
     return Look(train, probes, recording=recording)
+
+
+def of_answer_and_pause(train: Train, recording: Recording) -> Look:
+    """The answer to `train`, and what the stages then do by themselves until its `end`."""
+    waves = recording.waveforms
+    if not waves or min(wave.end for wave in waves.values()) < train.end - train.period:
+        return of_answer(train, recording, len(recording.stimulus))
+    during, pause = _cut(recording, -np.inf, train.over), _cut(recording, train.over, train.end)
+    heard = _traces(train, pause, last=train.end - train.over)
+    swings = {stage: each.swing for stage, each in heard.items()}
+    if max(swings.values()) > _WHOLE_PULSE:
+        return Look(train, {n: each.free() for n, each in heard.items()}, recording=recording)
+    traces = _traces(train, during)
+    probes = _driven(traces, {stage: each.trace.edges for stage, each in traces.items()})
+    for stage, seen in probes.items():
+        if swings[stage] < _STILL:
+            seen.errors[FREE] = 0
+            continue
+        # Where a ripple stands at each pulse is a matter of luck.
+        seen.errors[SHAPES[:PULSES]] += 0.3 * swings[stage] * abs(train.height)
+        seen.errors[:PULSES] += 2 * swings[stage] * train.rise
+        if np.isfinite((free := heard[stage].free()).sketch[FREE]):
+            for own, other in zip(seen, free, strict=True):
+                own[FREE_COLUMNS] = other[FREE_COLUMNS]
+    return Look(train, probes, recording=during if max(swings.values()) < _STILL else recording)
 
 
 def of_free_firing(train: Train, recording: Recording) -> Look:
@@ -131,6 +161,15 @@ def of_saved(builds: Builds, recording: Recording) -> Look:
     return min(looks, key=lambda look: _misfit_between_pulses(builds, look))
 
 
+def _cut(recording: Recording, start: float, stop: float) -> Recording:
+    return replace(
+        recording,
+        pulses={tap: at[(start <= at) & (at < stop)] for tap, at in recording.pulses.items()},
+        stimulus=recording.stimulus[:PULSES],
+        waveforms={tap: wave.window(start, stop) for tap, wave in recording.waveforms.items()},
+    )
+
+
 def _referred_to_return(recording: Recording, sound: Floats, bias: float) -> Recording:
     """The probes' ground clips may be on the bias."""
     waves = recording.waveforms
@@ -145,6 +184,7 @@ def _referred_to_return(recording: Recording, sound: Floats, bias: float) -> Rec
 
 
 def _driven(traces: Mapping[int, "_Measured"], edges: Mapping[int, Floats]) -> dict[int, Seen]:
+    edges = {n: each.trace.train.answers(edges[n]) for n, each in traces.items()}
     return {n: each.driven(edges[n], edges.get(n - 1, np.empty(0))) for n, each in traces.items()}
 
 
@@ -216,9 +256,17 @@ class _Measured(NamedTuple):
             self._add_pulse(seen, FREE, seen.sketch[FREE] + self.trace.train.cycle_bounds(period))
             seen.errors[PERIOD] = seen.errors[FREE]
         else:
-            seen.errors[FREE] = 0
+            # Near the least ripple that is sketched, the model may fairly have one or none.
+            seen.errors[FREE] = 0 if self.swing < _STILL else np.inf
             self._add_level(seen, FREE)
         return seen
+
+    @property
+    def swing(self) -> float:
+        """As a share of a pulse's height, and without the noise."""
+        if (volts := self.trace.volts) is None:
+            return 0.0
+        return float(np.ptp(volts) - 7 * self.noise) / abs(self.trace.train.height)
 
     @property
     def _span(self) -> float:
@@ -258,17 +306,18 @@ def _traces(train: Train, recording: Recording, last: float | None = None) -> di
     elif firsts := [times[0] for times in recording.pulses.values() if len(times)]:
         start = max(start, min(firsts) - train.period)
     end = min(end, start + _LONGEST * train.period)
-    if end - start < (least := _FIRST_PULSE * train.rise):
+    if end - start < (shortest := _FIRST_PULSE * train.rise):
         raise InputError(
             f"The channels share {format_quantity(max(end - start, 0), 's')} of time, and this "
-            f"line needs at least {format_quantity(least, 's', 2)}. Capture a few whole pulses, "
+            f"line needs at least {format_quantity(shortest, 's', 2)}. Capture a few whole pulses, "
             "and check the unit of time."
         )
     times = np.arange(start, end, train.dt)
-    return {int(tap): _resampled(train, wave, times) for tap, wave in waves.items()}
+    least = 1.5 * RIPPLE if last else LEAST_SWING
+    return {int(tap): _resampled(train, wave, times, least) for tap, wave in waves.items()}
 
 
-def _resampled(train: Train, wave: Waveform, times: Floats) -> _Measured:
+def _resampled(train: Train, wave: Waveform, times: Floats, least_swing: float) -> _Measured:
     dt = train.dt
     at, values, spacing, noise = samples_of(
         wave, times[0], times[-1], _COARSEST * max(train.rise, dt)
@@ -286,4 +335,4 @@ def _resampled(train: Train, wave: Waveform, times: Floats) -> _Measured:
     levels = np.diff(np.unique(values))
     code = min(float(np.median(levels)), 0.05 * abs(train.height)) if len(levels) else 0.0
     noise = noise * (interval / dt) ** 0.5 + (code / 2 if noise < code / 3 else 0)
-    return _Measured(Trace(train, volts, noise=noise), noise, spacing)
+    return _Measured(Trace(train, volts, noise=noise, least=least_swing), noise, spacing)

@@ -15,14 +15,16 @@ from hwloop.lines.diagnosis.faults import Fault, bias_unit
 from hwloop.lines.diagnosis.signatures.builds import Builds, Values
 
 # One s.d., for the whole line and for one stage. Op-amps of any make, or ideal ones, are in reach.
-_AMPLIFIER_SPREADS = {"Ro": (0.7, 0.1), "bias": (1.5, 0.3)}
+_AMPLIFIER_SPREADS = {"Ro": (1.2, 0.1), "bias": (1.5, 0.3)}
 # Likewise, as shares of the voltage. A trimmed rail leaves each converter a little off.
-_VOLT_SPREADS = {"Vs": (0.005, 0.001), "Vc": (0.006, 0.004), "V0": (0.01, 0.01), "Vdd": (0.06, 0)}
+_VOLT_SPREADS = {"Vs": (0.005, 0.001), "Vc": (0.025, 0.004), "V0": (0.01, 0.01), "Vdd": (0.06, 0)}
 # The usb board is built with capacitors of 5 %.
 _USB_CAPACITORS = 0.05 / 3**0.5
 # As a share of Vc: an op-amp comes nearer to one rail than to the other.
 _LOPSIDED = 0.015
-_STUCK_OHMS = 100.0
+# Likewise: the followers' rails are not trimmed.
+_FOLLOWERS = 0.07
+_STUCK_OHMS = 150.0
 
 
 class PresetBuilds(Builds):
@@ -43,7 +45,7 @@ class PresetBuilds(Builds):
             if stage is None:
                 yield Fault("supply" if part in ("Vc", "Vdd") else "value", None, part)
             elif part not in design.shared and not (part == "r" and stage == self.line.stages):
-                yield Fault("value", stage, part)
+                yield from self._wrong_values(stage, part)
         yield Fault("probe", stage, "probe")
         if stage is None:
             yield Fault("stimulus", None, "stimulus")
@@ -64,6 +66,7 @@ class PresetBuilds(Builds):
                 yield fault
         if "vp" in self.line.parts and not own:
             yield Fault("lopsided", None, "rails", _LOPSIDED)
+            yield Fault("lopsided", None, "followers", _FOLLOWERS)
         if "Xg.Ro" in self.line.parts:
             for name, spread in _AMPLIFIER_SPREADS.items():
                 yield Fault("amplifier", stage, name, spread[own])
@@ -75,20 +78,23 @@ class PresetBuilds(Builds):
             # A divider between the rails takes the place of the output.
             if f"X{part}.Ro" in parts:
                 parts[f"X{part}.Ro"][where] = 1e9
-            high = (1 + np.clip(amount, -1, 1)) / 2
+            high = (1 + amount) / 2
             for nodes, share in zip(self._to_rails(part), (high, 1 - high), strict=True):
                 values.siemens[nodes][where] += share / _STUCK_OHMS
+        elif part == "followers":
+            for rail, outward in (("fp", 1), ("fn", -1)):
+                parts[rail][where] += outward * amount * drawn.parts["Vc"]
         elif kind == "lopsided":
             for rail in ("vp", "vn"):
                 parts[rail][where] += amount * drawn.parts["Vc"]
         elif kind == "amplifier":
             for name in (f"X{output}.{part}" for output in drawn.design.outputs):
-                parts[name][where] *= max(1 + amount, 0.01) if part == "Ro" else 1 + amount
+                parts[name][where] *= math.exp(amount) if part == "Ro" else 1 + amount
             if part == "Ro" and "vp" in parts:
                 # The rails are trimmed to suit the op-amps.
                 set_to = self.line.parts
                 loaded = set_to["vp"] - set_to["bias"] - drawn.parts["Vc"] - set_to["Xg.headroom"]
-                parts["Xg.headroom"][where] -= max(amount, -0.99) * loaded
+                parts["Xg.headroom"][where] -= math.expm1(amount) * loaded
         elif part in drawn.parts and part not in parts:
             usual = drawn.parts[part]
             value = usual + amount * bias_unit(drawn) if part == "Vs" else usual * math.exp(amount)
@@ -96,6 +102,10 @@ class PresetBuilds(Builds):
             for name in before:
                 parts[name][where] += after[name] - before[name]
         else:
+            if kind == "latched" and "Xg.bias" in parts:
+                # An input that floats drifts to the other rail in op-amps of the other polarity.
+                for output in drawn.design.outputs:
+                    parts[f"X{output}.bias"][where] *= -1
             super()._apply(fault, values, where)
 
     def _step_tolerance(self) -> float:

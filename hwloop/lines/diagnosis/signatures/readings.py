@@ -4,6 +4,7 @@ The parts' tolerance, the op-amps and the probes act linearly, so they are summe
 misfits are whitened by the covariance that they and the noise add up to.
 """
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -31,8 +32,10 @@ SHAPE_ERROR, EDGE_ERROR, TIME_ERROR, EFFECT_ERROR = 0.003, 0.012, 0.001, 0.06
 GAIN_SPREAD, OFFSET_SPREAD = 0.01, 0.005
 # One s.d. of where an edge is found, in rise times.
 _SHIFT_SPREAD = 0.03
+# Likewise, as a share of its time: how far the fall may be from where linear effects put it.
+_FALL_SPREAD = 0.02
 # The cost of a pulse that should not be there, or of the lack of one.
-WRONG_PULSE = 40.0
+WRONG_PULSE = 25.0
 
 # The sketches that something predicts for a look, as an array of cases, probes and columns.
 Sketcher = Callable[[Look], Floats]
@@ -100,7 +103,12 @@ class Readings:
         self.probe = np.hstack([at + each.probe for at, each in zip(firsts, self.layouts)])  # noqa: B905
         self.column = np.hstack([each.column for each in self.layouts])
         self.periods = np.hstack([_periods(look, layout) for look, layout in pairs])
+        self.stage = np.array([stage for look in looks for stage in look.probes])[self.probe]
         self.errors = np.hstack([_errors(look, layout, sound(look)) for look, layout in pairs])
+        # A second look at a stage meets the same errors of the model, so it adds little.
+        repeats = Counter(stage for look in looks for stage in look.probes)
+        again = np.where(self.column > ZERO, [repeats[stage] for stage in self.stage], 1)
+        doubts = self.errors * np.sqrt(again)
         of_build = np.hstack([layout.numbers(slopes(look)) for look, layout in pairs])
         of_probes = block_diag(*(_probe_slopes(look, layout) for look, layout in pairs))
         is_shape, height = self.column > ZERO, looks[0].train.height
@@ -109,8 +117,8 @@ class Readings:
         )
         self.slopes = np.vstack([of_build, of_scope, of_probes])
         self._recentring = (centre @ of_build[: len(centre)]).astype(np.float32)
-        lower = np.linalg.cholesky(np.eye(len(self.errors)) + _gram(self.slopes / self.errors))
-        self._whitener = solve_triangular(lower, np.diag(1 / self.errors), lower=True).T.astype(
+        lower = np.linalg.cholesky(np.eye(len(self.errors)) + _gram(self.slopes / doubts))
+        self._whitener = solve_triangular(lower, np.diag(1 / doubts), lower=True).T.astype(
             np.float32
         )
         self.white_slopes = self.slopes @ self._whitener
@@ -159,6 +167,11 @@ class Readings:
         firsts = np.cumsum([0, *(len(look.probes) for look in self.looks)])
         width = self._measured[0].shape[-1]
         return np.hstack([firsts[k] + each.pulses // width for k, each in enumerate(self.layouts)])
+
+
+def cost_of_pulses(wrong: Floats | int) -> Floats:
+    """So many wrong pulses mostly have one cause, such as a stage that only just fails."""
+    return WRONG_PULSE * np.sqrt(wrong)
 
 
 def _gram(rows: Floats) -> Floats:
@@ -211,4 +224,26 @@ def _probe_slopes(look: Look, layout: Layout) -> Floats:
         for slot, shift in enumerate(shifts):
             own = [slot, *SHAPES[slot]]
             shift[own] = _SHIFT_SPREAD * max(train.rise, 5 * train.dt) * slants[own]
-    return layout.numbers(slopes.reshape(-1, *slopes.shape[2:]))
+    return layout.numbers(np.vstack([slopes.reshape(-1, count, COLUMNS), _falls(look)]))
+
+
+def _falls(look: Look) -> Floats:
+    """A steep fall that moves passes from one window to the next, which no slope can follow.
+
+    So neighbouring windows may trade some area. Their sum still gives the pulse's width.
+    """
+    bounds, found = look.train.bounds, [np.zeros((len(look.probes), COLUMNS))]
+    widths = np.diff(bounds)
+    for k, (sketch, errors, _) in enumerate(look.probes.values()):
+        for columns in (SHAPES[:PULSES], SHAPES[FREE:]):
+            volts = np.where(np.isfinite(errors[columns]), sketch[columns], np.nan)
+            if not np.isfinite(volts[0, 1:]).any():
+                continue
+            swing = max(np.nanmax(volts) - np.nanmin(volts), 1e-30)
+            falls = np.nan_to_num(-np.diff(volts)).clip(0)
+            for j in np.flatnonzero(falls.max(axis=0) > 0.1 * swing):
+                area = _FALL_SPREAD * bounds[j + 1] * falls[:, j] * (falls[:, j] / swing) ** 0.5
+                found.append(np.zeros_like(found[0]))
+                found[-1][k, columns[:, j]] = area / widths[j]
+                found[-1][k, columns[:, j + 1]] = -area / widths[j + 1]
+    return np.array(found)

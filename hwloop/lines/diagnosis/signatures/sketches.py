@@ -22,12 +22,15 @@ PERIOD, ZERO = PULSES + 1, PULSES + 2
 SHAPES = ZERO + 1 + np.arange((PULSES + 1) * WINDOWS).reshape(-1, WINDOWS)
 COLUMNS = SHAPES.max() + 1
 FREE_TIMES = [TIMES[FREE], PERIOD]
+FREE_COLUMNS = [*FREE_TIMES, *SHAPES[FREE]]
 
 _SAMPLES_PER_RISE, _MOST_SAMPLES_PER_PERIOD = 5, 800
 # A pulse is timed this far from the lowest voltage to the highest, once it has been below _REARM.
 _LEVEL, _REARM = 0.6, 0.42
 # A share of the usual height, below which nothing is a pulse.
-_LEAST_SWING = 0.3
+LEAST_SWING = 0.3
+# Likewise for a stage that oscillates with no stimulus, which it may do far below threshold.
+RIPPLE = 0.12
 _PERIODS_HEARD = 6
 
 
@@ -69,6 +72,16 @@ class Train:
         """From `over` until then, any pulse is one that the line fires by itself."""
         return self.over + _PERIODS_HEARD * self.period
 
+    def answers(self, edges: Floats) -> Floats:
+        """Those `edges` that can be pulses of this train, and are not the ringing after one."""
+        if self.timing_only or len(edges) < 2:
+            return edges
+        soonest, kept = 0.75 * np.diff(self.times).min(initial=self.period), [edges[0]]
+        for edge in edges[1:].tolist():
+            if edge - kept[-1] > soonest:
+                kept.append(edge)
+        return np.array(kept)
+
     def cycle_bounds(self, period: float) -> Floats:
         return np.asarray(self.bounds * period / (self.bounds[-1] - self.bounds[0]))
 
@@ -77,10 +90,16 @@ class Trace:
     """Even samples from time zero, with the `edges` of their pulses. It may have only those."""
 
     def __init__(
-        self, train: Train, volts: Floats | None, edges: Floats | None = None, noise: float = 0.0
+        self,
+        train: Train,
+        volts: Floats | None,
+        edges: Floats | None = None,
+        noise: float = 0.0,
+        least: float = LEAST_SWING,
     ) -> None:
         self.train, self.volts = train, volts
-        self.edges = _edges(train, volts, noise) if volts is not None else np.asarray(edges)
+        floor = least * abs(train.height) + 4 * noise
+        self.edges = _edges(train, volts, floor) if volts is not None else np.asarray(edges)
 
     def driven(self, sketch: Floats, edges: Floats, before: Floats) -> None:
         """Fill the slots of the train's pulses, which are at `edges`.
@@ -135,10 +154,10 @@ def at_rest(sketches: Floats) -> Floats:
     return flat
 
 
-def _edges(train: Train, volts: Floats, noise: float) -> Floats:
+def _edges(train: Train, volts: Floats, least_swing: float) -> Floats:
     """By the waveform's own swing, so that a probe's gain and offset play no part."""
     low, high = volts.min(), volts.max()
-    if high - low < _LEAST_SWING * abs(train.height) + 4 * noise:
+    if high - low < least_swing:
         return np.empty(0)
     share = (volts - low if train.height > 0 else high - volts) / (high - low)
     above = share >= _LEVEL
