@@ -8,6 +8,9 @@ from scipy.ndimage import uniform_filter1d
 from analysis.core.records import Floats, Waveform
 
 _POINTS = 4000
+# Where a profile's windows meet, in feet from the middle of the rise, and from there in widths.
+_ALONG_THE_RISE = np.array([-2.2, -1.5, -1.1, -0.8, -0.55, -0.35, -0.15, 0.15, 0.45])
+_ALONG_THE_PULSE = np.array([0.2, 0.4, 0.6, 0.78, 0.98, 1.2, 1.55, 2.1, 3.0, 4.3])
 
 
 class Shape(NamedTuple):
@@ -15,7 +18,7 @@ class Shape(NamedTuple):
 
     `foot` is the mean level just ahead of the rise, to which the stage before has lifted this one.
     `width` is at half the height, and `rise` from a quarter to three quarters of it, so neither
-    depends on a probe's gain or offset.
+    depends on a probe's gain or offset. `middle` is the time of the middle of the rise.
     """
 
     rest: float
@@ -24,6 +27,7 @@ class Shape(NamedTuple):
     foot: float
     width: float
     rise: float
+    middle: float
 
 
 def pulse_shape(
@@ -57,7 +61,15 @@ def pulse_shape(
     rise = (np.clip(5 * (rising - 0.15), 0, 1) - np.clip(5 * (rising - 0.65), 0, 1)).sum() * dt
     quarter = times[top] - np.clip(5 * (rising - 0.15), 0, 1).sum() * dt
     lifted = np.interp(quarter - np.linspace(0.4, 1.4, _POINTS // 8) * foot, times, volts).mean()
-    return Shape(rest, height, *map(float, (-smooth[top:].min(), lifted, width, rise)))
+    middle = times[top] - np.clip(5 * (rising - 0.4), 0, 1).sum() * dt
+    return Shape(rest, height, *map(float, (-smooth[top:].min(), lifted, width, rise, middle)))
+
+
+def profile_windows(shape: Shape, foot: float) -> Floats:
+    """Their bounds, which move with the pulse's edges so that each mean changes smoothly."""
+    early = foot * _ALONG_THE_RISE
+    late = early[-1] + shape.width * _ALONG_THE_PULSE
+    return shape.middle + np.concatenate([early, late])
 
 
 def _averaged(wave: Waveform, times: Floats) -> Floats:

@@ -10,7 +10,7 @@ from analysis.core.quantities import format_quantity
 from circuits.lines.line import Line
 from circuits.lines.opamp_line import OpampLine
 from circuits.lines.staged import StagedLine
-from hwloop.lines.variation.pulse_evidence import PulseEvidence, is_a_time
+from hwloop.lines.variation.pulse_evidence import PulseEvidence, is_a_time, is_of_a_profile
 from hwloop.lines.variation.strays import SoundBuilds
 from hwloop.results.checks import Check, Tolerance, Unit, check_value
 from hwloop.results.nearest_build import (
@@ -126,7 +126,7 @@ def judge(
         # The reference must not bend toward a fault, or the curves would hide it.
         amounts = suspects[0].amounts | {suspects[0].stray.name: 0.0}
     line = builds.build(amounts)
-    bands = {name: SIGMAS * sd for name, sd in found.spreads.items()}
+    bands = {name: SIGMAS * sd for name, sd in found.spreads.items() if not is_of_a_profile(name)}
     shapes = _shape_checks(pulses, line, bands)
     parts = _parts_check(builds, suspects)
     kinds = {suspect.stray.kind for suspect in suspects}

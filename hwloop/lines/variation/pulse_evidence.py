@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analysis.core.records import Floats, Recording, Tap
-from analysis.lines.pulse_shape import Shape, pulse_shape
+from analysis.core.records import Floats, Recording, Tap, Waveform
+from analysis.lines.pulse_shape import Shape, profile_windows, pulse_shape
+from analysis.timing.averages import means_between
 from analysis.timing.trains import periodic
+from circuits.lines.opamp_line import OpampLine
 from circuits.lines.staged import StagedLine
 from hwloop.results.nearest_build import Evidence, Reading
 
@@ -29,6 +31,10 @@ _MODEL_ERRORS = {
     "width": 6e-3,
     "rise": 0.015,
 }
+# Likewise for each window of the profile, and a share of the step from one window to the next.
+_PROFILE_ERROR, _STEP_ERROR = 1.2e-3, 0.015
+# Of the height: how far a scope's converter bows, between the top of a pulse and its undershoot.
+_BOW = 2e-3
 # Further than this from the circuit's, as shares of its height, the volts are not a stage's own.
 _FOREIGN_HEIGHT, _FOREIGN_REST = 0.35, 0.12
 _SETTLING_PULSES = 12
@@ -36,6 +42,11 @@ _SETTLING_PULSES = 12
 
 def reading_name(figure: str, tap: Tap) -> str:
     return f"{(_LEVELS | _TIMES)[figure]} at stage {tap}"
+
+
+def is_of_a_profile(name: str) -> bool:
+    """Such readings are too many to show. They serve only to find the nearest build."""
+    return name.startswith("Window")
 
 
 def is_a_time(name: str) -> bool:
@@ -51,7 +62,9 @@ class PulseEvidence:
         self._shapes: dict[Tap, Shape] = {}
         spans = {tap: self._span(tap, nominal) for tap in taps}
         self._spans = {tap: span for tap, span in spans.items() if span}
-        for tap, right in self._simulated(nominal).items():
+        # So close a look is fair only where it is known how the amplifiers vary.
+        self._profiled = isinstance(nominal, OpampLine)
+        for tap, (right, _) in self._simulated(nominal).items():
             own = pulse_shape(
                 self._seen.waveforms[tap], self._seen.pulses[tap][0], self._spans[tap], self._foot
             )
@@ -68,11 +81,20 @@ class PulseEvidence:
 
     def observe(self, line: StagedLine, stimulus: Floats | None = None) -> dict[str, float]:
         """The same readings on the model of `line`."""
-        return {
-            reading_name(figure, tap): value
-            for tap, shape in self._simulated(line, stimulus).items()
-            for figure, value in shape._asdict().items()
-        }
+        found = {}
+        for tap, (shape, wave) in self._simulated(line, stimulus).items():
+            found |= {reading_name(name, tap): getattr(shape, name) for name in _LEVELS | _TIMES}
+            found |= self._profile(tap, shape, wave)
+        return found
+
+    def _profile(self, tap: Tap, shape: Shape, wave: Waveform) -> dict[str, float]:
+        """The mean voltage in each window that the measured pulse has room for."""
+        own, (before, after) = self._shapes[tap], self._spans[tap]
+        from_edge = profile_windows(own, self._foot) - own.middle
+        inside = (-before < from_edge[:-1]) & (from_edge[1:] < after) & self._profiled
+        bounds = profile_windows(shape, self._foot)
+        means = means_between(wave.window(bounds[0] - before, bounds[-1] + before), bounds)
+        return {f"Window {k} at stage {tap}": float(means[k]) for k in np.flatnonzero(inside)}
 
     def _span(self, tap: Tap, line: StagedLine) -> tuple[float, float] | None:
         """How much of the waveform before and after its first edge belongs to that pulse."""
@@ -85,7 +107,9 @@ class PulseEvidence:
         after = min(room, wave.end - edges[0], 0.8 * min(plan.periods))
         return (before, after) if before > plan.rise and after > plan.rise else None
 
-    def _simulated(self, line: StagedLine, stimulus: Floats | None = None) -> dict[Tap, Shape]:
+    def _simulated(
+        self, line: StagedLine, stimulus: Floats | None = None
+    ) -> dict[Tap, tuple[Shape, Waveform]]:
         """The shapes of the last pulse of `stimulus`, or else of one pulse from rest."""
         if not self._spans:
             return {}
@@ -98,11 +122,11 @@ class PulseEvidence:
             for tap, span in self._spans.items()
             if len(seen.pulses[tap])
         }
-        return {tap: shape for tap, shape in shapes.items() if shape}
+        return {tap: (shape, seen.waveforms[tap]) for tap, shape in shapes.items() if shape}
 
     def _weighed(self, nominal: StagedLine) -> Evidence:
         readings, shared = {}, []
-        scope: dict[str, float] = {}
+        scope, bow = dict[str, float](), dict[str, float]()
         for tap, shape in self._shapes.items():
             wave, seen = self._seen.waveforms[tap], shape._asdict()
             dt = wave.dt or float(np.median(np.diff(wave.time_at())))
@@ -118,12 +142,34 @@ class PulseEvidence:
                 sd = np.linalg.norm([_MODEL_ERRORS[figure] * seen[figure], coarse, blur])
                 reading = Reading(seen[figure], float(sd), shape.width / 100, 1, tap)
                 readings[reading_name(figure, tap)] = reading
+            profile = self._weighed_profile(tap, dt)
+            readings |= profile
+            absolute = {name: reading.value for name, reading in profile.items()}
+            levels |= absolute
+            bow |= {n: _BOW * (v - shape.rest) ** 2 / shape.height for n, v in absolute.items()}
             scope |= {key: _SCOPE_GAIN * volts for key, volts in levels.items()}
             shared.append({key: _PROBE_GAIN * volts for key, volts in levels.items()})
-            shared.append({reading_name("rest", tap): _OFFSET * shape.height})
+            offset = _OFFSET * shape.height
+            shared.append(dict.fromkeys([reading_name("rest", tap), *absolute], offset))
         if readings and not len(self._seen.stimulus):
             shared.append(self._history(nominal))
-        return Evidence(readings, [*shared, scope])
+        return Evidence(readings, [*shared, scope, bow])
+
+    def _weighed_profile(self, tap: Tap, dt: float) -> dict[str, Reading]:
+        shape = self._shapes[tap]
+        means = self._profile(tap, shape, self._seen.waveforms[tap])
+        if len(means) < 2:
+            return {}
+        bounds = profile_windows(shape, self._foot)
+        widths = np.diff(bounds)[[int(name.split()[1]) for name in means]]
+        # Few samples in a window do not follow its curve.
+        steps = np.abs(np.gradient([*means.values()])) * np.hypot(_STEP_ERROR, dt / widths / 8)
+        noise = self._noise(tap) * np.sqrt(dt / widths)
+        sds = np.sqrt((_PROFILE_ERROR * shape.height) ** 2 + steps**2 + noise**2)
+        return {
+            name: Reading(mean, float(sd), shape.height, 1, tap)
+            for (name, mean), sd in zip(means.items(), sds, strict=True)
+        }
 
     def _noise(self, tap: Tap) -> float:
         """The s.d. of one sample at rest."""

@@ -6,7 +6,7 @@ faults. Those are simulated again in the whole line.
 """
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -63,7 +63,8 @@ class Atlas:
         self._add_slid(short, [*tried, *map(_nudged, self.own)])
         self.faults = [fault for fault in tried if fault in self._entries]
         self.parts_in_a_stage = sum(each.kind == "value" for each in builds.candidates(1))
-        self._own_slopes = self._scaled(self.own, self.effects([*map(_nudged, self.own)]))
+        shares = np.array([spread.amount / _nudged(spread).amount for spread in self.own])
+        self._own_slopes = self.effects([*map(_nudged, self.own)]) * shares[:, None, None]
         self.slope_about(())
 
     def copy_for(self, train: Train) -> "Atlas":
@@ -112,13 +113,11 @@ class Atlas:
         """
         base, slopes, bends = self.simulated(known), [], []
         for spread in self.shared:
-            steps = [spread._replace(amount=side * spread.amount / 2) for side in (1, -1)]
-            wide = spread.amount > _LEAST_NUDGE
-            ends = [self.builds.sketch([*known, step], self.train) for step in steps * wide]
-            alike = [e for e in ends if e is not None and (np.isnan(e) == np.isnan(base)).all()]
-            if len(alike) == 2:
-                slopes.append(alike[0] - alike[1])
-                bends.append(alike[0] + alike[1] - 2 * base)
+            sides = (0.5, -0.5) if spread.amount > _LEAST_NUDGE else ()
+            found = [self._slope(known, spread, base, [side]) for side in sides]
+            if sides and found[0].any() and found[1].any():
+                slopes.append((found[0] + found[1]) / 2)
+                bends.append((found[0] - found[1]) / 2)
             else:
                 slopes.extend(self.slopes_at(known, [spread], base))
         rows = [*slopes, *self._own_slopes, *bends]
@@ -126,12 +125,21 @@ class Atlas:
 
     def slopes_at(self, given: Sequence[Fault], spreads: Sequence[Fault], base: Floats) -> Floats:
         """The slopes of `spreads` in a line that has the faults `given`, and so `base`."""
-        found = [self.builds.sketch([*given, _nudged(each)], self.train) for each in spreads]
-        return self._scaled(spreads, np.array([0 * base if s is None else s - base for s in found]))
+        tries = np.array([1, -1, 0.25, -0.25])
+        return np.array(
+            [self._slope(given, s, base, tries * _nudged(s).amount / s.amount) for s in spreads]
+        )
 
-    def _scaled(self, spreads: Sequence[Fault], effects: Floats) -> Floats:
-        shares = np.array([spread.amount / _nudged(spread).amount for spread in spreads])
-        return np.asarray(np.nan_to_num(effects) * shares[:, None, None], np.float32)
+    def _slope(
+        self, given: Sequence[Fault], spread: Fault, base: Floats, steps: Iterable[float]
+    ) -> Floats:
+        """From the first of `steps`, in s.d., that neither adds a pulse nor loses one."""
+        for step in steps:
+            moved = spread._replace(amount=float(step) * spread.amount)
+            sketch = self.builds.sketch([*given, moved], self.train)
+            if sketch is not None and (np.isnan(sketch) == np.isnan(base)).all():
+                return np.nan_to_num(sketch - base) / step
+        return np.zeros_like(base)
 
     def _add_slid(self, short: Builds, faults: Sequence[Fault]) -> None:
         stages, count = self.builds.line.stages, short.line.stages

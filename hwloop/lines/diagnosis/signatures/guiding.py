@@ -16,7 +16,7 @@ from hwloop.lines.diagnosis.signatures.coverage import covered
 from hwloop.lines.diagnosis.signatures.inquiry import POOR, Inquiry
 from hwloop.lines.diagnosis.signatures.looks import Look
 from hwloop.lines.diagnosis.signatures.planning import Planner
-from hwloop.lines.diagnosis.signatures.sketches import Train
+from hwloop.lines.diagnosis.signatures.sketches import TIMES, Train
 from hwloop.rigs.rig import Rig
 
 MOST_PROBES, MOST_PLACEMENTS = 8, 40
@@ -104,18 +104,27 @@ def _next_placement(
 
 
 def _is_confirmed(inquiry: Inquiry, chance: float, done: Sequence[tuple[int, ...]]) -> bool:
-    """From one stage, its link to the next looks much like its link to the last."""
-    _, stage, part, _ = inquiry.best.fault
-    beyond = part == "r" and stage and not any(stage + 1 in each for each in done)
-    return _is_known(inquiry, chance) and not beyond
+    """A stage's two links look much alike from it, and a dying pulse is weak for a stage or two."""
+    return _is_known(inquiry, chance) and set(_witnesses(inquiry)) <= set().union(*done)
+
+
+def _witnesses(inquiry: Inquiry) -> list[int]:
+    """The suspect's stage, and the neighbours that must be seen before it is blamed."""
+    stage, part = inquiry.best.low.stage or 1, inquiry.best.low.part
+    probes = (seen for look in inquiry.looks for seen in look.probes.values())
+    dies = any(np.isnan(seen.sketch[TIMES]).all() for seen in probes)
+    return [stage, *[stage + 1] * (part == "r"), *[stage - 1] * (dies and stage > 1)]
 
 
 def _around(inquiry: Inquiry, done: Sequence[tuple[int, ...]]) -> tuple[int, ...] | None:
     """Where no fault fits, the model cannot say what would tell most. Close by is a fair guess."""
-    stage, stages = inquiry.best.low.stage or 1, inquiry.builds.line.stages
-    near = sorted(range(1, stages + 1), key=lambda n: abs(n - stage - 0.25))
-    fresh = [n for n in near[:5] if not any(n in each for each in done)]
-    placement = tuple(sorted([*dict.fromkeys([stage, *fresh, *near])][: len(done[-1])]))
+    stage = inquiry.best.low.stage or 1
+    near = sorted(range(1, inquiry.builds.line.stages + 1), key=lambda n: abs(n - stage - 0.25))
+    unseen, fresh = (
+        [n for n in stages if not any(n in each for each in done)]
+        for stages in (_witnesses(inquiry), near[:5])
+    )
+    placement = tuple(sorted([*dict.fromkeys([stage, *unseen, *fresh, *near])][: len(done[-1])]))
     return None if placement in done else placement
 
 

@@ -245,13 +245,16 @@ class Inquiry:
 
     def _recentre(self) -> bool:
         """Move the sound line to the best fit, so that the linear model has less far to reach."""
-        best = self.best
         if self.fires_freely:
             return False
-        departures = self.readings.departures(self.misfits([best]).numbers)[0]
-        centre = departures[: len(self.centre)].astype(float)
+        # A fault of every stage must beat the spreads at their best, so those get the first try.
+        spans = [span for _, span in self.ranked()]
+        local = next(span for span in spans if span.low.stage or span.low == NO_FAULT)
+        tried = [local, spans[0]] if local.wrong_pulses <= spans[0].wrong_pulses else spans[:1]
+        centres = self.readings.departures(self.misfits(tried).numbers)[:, : len(self.centre)]
         # Values that stray so far only make up for a fault that has not been found.
-        if np.abs(centre).max() > _FURTHEST or np.abs(centre - self.centre).max() < _LEAST_STEP:
+        centre = next((c.astype(float) for c in centres if np.abs(c).max() <= _FURTHEST), None)
+        if centre is None or np.abs(centre - self.centre).max() < _LEAST_STEP:
             return False
         bases = {}
         for train, atlas in self.atlases.items():

@@ -87,14 +87,18 @@ class PresetBuilds(Builds):
         elif kind == "lopsided":
             for rail in ("vp", "vn"):
                 parts[rail][where] += amount * drawn.parts["Vc"]
+        elif (kind, part) == ("amplifier", "bias"):
+            for name in (f"X{output}.bias" for output in drawn.design.outputs):
+                parts[name][where] += amount * self.line.parts[name]
         elif kind == "amplifier":
-            for name in (f"X{output}.{part}" for output in drawn.design.outputs):
-                parts[name][where] *= math.exp(amount) if part == "Ro" else 1 + amount
-            if part == "Ro" and "vp" in parts:
+            set_to = self.line.parts
+            if "vp" in parts:
                 # The rails are trimmed to suit the op-amps.
-                set_to = self.line.parts
                 loaded = set_to["vp"] - set_to["bias"] - drawn.parts["Vc"] - set_to["Xg.headroom"]
-                parts["Xg.headroom"][where] -= math.expm1(amount) * loaded
+                more = math.expm1(amount) * parts["Xg.Ro"][where] / set_to["Xg.Ro"]
+                parts["Xg.headroom"][where] -= more * loaded
+            for output in drawn.design.outputs:
+                parts[f"X{output}.Ro"][where] *= math.exp(amount)
         elif part in drawn.parts and part not in parts:
             usual = drawn.parts[part]
             value = usual + amount * bias_unit(drawn) if part == "Vs" else usual * math.exp(amount)
