@@ -52,6 +52,17 @@ def test_a_wrong_part_is_named_and_not_hidden_by_the_reference(tmp_path):
 
 
 @needs_ngspice
+def test_a_wrong_link_is_told_from_a_rail_that_slows_the_pulse_as_much():
+    line = circuits.preset("fhn3-negative", stages=10)
+    slowed = [{"r": 1.2 * line.parts["r"]}, {"vn": opamp_level(line).parts["vn"] + 0.2}]
+    runs = [measured(line, opamp_level(line, change), ["60ms"]) for change in slowed]
+    delays = [run.estimate.curve()[1][0] for run in runs]
+    assert delays[0] == pytest.approx(delays[1], rel=0.03)
+    wrong, sound = map(hwloop.compare, runs)
+    assert sound and not wrong and "r were" in wrong.reasons[-1]
+
+
+@needs_ngspice
 def test_early_saturation_is_a_trim_and_the_advice_removes_it():
     early = opamp_level(LINE).parts["Xg.headroom"] + 0.5
     verdict = hwloop.compare(measured(LINE, opamp_level(LINE, {"Xg.headroom": early})))
@@ -138,6 +149,7 @@ def test_the_shape_of_a_trapezoid_in_noise_at_any_scale(seed):
     assert found.height == pytest.approx(height, rel=0.01)
     assert found.undershoot == pytest.approx(0.2 * height, rel=0.03)
     assert (found.width, found.rise) == pytest.approx((8 * unit, unit), rel=0.03)
+    assert found.middle == pytest.approx(11 * unit, abs=0.03 * unit)
 
 
 @needs_ngspice

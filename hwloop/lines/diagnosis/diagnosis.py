@@ -24,7 +24,7 @@ _MOST_SHOWN = 10
 # No one fault spoils the pulse's shape at so large a share of the probes that it passes.
 _FOREIGN = 0.6
 # The misfit that a fault of every stage may leave. Such a fault mimics other circuits too easily.
-_ROUGH = 1.5
+_ROUGH, _SOUND = 1.5, 1.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +54,10 @@ class Diagnosis(Result):
         common = bool(self.suspects) and self.suspects[0].stage is None
         driven = [e for e in self._after if e.fired and len(e.measured) and not e.by_itself]
         wrong = {e.stage for e in driven if e.misfit > (_ROUGH if common else UNEXPLAINED)}
-        if len(wrong) >= max(2, _FOREIGN * len({each.stage for each in driven})):
+        # A search crowds its probes around a fault, so one sound stage elsewhere outweighs them.
+        near = {1, *(s.stage + by for s in self.suspects if s.stage for by in (-1, 0, 1))}
+        sound = any(e.misfit < _SOUND and e.stage not in near for e in driven)
+        if len(wrong) >= max(2, _FOREIGN * len({each.stage for each in driven})) and not sound:
             return replace(self, suspects=[], covered=[], foreign=True)
         if self.unexplained:
             return replace(self, suspects=[replace(s, probability=None) for s in self.suspects])

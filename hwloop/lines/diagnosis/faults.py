@@ -48,7 +48,7 @@ class Fault(NamedTuple):
         if self.kind in ("device", "stimulus"):
             return np.array([-30.0, -9.5, -4.5, -2.5])
         if self.kind == "latched":
-            return np.concatenate([-_LOG_FACTORS[:2:-1], _LOG_FACTORS[3:]])
+            return np.array([-9.5, -4.5, -2.2, -1.2, 0.75, 1.2, 2.2, 4.5, 7.0, 8.3, 9.5])
         if self.kind == "probe":
             return np.log([0.01, 0.1, 0.5, 0.8, 1.25, 2, 10, 100])
         if self.part == "Vs":

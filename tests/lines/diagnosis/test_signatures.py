@@ -85,6 +85,15 @@ def test_a_sound_build_is_healthy_only_once_all_of_it_is_covered():
     assert 20 not in early.covered and early.next_probe not in early.covered
 
 
+@pytest.mark.slow
+def test_a_healthy_line_is_told_which_parts_could_not_be_seen():
+    drawn = circuits.preset("fhn3-positive", stages=6)
+    with hwloop.open_rig("model-opamp", drawn) as rig:
+        found = hwloop.diagnose(drawn, rig, probes=2)
+    [remark] = found.remarks
+    assert found.healthy and "C4" in remark and "C1" not in remark and remark in str(found)
+
+
 def test_amplifiers_that_saturate_early_are_blamed_on_the_rails():
     found = search({"Xg.headroom": build().parts["Xg.headroom"] + 0.55})
     first = found.suspects[0]

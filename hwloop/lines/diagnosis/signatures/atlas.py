@@ -21,6 +21,7 @@ from hwloop.lines.diagnosis.signatures.sketches import (
     COLUMNS,
     FREE,
     FREE_TIMES,
+    PULSES,
     TIMES,
     Train,
     at_rest,
@@ -28,7 +29,7 @@ from hwloop.lines.diagnosis.signatures.sketches import (
 
 _SHORT = 12
 # Slopes are taken over at least this amount, which stands clear of the solver's own noise.
-_LEAST_NUDGE = 0.02
+_LEAST_NUDGE, _SIDES = 0.02, (0.5, -0.5)
 _LIKE_INTERVALS, _MOST_KEPT = 0.06, 8
 _kept: dict[str, "Atlas"] = {}
 
@@ -60,11 +61,10 @@ class Atlas:
         ]
         self.shared = list(builds.spreads(None))
         self.own = [spread for stage in places[1:] for spread in builds.spreads(stage)]
-        self._add_slid(short, [*tried, *map(_nudged, self.own)])
+        self._add_slid(short, [*tried, *(_nudged(s, side) for s in self.own for side in _SIDES)])
         self.faults = [fault for fault in tried if fault in self._entries]
         self.parts_in_a_stage = sum(each.kind == "value" for each in builds.candidates(1))
-        shares = np.array([spread.amount / _nudged(spread).amount for spread in self.own])
-        self._own_slopes = self.effects([*map(_nudged, self.own)]) * shares[:, None, None]
+        self._own_slopes = self._slopes_of_own()
         self.slope_about(())
 
     def copy_for(self, train: Train) -> "Atlas":
@@ -113,7 +113,7 @@ class Atlas:
         """
         base, slopes, bends = self.simulated(known), [], []
         for spread in self.shared:
-            sides = (0.5, -0.5) if spread.amount > _LEAST_NUDGE else ()
+            sides = _SIDES if spread.amount > _LEAST_NUDGE else ()
             found = [self._slope(known, spread, base, [side]) for side in sides]
             if sides and found[0].any() and found[1].any():
                 slopes.append((found[0] + found[1]) / 2)
@@ -128,6 +128,18 @@ class Atlas:
         tries = np.array([1, -1, 0.25, -0.25])
         return np.array(
             [self._slope(given, s, base, tries * _nudged(s).amount / s.amount) for s in spreads]
+        )
+
+    def _slopes_of_own(self) -> Floats:
+        """And then how each stage bends, for one near its threshold strays further one way."""
+        sizes = np.array([s.amount / _nudged(s, _SIDES[0]).amount for s in self.own])[:, None, None]
+        up, down = (self.effects([_nudged(s, side) for s in self.own]) for side in _SIDES)
+        up_fails, down_fails = (np.isnan(e[..., :PULSES]).any(axis=(1, 2)) for e in (up, down))
+        up[up_fails], down[down_fails] = -down[up_fails], -up[down_fails]
+        up[up_fails & down_fails] = down[up_fails & down_fails] = 0
+        bends, stages = (up + down) * sizes**2, np.array([s.stage for s in self.own])
+        return np.array(
+            [*(up - down) * sizes / 2, *(bends[stages == n].sum(axis=0) for n in np.unique(stages))]
         )
 
     def _slope(
@@ -195,6 +207,6 @@ def origin(base: Floats, effects: Floats) -> Floats:
     return np.where(np.isnan(effects[..., :1]), at_rest(firing), firing)
 
 
-def _nudged(spread: Fault) -> Fault:
+def _nudged(spread: Fault, share: float = 1.0) -> Fault:
     least = _LEAST_NUDGE / 2 if spread.part in ("Vs", "Vc") else _LEAST_NUDGE
-    return spread._replace(amount=max(spread.amount / 2, least))
+    return spread._replace(amount=share * max(spread.amount / 2, least))

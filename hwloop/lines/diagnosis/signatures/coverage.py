@@ -1,5 +1,7 @@
 """Which stages the looks have cleared."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from hwloop.lines.diagnosis.faults import Fault
@@ -25,6 +27,18 @@ def covered(inquiry: Inquiry) -> list[int]:
         for stage in range(1, _reach(inquiry) + 1)
         if doubts.get(stage, 0) < _DOUBTED and _would_show(inquiry, _plain_faults(inquiry, stage))
     ]
+
+
+def faint_parts(inquiry: Inquiry) -> list[str]:
+    """Those that could be half as large again, or a third less, in a probed stage and not show."""
+    atlas = next(iter(inquiry.atlases.values()))
+    probed = sorted({stage for look in inquiry.looks for stage in look.probes})
+    stage = probed[(len(probed) - 1) // 2]
+    by_part = defaultdict(list)
+    for fault in atlas.faults:
+        if (fault.kind, fault.stage) == ("value", stage) and 0.4 < abs(fault.amount) < 0.5:
+            by_part[fault.part].append(fault)
+    return [part for part, faults in by_part.items() if not _would_show(inquiry, faults)]
 
 
 def _reach(inquiry: Inquiry) -> int:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,12 +12,13 @@ from scipy.special import softmax
 from analysis.core.records import Floats, Recording
 from hwloop.lines.diagnosis.comparison import UNEXPLAINED, Comparison, Delay
 from hwloop.lines.diagnosis.diagnosis import MOST_FAULTS, Diagnosis
-from hwloop.lines.diagnosis.faults import RAILS, softened
+from hwloop.lines.diagnosis.faults import RAILS, Fault, softened
 from hwloop.lines.diagnosis.signatures.builds import Builds
-from hwloop.lines.diagnosis.signatures.coverage import covered
+from hwloop.lines.diagnosis.signatures.coverage import covered, faint_parts
 from hwloop.lines.diagnosis.signatures.inquiry import NO_FAULT, TEMPER, Inquiry, Span
 from hwloop.lines.diagnosis.signatures.looks import Look, of_saved
 from hwloop.lines.diagnosis.signatures.readings import Readings, cost_of_pulses
+from hwloop.lines.diagnosis.signatures.refining import refine
 from hwloop.lines.diagnosis.signatures.sketches import FREE, PERIOD, SHAPES, TIMES
 from hwloop.lines.diagnosis.suspects import FEWEST_LISTED, POSSIBLE, Rival, Suspect, named
 
@@ -38,18 +39,29 @@ def by_signatures(builds: Builds, recordings: Sequence[Recording]) -> Diagnosis:
 
 def concluded(inquiry: Inquiry) -> Diagnosis:
     """Further faults are sought only while something is not explained, and kept if all then is."""
-    inquiry.refine(thoroughly=True)
+    refine(inquiry, thoroughly=True)
     before = _compared(inquiry, inquiry.spans[NO_FAULT][0], plainly=inquiry.has_fault)
     first = inquiry, (found := _diagnosis(inquiry, before, []))
     while found.unexplained and _may_have_more(inquiry):
         looks = inquiry.looks
         inquiry = Inquiry(inquiry.builds, [*inquiry.given, inquiry.best.fault])
         inquiry.add(looks)
-        inquiry.refine(thoroughly=True)
+        refine(inquiry, thoroughly=True)
         found = _diagnosis(inquiry, before, found.suspects)
     if found.unexplained:
         inquiry, found = first
-    return _with_rails(inquiry, found).honest()
+    found = _with_rails(inquiry, found).honest()
+    if found.suspects and found.suspects[0].stage is None and _is_local(found):
+        # By scaling all that it predicts, a fault of every stage comes nearest to any oddity.
+        rivals = _rivals(inquiry, lambda f: f.stage is not None and f.kind != "probe")
+        found = replace(
+            found, suspects=named(found.circuit, rivals, inquiry.tolerance, [])
+        ).honest()
+    return found
+
+
+def _is_local(found: Diagnosis) -> bool:
+    return 0 < len(found.unexplained) < len(found.probed) / 2
 
 
 def _with_rails(inquiry: Inquiry, found: Diagnosis) -> Diagnosis:
@@ -70,7 +82,16 @@ def _diagnosis(inquiry: Inquiry, before: Sequence[Comparison], earlier: list[Sus
         suspects += named(line, _rivals(inquiry), inquiry.tolerance, earlier)
     after = _compared(inquiry, inquiry.best)
     recordings = [look.recording for look in inquiry.looks if look.recording]
-    return Diagnosis(line, suspects, before, after, covered=covered(inquiry), recordings=recordings)
+    found = Diagnosis(
+        line, suspects, before, after, covered=covered(inquiry), recordings=recordings
+    )
+    if found.healthy and (faint := faint_parts(inquiry)):
+        remark = (
+            f"A wrong value of {', '.join(faint)} in one stage hardly changes a few pulses, and "
+            "may not have shown. Check with a meter."
+        )
+        return replace(found, remarks=[remark])
+    return found
 
 
 def _may_have_more(inquiry: Inquiry) -> bool:
@@ -83,8 +104,8 @@ def _may_have_more(inquiry: Inquiry) -> bool:
     return inquiry.best.low.stage is not None and not inquiry.fires_freely
 
 
-def _rivals(inquiry: Inquiry) -> list[Rival]:
-    ranked = [(cost, span) for cost, span in inquiry.ranked() if span.low != NO_FAULT]
+def _rivals(inquiry: Inquiry, may_be: Callable[[Fault], bool] = NO_FAULT.__ne__) -> list[Rival]:
+    ranked = [(cost, span) for cost, span in inquiry.ranked() if may_be(span.low)]
     behind = np.array([cost for cost, _ in ranked]) - ranked[0][0]
     explained = inquiry.spans[NO_FAULT][0].cost - ranked[0][0]
     exact, rough = (softmax(-behind / (2 * t)) for t in (1, max(explained / _ROUGHLY, 1)))

@@ -16,6 +16,7 @@ from hwloop.lines.diagnosis.signatures.coverage import covered
 from hwloop.lines.diagnosis.signatures.inquiry import POOR, Inquiry
 from hwloop.lines.diagnosis.signatures.looks import Look
 from hwloop.lines.diagnosis.signatures.planning import Planner
+from hwloop.lines.diagnosis.signatures.refining import refine
 from hwloop.lines.diagnosis.signatures.sketches import TIMES, Train
 from hwloop.rigs.rig import Rig
 
@@ -85,7 +86,7 @@ def _next_placement(
     moves = 1 if train.timing_only else len(done[-1])
     worth = _WORTH_A_WIRE if train.timing_only else _WORTH_A_LOOK
     for thoroughly in (False, True):
-        inquiry.refine(thoroughly)
+        refine(inquiry, thoroughly)
         stage, chance = max(inquiry.chances_by_stage().items(), key=lambda pair: pair[1])
         # From afar, a fault can pass for another that was tried at a better amount.
         unchecked = stage is not None and chance > 0.9 and all(stage not in each for each in done)

@@ -1,10 +1,9 @@
 """How likely each fault is, given the looks so far.
 
 A cost is minus twice a log-probability. Each candidate is a ladder of amounts, between whose rungs
-the prediction runs straight. Rungs are added, and simulated exactly, where the likely ones need it.
+the prediction runs straight. `refining` adds rungs, simulated exactly, where they are needed.
 """
 
-import itertools
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -35,9 +34,6 @@ TEMPER = 1.3
 _FURTHEST, _LEAST_STEP, _MOST_STEPS = 2.8, 0.4, 3
 # So many candidates are followed while the sound line is moved.
 _WATCHED = 20
-# All amounts are simulated for so many candidates in a stage, and in so many stages.
-_SWEPT, _MOST_SWEPT = 10, 2
-_NEAR_IN_COST, _NARROWEST = 14.0, 0.005
 # A fit is poor from this mean square on, since the errors are generous.
 POOR = 0.7
 # Just before pulses are lost, a fault does up to so many times what it did one span earlier.
@@ -77,9 +73,10 @@ class Inquiry:
         self.bases: dict[Train, Floats] = {}
         self.spans: dict[Fault, list[Span]] = {}
         self.centre = np.zeros(0)
-        self._ladders: dict[Fault, list[Fault]] = defaultdict(list)
-        self._exact: set[Fault] = set()
-        self._swept: set[Fault] = set()
+        self.ladders: dict[Fault, list[Fault]] = defaultdict(list)
+        # The rungs that were simulated in the whole line: about the present centre, and ever.
+        self.exact: set[Fault] = set()
+        self.tried: set[Fault] = set()
         self._sloped_at: int | None = -1
 
     def add(self, looks: Sequence[Look]) -> None:
@@ -88,7 +85,7 @@ class Inquiry:
                 self._add_atlas(look.train)
         self.looks += looks
         self._weigh_all()
-        self._follow_the_fit()
+        self.follow_the_fit()
 
     @property
     def tolerance(self) -> float:
@@ -140,7 +137,7 @@ class Inquiry:
     def departure(self, spread: Fault, span: Span | None = None) -> tuple[float, float]:
         """How far something that all stages share is from the drawing, and one s.d. of that."""
         for k, each in enumerate(next(iter(self.atlases.values())).shared):
-            if _candidate(each) == spread:
+            if candidate_of(each) == spread:
                 size = self.readings.departures(self.misfits([span or self.best]).numbers)[0, k]
                 unknown = max(1 - float(np.sum(self.readings.white_slopes[k] ** 2)), 0.0)
                 return each.amount * float(size), each.amount * math.sqrt(TEMPER * unknown)
@@ -163,68 +160,12 @@ class Inquiry:
         numbers = low.numbers + shares * (high.numbers - low.numbers)
         return Misfits(numbers, np.where(shares > 0.5, high.wrong, low.wrong))
 
-    def refine(self, thoroughly: bool) -> None:
-        """Simulate the likeliest candidates near their best amounts, again and again."""
-        rounds, most = (7, 8) if thoroughly else (2, 4)
-        for _ in range(rounds):
-            self._slope_free_cycles()
-            if thoroughly:
-                self._sweep_suspect_stages()
-            ranked, [sound] = self.ranked(), self.spans[NO_FAULT]
-            cost, best = ranked[0]
-            poor = self._is_poor(best)
-            if not (self.is_fault(best) or poor):
-                return
-            # A coarse ladder may miss by a good share of all that there is to explain.
-            limit = cost + _NEAR_IN_COST + 0.1 * (sound.cost - cost)
-            hopeful = (min(spans, key=_hope) for spans in self.spans.values())
-            near = [
-                span
-                for span in sorted({*hopeful, *(span for _, span in ranked[:most])}, key=_hope)
-                if span.hope < limit
-                or (thoroughly and poor and _are_neighbours(span.low, best.low))
-            ]
-            needs = [rungs for span in near[: 3 * most] if (rungs := self._rungs_needed(span))][
-                :most
-            ]
-            if not (needs or (thoroughly and poor and self._follow_the_fit())):
-                return
-            for rungs in needs:
-                self._add_rungs(rungs)
-                self._weigh([_candidate(rungs[0])])
-
-    def _sweep_suspect_stages(self) -> None:
-        """The atlas can miss by so much that the true part does not look worth a second try."""
-        ranked = self.ranked()
-        poor = self._is_poor(ranked[0][1])
-        stages = {span.low.stage for cost, span in ranked if cost < ranked[0][0] + _NEAR_IN_COST}
-        if poor:
-            stages = {*[span.low.stage for _, span in ranked if span.low.stage][:1], self._worst()}
-        if len(stages - {None}) > _MOST_SWEPT or not (poor or self.is_fault(ranked[0][1])):
-            return
-        for stage in stages - {None}:
-            own = [_candidate(span.low) for _, span in ranked if span.low.stage == stage]
-            for candidate in own[:_SWEPT]:
-                if rungs := [r for r in self._ladders[candidate] if r not in self._swept]:
-                    self._add_rungs(rungs + _between(rungs) * poor)
-                    self._swept.update(self._ladders[candidate])
-                    self._weigh([candidate])
-
-    def _worst(self) -> int:
-        """The probed stage that is explained least."""
-        readings = self.readings
-        misses = (readings.left(self.misfits([self.best]).numbers)[0] / readings.errors) ** 2
-        return int(np.bincount(readings.stage, misses, minlength=2)[1:].argmax()) + 1
-
-    def _is_poor(self, span: Span) -> bool:
-        return span.squares > POOR * self.readings.count or span.wrong_pulses > 0
-
     def _add_atlas(self, train: Train) -> None:
         self.atlases[train] = atlas = atlas_for(self.builds, train)
-        if not self._ladders:
+        if not self.ladders:
             self.centre = np.zeros(len(atlas.shared))
             for fault in atlas.faults:
-                self._ladders[_candidate(fault)].append(fault)
+                self.ladders[candidate_of(fault)].append(fault)
         self.bases[train] = atlas.simulated(self._known(self.centre))
 
     def _known(self, centre: Floats) -> list[Fault]:
@@ -233,11 +174,11 @@ class Inquiry:
         pairs = zip(shared, centre.tolist(), strict=True)
         return [*(each._replace(amount=each.amount * size) for each, size in pairs), *self.given]
 
-    def _follow_the_fit(self) -> bool:
+    def follow_the_fit(self) -> bool:
         """Recentre until nothing moves, and say whether anything did."""
         steps = 0
         while steps < _MOST_STEPS and self._recentre():
-            self._weigh_all([_candidate(span.low) for _, span in self.ranked()[:_WATCHED]])
+            self._weigh_all([candidate_of(span.low) for _, span in self.ranked()[:_WATCHED]])
             steps += 1
         if steps:
             self._weigh_all()
@@ -262,12 +203,12 @@ class Inquiry:
             if base is None or (np.isnan(base) != np.isnan(self.bases[train])).any():
                 return False
             bases[train] = base
-        self.centre, self.bases, self._exact = centre, bases, set()
+        self.centre, self.bases, self.exact = centre, bases, set()
         for atlas in self.atlases.values():
             atlas.slope_about(self._known(centre))
         return True
 
-    def _slope_free_cycles(self) -> None:
+    def slope_free_cycles(self) -> None:
         """The sound line has no free cycle, so its slopes are taken with the likeliest fault."""
         fault = self.best.fault
         if fault.stage == self._sloped_at or not self.fires_freely:
@@ -284,26 +225,15 @@ class Inquiry:
                 atlas.slopes[..., FREE_COLUMNS] = free[..., FREE_COLUMNS]
         self._weigh_all()
 
-    def _rungs_needed(self, span: Span) -> list[Fault]:
-        if span.low == NO_FAULT:
-            return []
-        rungs = [rung for rung in {span.low, span.high} if rung not in self._exact]
-        width = span.high.amount - span.low.amount
-        if math.isinf(span.length):
-            if width > _NARROWEST and (span.hope < span.cost - 1 or width > 10 * _NARROWEST):
-                rungs.append(span._replace(share=0.5).fault)
-        elif width > _NARROWEST and span.length * min(width, 1) ** 2 > 16 + span.squares / 4:
-            rungs.append(span._replace(share=min(max(span.share, 0.2), 0.8)).fault)
-        return [rung for rung in rungs if rung not in self._exact]
-
-    def _add_rungs(self, rungs: Sequence[Fault]) -> None:
+    def add_rungs(self, rungs: Sequence[Fault]) -> None:
         done, known = set(rungs), self._known(self.centre)
         for train, atlas in self.atlases.items():
             done &= set(atlas.add_exact(rungs, known, self.bases[train]))
-        self._exact.update(rungs)
-        ladder = self._ladders[_candidate(rungs[0])]
+        self.exact.update(rungs)
+        ladder = self.ladders[candidate_of(rungs[0])]
         ladder[:] = sorted(done.union(ladder), key=lambda rung: rung.amount)
-        self._swept.update(rungs)
+        self.tried.update(rungs)
+        self._weigh([candidate_of(rungs[0])])
 
     def _weigh_all(self, only: Sequence[Fault] = ()) -> None:
         def slopes(look: Look) -> Floats:
@@ -314,11 +244,11 @@ class Inquiry:
 
         self.readings = Readings(self.looks, sound, slopes, self.centre)
         self.spans = {}
-        self._weigh(list(dict.fromkeys([NO_FAULT, *(only or self._ladders)])))
+        self._weigh(list(dict.fromkeys([NO_FAULT, *(only or self.ladders)])))
 
     def _weigh(self, candidates: Sequence[Fault]) -> None:
         readings = self.readings
-        ladders = [self._ladders.get(each) or [each] for each in candidates]
+        ladders = [self.ladders.get(each) or [each] for each in candidates]
         ladders = [ladder * 2 if len(ladder) == 1 else ladder for ladder in ladders]
         rungs = [rung for ladder in ladders for rung in ladder]
         low = np.setdiff1d(np.arange(len(rungs)), np.cumsum([len(each) for each in ladders]) - 1)
@@ -360,7 +290,7 @@ class Inquiry:
         self.spans |= {candidate: [] for candidate in candidates}
         columns = (each.tolist() for each in (low, costs, share, squares, length, pulses, hopes))
         for k, cost, *rest in zip(*columns, strict=True):
-            self.spans[_candidate(rungs[k])].append(Span(cost, rungs[k], rungs[k + 1], *rest))
+            self.spans[candidate_of(rungs[k])].append(Span(cost, rungs[k], rungs[k + 1], *rest))
 
     def _priors(self, ladder: Sequence[Fault]) -> Floats:
         """The chance of each span before any look."""
@@ -373,7 +303,7 @@ class Inquiry:
         # Beyond the ends of the ladder, all is as good as open or shorted.
         ends = np.array([ladder[0].amount, ladder[-1].amount]) == fault.grid[[0, -1]]
         shares[[0, -1]] = np.where(ends, (0, 1), shares[[0, -1]])
-        if _candidate(fault) == RAILS:  # less than this is a spread, which every build has
+        if candidate_of(fault) == RAILS:  # less than this is a spread, which every build has
             near = fault.share_below(np.array([-_FAR_RAILS, _FAR_RAILS]))
             shares -= shares.clip(*near)
         chance = each * math.exp(-fault.rarity / 2) / atlas.parts_in_a_stage
@@ -382,24 +312,12 @@ class Inquiry:
         return np.asarray(chance * np.maximum(np.diff(shares), 1e-9 if len(ladder) > 2 else 0.02))
 
 
-def _candidate(fault: Fault) -> Fault:
+def candidate_of(fault: Fault) -> Fault:
     return Fault(*fault[:3])
-
-
-def _between(rungs: Sequence[Fault]) -> list[Fault]:
-    return [a._replace(amount=(a.amount + b.amount) / 2) for a, b in itertools.pairwise(rungs)]
-
-
-def _are_neighbours(one: Fault, other: Fault) -> bool:
-    return abs((one.stage or -9) - (other.stage or -9)) <= 1
 
 
 def _cost(span: Span) -> float:
     return span.cost
-
-
-def _hope(span: Span) -> float:
-    return span.hope
 
 
 def _dot(one: Floats, other: Floats) -> Floats:
