@@ -48,7 +48,7 @@ def check_up(line: StagedLine, source: Source, seen: Recording) -> Iterator[Find
     delays = _delays(line, seen, taps)
     probes_right = all(finding.ok for finding in levels)
     if builds.nominal.solver == "compiled" and all((c.measured or 0) > 0 for c in delays):
-        pulses = PulseEvidence(seen if probes_right else None, taps, builds.nominal)
+        pulses = PulseEvidence(seen if probes_right else None, taps, builds)
         stages = line.distance(taps[0], taps[-1]) / max(len(delays), 1)
         yardstick = judge(builds, delays, lambda b, _: _delays(b, played(b), taps), stages, pulses)
         assert isinstance(yardstick.circuit, StagedLine)

@@ -33,6 +33,7 @@ class Stray(NamedTuple):
 
     A part strays by the logarithm of its value, and the others in SI units. `step` is a small
     change with a clear effect, and `wrong` the size of a mistake: 0 for what is never blamed.
+    Less than `least` is not blamed either, however clearly it shows.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Stray(NamedTuple):
     scatter: float
     step: float
     wrong: float = 0.0
+    least: float = 0.0
 
 
 class Reading(NamedTuple):
@@ -99,7 +101,7 @@ def nearest_build(strays: Sequence[Stray], evidence: Evidence, observe: Observe)
         if np.abs(misses - local.misses).max(initial=0) < _LINEAR:
             break
     assert local is not None
-    sigmas, shown = local.beyond_chance(sds, amounts, misses)
+    sigmas, visible = local.beyond_chance(sds, amounts, misses)
     suspects = []
     for k in np.argsort(-sigmas)[:_SUSPECTS_TRIED]:
         if sigmas.max() > SUSPECT_SIGMAS and strays[k].wrong:
@@ -112,7 +114,7 @@ def nearest_build(strays: Sequence[Stray], evidence: Evidence, observe: Observe)
         misfit,
         float(sigmas.max()),
         local.spreads(),
-        local.named((SUSPECT_SIGMAS + 1.65) * shown),
+        local.named(visible),
         sorted(suspects, key=lambda suspect: suspect.misfit),
     )
 
@@ -178,14 +180,16 @@ class _Local:
         return amounts, misses, least
 
     def beyond_chance(self, sds: Floats, amounts: Floats, misses: Floats) -> tuple[Floats, Floats]:
-        """For each stray: how many s.d. past its spread the readings put it, and that s.d."""
+        """For each stray: how many s.d. past its spread it seems, and how far it must go to show."""
         sound = self._covariance + (self.slopes * sds) @ (self.slopes * sds).T
         weights = np.linalg.solve(sound, self.slopes)
         information = np.sum(weights * self.slopes, axis=0)
         pull = weights.T @ (misses + self.slopes @ amounts)
         wrong = np.array([stray.wrong for stray in self._strays])
         sigmas = np.abs(pull) * wrong / np.sqrt(information * wrong**2 + 1)
-        return sigmas, 1 / np.sqrt(information + 1e-30)
+        sd = 1 / np.sqrt(information + 1e-30)
+        fair_sd = np.maximum(sd, [stray.least / SUSPECT_SIGMAS for stray in self._strays])
+        return sigmas * sd / fair_sd, SUSPECT_SIGMAS * fair_sd + 1.65 * sd
 
     def _see(self, amounts: Floats, brief: bool = True) -> Floats:
         seen = self._observe(self.named(amounts), brief)

@@ -93,7 +93,7 @@ def judge_run(
         notes.append("Only ngspice can run this stage, which is too slow to find a band.")
     elif timings:
         taps = run.settings["taps"][0], run.settings["taps"][-1]
-        pulses = PulseEvidence(run.snapshot, taps, builds.nominal)
+        pulses = PulseEvidence(run.snapshot, taps, builds)
         found = judge(builds, timings(None, False), modelled, stages, pulses)
     return replace(found, notes=[*notes, *found.notes])
 

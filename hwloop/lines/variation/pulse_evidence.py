@@ -1,5 +1,7 @@
 """What a few waveforms tell of a build, and how far an oscilloscope may be believed."""
 
+import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +12,9 @@ from analysis.timing.averages import means_between
 from analysis.timing.trains import periodic
 from circuits.lines.opamp_line import OpampLine
 from circuits.lines.staged import StagedLine
-from hwloop.results.nearest_build import Evidence, Reading
+from circuits.numerics.threads import map_on_cores
+from hwloop.lines.variation.strays import SoundBuilds
+from hwloop.results.nearest_build import Evidence, Reading, Stray
 
 _LEVELS = {
     "rest": "Resting level",
@@ -19,9 +23,9 @@ _LEVELS = {
     "foot": "Foot",
 }
 _TIMES = {"width": "Pulse width", "rise": "Rise time"}
-# Standard deviations. An oscilloscope's gain is stated within 3 %, and its offset within a tenth
-# of a division, which is here a share of the pulse's height.
-_SCOPE_GAIN, _PROBE_GAIN, _OFFSET = 0.01, 0.007, 0.008
+# Standard deviations. An oscilloscope's gain is stated within 3 %, and its offset anywhere
+# within a tenth of a division, which is here a share of the pulse's height.
+_SCOPE_GAIN, _PROBE_GAIN, _OFFSET = 0.01, 0.007, 0.013
 # What the op-amp's model leaves open: for a level, as a share of the height.
 _MODEL_ERRORS = {
     "rest": 2e-3,
@@ -54,16 +58,17 @@ def is_a_time(name: str) -> bool:
 
 
 class PulseEvidence:
-    """The first pulse at each of `taps` in `seen`, where it is like that of `nominal`."""
+    """The first pulse at each of `taps` in `seen`, where it is like that of the `builds`."""
 
-    def __init__(self, seen: Recording | None, taps: Sequence[Tap], nominal: StagedLine) -> None:
+    def __init__(self, seen: Recording | None, taps: Sequence[Tap], builds: SoundBuilds) -> None:
+        nominal = builds.nominal
         self.notes: list[str] = []
         self._seen, self._foot = seen or Recording({}), 1.6 * nominal.plan.rise
         self._shapes: dict[Tap, Shape] = {}
         spans = {tap: self._span(tap, nominal) for tap in taps}
         self._spans = {tap: span for tap, span in spans.items() if span}
         # So close a look is fair only where it is known how the amplifiers vary.
-        self._profiled = isinstance(nominal, OpampLine)
+        self._profiled = isinstance(nominal, OpampLine) and nominal.layout.is_chain
         for tap, (right, _) in self._simulated(nominal).items():
             own = pulse_shape(
                 self._seen.waveforms[tap], self._seen.pulses[tap][0], self._spans[tap], self._foot
@@ -78,6 +83,8 @@ class PulseEvidence:
                 )
         self._spans = {tap: self._spans[tap] for tap in self._shapes}
         self.evidence = self._weighed(nominal)
+        if self._profiled and self._shapes:
+            self.evidence = self._with_scatter(self.evidence, builds)
 
     def observe(self, line: StagedLine, stimulus: Floats | None = None) -> dict[str, float]:
         """The same readings on the model of `line`."""
@@ -120,7 +127,8 @@ class PulseEvidence:
         shapes = {
             tap: pulse_shape(seen.waveforms[tap], seen.pulses[tap][-1], span, self._foot)
             for tap, span in self._spans.items()
-            if len(seen.pulses[tap])
+            # A build that fires by itself has no answer to set beside the measured one.
+            if 0 < len(seen.pulses[tap]) <= len(stimulus) and seen.pulses[tap][0] > stimulus[0]
         }
         return {tap: (shape, seen.waveforms[tap]) for tap, shape in shapes.items() if shape}
 
@@ -170,6 +178,28 @@ class PulseEvidence:
             name: Reading(mean, float(sd), shape.height, 1, tap)
             for (name, mean), sd in zip(means.items(), sds, strict=True)
         }
+
+    def _with_scatter(self, evidence: Evidence, builds: SoundBuilds) -> Evidence:
+        """A profile tells a part of its own stage from the same part of either neighbour."""
+        usual, readings = self.observe(builds.nominal), evidence.readings
+
+        def errors(job: tuple[Stray, int]) -> list[dict[str, float]]:
+            stray, offset = job
+            seen = self.observe(builds.only_in([int(tap) + offset for tap in self._shapes], stray))
+            moves = {
+                n: (seen[n] - usual[n]) * stray.scatter / stray.step for n in seen.keys() & usual
+            }
+            return [
+                {name: moves.get(name, 0.0) for name in readings if readings[name].place == tap}
+                for tap in self._shapes
+            ]
+
+        jobs = [
+            (stray, offset) for stray in builds.strays if stray.scatter for offset in (-1, 0, 1)
+        ]
+        found = itertools.chain.from_iterable(map_on_cores(errors, jobs, "band"))
+        alone = {name: reading._replace(stages=math.inf) for name, reading in readings.items()}
+        return Evidence(alone, [*evidence.shared_errors, *found])
 
     def _noise(self, tap: Tap) -> float:
         """The s.d. of one sample at rest."""

@@ -1,7 +1,7 @@
 """The ways in which sound builds of a line differ: their parts, supplies and op-amps."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +37,9 @@ _SIGMAS_TO_LIMIT, _WITHIN_A_BUILD = 3, 0.15
 # Shares: of a supply that was set with a meter, and of USB's.
 _SET_SUPPLY, _USB_SUPPLY = 0.01, 0.05
 _PART_STEP, _WRONG_PART = 0.04, 0.4
+# A whole reel may be at the edge of its tolerance, and no model is exact. So a part is blamed only
+# from this much further on, which is still less than a step of the E24 series.
+_PAST_TOLERANCE = 0.04
 _FEWEST_OHMS = 1.0
 
 
@@ -86,6 +89,13 @@ class SoundBuilds:
                     changes[key] = max(value * factor + added, least)
         return line.nearby(changes) if changes else line
 
+    def only_in(self, stages: Collection[int], stray: Stray) -> StagedLine:
+        """The line in which those `stages` stray by one step, and no others."""
+        usual, changed = self.nominal, self.build({stray.name: stray.step})
+        chosen = np.isin(np.arange(1, usual.stages + 1), list(stages))
+        parts = (part for part in usual.parts if changed.parts[part] != usual.parts[part])
+        return usual.drawn({p: np.where(chosen, changed.values(p), usual.values(p)) for p in parts})
+
     def draw(self, rng: np.random.Generator) -> StagedLine:
         """One of the builds, by chance. Its converters' rails have been trimmed."""
         sds = {s.name: s.scatter / 2 if s.name in ("vp", "vn") else s.sd for s in self.strays}
@@ -97,7 +107,8 @@ class SoundBuilds:
     def _add_part(self, part: str, share: float) -> None:
         """Parts from one reel share some of their error."""
         sd = max(share, 1e-4) / _SIGMAS_TO_LIMIT
-        self.strays.append(Stray(part, "part", sd, share / math.sqrt(3), _PART_STEP, _WRONG_PART))
+        scatter, least = share / math.sqrt(3), share + _PAST_TOLERANCE
+        self.strays.append(Stray(part, "part", sd, scatter, _PART_STEP, _WRONG_PART, least))
 
     def _add_trim(
         self, name: str, limit: float, size: float, moves: dict[str, float], scatter: float = 0.0
