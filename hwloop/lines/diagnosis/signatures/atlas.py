@@ -64,7 +64,7 @@ class Atlas:
         self._add_slid(short, [*tried, *(_nudged(s, side) for s in self.own for side in _SIDES)])
         self.faults = [fault for fault in tried if fault in self._entries]
         self.parts_in_a_stage = sum(each.kind == "value" for each in builds.candidates(1))
-        self._own_slopes = self._slopes_of_own()
+        self.drawn, self._own_slopes = self.simulated(()), self._slopes_of_own()
         self.slope_about(())
 
     def copy_for(self, train: Train) -> "Atlas":

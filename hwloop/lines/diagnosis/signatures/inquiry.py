@@ -242,7 +242,10 @@ class Inquiry:
         def sound(look: Look) -> Floats:
             return look.as_heard(self.predicted([NO_FAULT], look.train, [*look.probes]))
 
-        self.readings = Readings(self.looks, sound, slopes, self.centre)
+        def drawn(look: Look) -> Floats:
+            return look.as_heard(self.atlases[look.train].drawn[None, np.array([*look.probes]) - 1])
+
+        self.readings = Readings(self.looks, drawn, sound, slopes, self.centre)
         self.spans = {}
         self._weigh(list(dict.fromkeys([NO_FAULT, *(only or self.ladders)])))
 

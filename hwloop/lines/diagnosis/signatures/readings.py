@@ -34,6 +34,8 @@ GAIN_SPREAD, OFFSET_SPREAD = 0.01, 0.005
 _SHIFT_SPREAD = 0.03
 # Likewise, as a share of its time: how far the fall may be from where linear effects put it.
 _FALL_SPREAD = 0.02
+# As a share of the height.
+_LARGE_EFFECT = 0.1
 # The cost of a pulse that should not be there, or of the lack of one.
 WRONG_PULSE = 25.0
 
@@ -87,11 +89,16 @@ class Misfits(NamedTuple):
 class Readings:
     """`sound` and `slopes` are those of the line without the fault that is sought.
 
-    That line is `centre` s.d. from the drawing, in the first of the slopes.
+    That line is `centre` s.d. from the one that is `drawn`, in the first of the slopes.
     """
 
     def __init__(
-        self, looks: Sequence[Look], sound: Sketcher, slopes: Sketcher, centre: Floats
+        self,
+        looks: Sequence[Look],
+        drawn: Sketcher,
+        sound: Sketcher,
+        slopes: Sketcher,
+        centre: Floats,
     ) -> None:
         self.looks, self.layouts = looks, [Layout.of(look) for look in looks]
         self._measured = [np.array([[s.sketch for s in look.probes.values()]]) for look in looks]
@@ -104,7 +111,9 @@ class Readings:
         self.column = np.hstack([each.column for each in self.layouts])
         self.periods = np.hstack([_periods(look, layout) for look, layout in pairs])
         self.stage = np.array([stage for look in looks for stage in look.probes])[self.probe]
-        self.errors = np.hstack([_errors(look, layout, sound(look)) for look, layout in pairs])
+        self.errors = np.hstack(
+            [_errors(look, layout, sound(look), drawn(look)) for look, layout in pairs]
+        )
         # A second look at a stage meets the same errors of the model, so it adds little.
         repeats = Counter(stage for look in looks for stage in look.probes)
         again = np.where(self.column > ZERO, [repeats[stage] for stage in self.stage], 1)
@@ -178,12 +187,15 @@ def _gram(rows: Floats) -> Floats:
     return np.asarray(rows.T @ rows, np.float64)
 
 
-def _errors(look: Look, layout: Layout, sound: Floats) -> Floats:
+def _errors(look: Look, layout: Layout, sound: Floats, drawn: Floats) -> Floats:
     train = look.train
     sketch, errors, _ = np.stack(list(look.probes.values()), axis=1)
     values = layout.numbers(sketch[None])[0]
     effects = np.abs(values - np.nan_to_num(layout.numbers(sound)[0]))
     is_shape = layout.column > ZERO
+    # The atlas adds a fault's effect to the sound line, which fails where both move a steep edge.
+    clash = is_shape * np.minimum(effects, np.abs(np.nan_to_num(layout.numbers(sound - drawn)[0])))
+    clash *= effects > _LARGE_EFFECT * abs(train.height)
     # An edge that is a little late moves its misfit into the next window.
     effects[is_shape] = (
         (effects[is_shape] + maximum_filter1d(effects[is_shape], 3)) / 2 if is_shape.any() else 0
@@ -199,9 +211,8 @@ def _errors(look: Look, layout: Layout, sound: Floats) -> Floats:
     floor[forced] = train.height * (0.02 if look.played else 0.2)
     if not look.played:
         floor[~is_shape & (stages[layout.minus // sketch.shape[1]] == 1)] = train.rise / 2
-    return np.asarray(
-        np.sqrt(errors.ravel()[layout.plus] ** 2 + floor**2 + (EFFECT_ERROR * effects) ** 2)
-    )
+    sources = errors.ravel()[layout.plus], floor, EFFECT_ERROR * effects, clash
+    return np.asarray(np.linalg.norm(sources, axis=0))
 
 
 def _periods(look: Look, layout: Layout) -> Floats:

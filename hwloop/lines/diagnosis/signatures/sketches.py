@@ -27,8 +27,8 @@ FREE_COLUMNS = [*FREE_TIMES, *SHAPES[FREE]]
 _SAMPLES_PER_RISE, _MOST_SAMPLES_PER_PERIOD = 5, 800
 # A pulse is timed this far from the lowest voltage to the highest, once it has been below _REARM.
 _LEVEL, _REARM = 0.6, 0.42
-# A share of the usual height, below which nothing is a pulse.
-LEAST_SWING = 0.3
+# A share of the usual height, below which nothing is a pulse. A neighbour alone gives up to 0.35.
+LEAST_SWING = 0.45
 # Likewise for a stage that oscillates with no stimulus, which it may do far below threshold.
 RIPPLE = 0.12
 _PERIODS_HEARD = 6
