@@ -228,9 +228,11 @@ def check_comparable(measured: Run, reference: Run) -> None:
 def _by_yardstick(measured: Run, yardstick: Yardstick, allowed: Tolerance) -> Verdict:
     bands = {**yardstick.bands, **allowed.bands}
     allowed = replace(allowed, bands=bands, origin=yardstick.origin)
+    measured.results()  # A run that is too short is no fault of the reference.
     try:
         reference = _repeated(measured, "model", yardstick.circuit)
-    except NothingCarried as finding:
+        reference.results()  # It may lose too many pulses to be estimated.
+    except (NothingCarried, InputError) as finding:
         checks = [_only_measured_carries(finding), *yardstick.checks]
         return Verdict(measured, None, allowed, checks, yardstick)
     source = replace(reference.source, name=yardstick.rig)
@@ -249,7 +251,7 @@ def _repeated(measured: Run, on: PathLike, circuit: Circuit) -> Run:
         return measured.repeat(rig)
 
 
-def _only_measured_carries(finding: NothingCarried) -> Check:
+def _only_measured_carries(finding: Exception) -> Check:
     reason = f"The measured line carries pulses, but the reference does not. {finding}"
     return Check("Propagation", False, reason)
 

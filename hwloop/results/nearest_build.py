@@ -20,7 +20,9 @@ SIGMAS, SUSPECT_SIGMAS = 3.5, 3.0
 _ROUNDS, _STEPS, _HALVINGS = 3, 4, 4
 # The slopes hold while no reading has moved by more than this share.
 _LINEAR = 0.12
-_SUSPECTS_TRIED = 4
+# So many suspects are tried, and as many again if none of them fits: if each leaves more than
+# this chi-square for each reading.
+_SUSPECTS_TRIED, _FITS = 4, 4.0
 
 Amounts: TypeAlias = dict[str, float]
 # The readings of the build that strays by such amounts. Where the second argument is true, a
@@ -72,6 +74,7 @@ class Suspect(NamedTuple):
     stray: Stray
     amounts: Amounts
     misfit: float
+    fits: bool
 
 
 @dataclass(frozen=True)
@@ -103,11 +106,15 @@ def nearest_build(strays: Sequence[Stray], evidence: Evidence, observe: Observe)
     assert local is not None
     sigmas, visible = local.beyond_chance(sds, amounts, misses)
     suspects = []
-    for k in np.argsort(-sigmas)[:_SUSPECTS_TRIED]:
+    for place, k in enumerate(np.argsort(-sigmas)[: 2 * _SUSPECTS_TRIED]):
+        if place >= _SUSPECTS_TRIED and any(suspect.fits for suspect in suspects):
+            break
         if sigmas.max() > SUSPECT_SIGMAS and strays[k].wrong:
             freed = np.where(np.arange(len(sds)) == k, strays[k].wrong, sds)
             found, _, left = local.descend(freed, amounts, misses)
-            suspects.append(Suspect(strays[k], local.named(found), left))
+            suspects.append(
+                Suspect(strays[k], local.named(found), left, left < _FITS * (len(misses) + 2))
+            )
     return NearestBuild(
         local.named(amounts),
         local.named(sds * np.sqrt(np.diag(np.linalg.inv(local.curvature(local.slopes * sds))))),

@@ -63,6 +63,13 @@ def test_a_wrong_link_is_told_from_a_rail_that_slows_the_pulse_as_much():
 
 
 @needs_ngspice
+def test_one_bad_stage_is_not_taken_for_a_part_that_is_wrong_in_all():
+    verdict = hwloop.compare(measured(LINE, opamp_level(LINE, {"9.C2": "2u"})))
+    assert not verdict and verdict.results()["cause"] is None
+    assert "as if" not in str(verdict) and "nagumo diagnose" in verdict.next_steps[0]
+
+
+@needs_ngspice
 def test_early_saturation_is_a_trim_and_the_advice_removes_it():
     early = opamp_level(LINE).parts["Xg.headroom"] + 0.5
     verdict = hwloop.compare(measured(LINE, opamp_level(LINE, {"Xg.headroom": early})))

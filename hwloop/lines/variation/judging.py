@@ -43,6 +43,7 @@ _WORTH_A_TRIM = 0.025
 # With the sign of a change that makes the converter saturate sooner.
 _RAILS = {"vn": 1, "vp": -1}
 _DIAGNOSE = "nagumo diagnose CIRCUIT --on BENCH --probes 2"
+_ONE_STAGE = f"Check the probes and the circuit file. Then look for a faulty stage: {_DIAGNOSE}."
 
 
 def sound_builds(
@@ -122,6 +123,8 @@ def judge(
     ):
         return plain
     amounts, suspects = found.amounts, _likeliest(found.suspects)
+    if suspects and not suspects[0].fits:
+        return replace(plain, checks=[_no_build_check(builds, found)], next_steps=[_ONE_STAGE])
     if suspects:
         # The reference must not bend toward a fault, or the curves would hide it.
         amounts = suspects[0].amounts | {suspects[0].stray.name: 0.0}
@@ -194,6 +197,15 @@ def _parts_check(builds: SoundBuilds, suspects: Sequence[Suspect]) -> Check:
     return Check(
         PARTS_CHECK, False, f"{PARTS_CHECK}: no sound build behaves so. It is as if {ways}."
     )
+
+
+def _no_build_check(builds: SoundBuilds, found: NearestBuild) -> Check:
+    reason = (
+        f"{PARTS_CHECK}: no build from parts within {builds.spread} behaves so, and nor does one "
+        "with the same wrong part in every stage."
+    )
+    check = Check(PARTS_CHECK, False, reason)
+    return replace(check, measured=found.sigmas, reference=0.0, allowed=SUSPECT_SIGMAS)
 
 
 def _as_if(builds: SoundBuilds, stray: Stray, amounts: Amounts) -> str:
