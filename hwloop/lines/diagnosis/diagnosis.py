@@ -56,7 +56,8 @@ class Diagnosis(Result):
         wrong = {e.stage for e in driven if e.misfit > (_ROUGH if common else UNEXPLAINED)}
         # A search crowds its probes around a fault, so one sound stage elsewhere outweighs them.
         near = {1, *(s.stage + by for s in self.suspects if s.stage for by in (-1, 0, 1))}
-        sound = any(e.misfit < _SOUND and e.stage not in near for e in driven)
+        local = bool(self.suspects) and not common
+        sound = local and any(e.misfit < _SOUND and e.stage not in near for e in driven)
         if len(wrong) >= max(2, _FOREIGN * len({each.stage for each in driven})) and not sound:
             return replace(self, suspects=[], covered=[], foreign=True)
         if self.unexplained:
@@ -109,7 +110,8 @@ class Diagnosis(Result):
             settled = middle in self.probed and chances[middle] > 0.95 * chances.total()
             return nearest if abs(nearest - middle) <= 1 and not settled else None
         if troubled := sorted([*self.silent, *self.unexplained]):
-            gaps = [gap for gap in _runs(unseen) if gap[-1] == troubled[0] - 1] or _runs(unseen)
+            gaps = [gap for gap in _runs(unseen) if gap[-1] == troubled[0] - 1]
+            gaps = gaps if gaps or self.suspects else _runs(unseen)
         else:
             gaps = _runs(np.intersect1d(unseen, self.uncovered))
         return int(np.median(max(gaps, key=len))) if gaps else None

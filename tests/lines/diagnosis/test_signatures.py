@@ -101,6 +101,16 @@ def test_amplifiers_that_saturate_early_are_blamed_on_the_rails():
     assert first.factor == pytest.approx(11.5 / 12, abs=0.015) and "set vp to 1" in found.headline
 
 
+@pytest.mark.slow
+def test_rails_are_blamed_where_they_make_the_pulse_fade():
+    drawn = circuits.preset("fhn3-positive", stages=6)
+    early = opamp_level(drawn).parts["Xg.headroom"] + 0.5
+    with hwloop.open_rig("model", opamp_level(drawn, {"Xg.headroom": early})) as rig:
+        found = hwloop.diagnose(drawn, rig, probes=2)
+    assert found.silent and places(found)[0] == (None, "Vc")
+    assert found.suspects[0].factor == pytest.approx(11.5 / 12, abs=0.015)
+
+
 def test_rails_that_are_off_do_not_hide_a_wrong_part():
     found = search({"Xg.headroom": build().parts["Xg.headroom"] + 0.5, "12.C2": "1.4u"})
     firsts = {s.fault: (s.stage, s.part) for s in reversed(found.suspects)}
@@ -131,9 +141,10 @@ def test_following_the_advice_closes_in_on_the_fault(scope):
     assert places(found)[0] == (8, "r")
 
 
-def test_another_circuit_has_no_suspect(scope):
+@pytest.mark.parametrize("taps", [(5, 15), (5, 6, 7, 8)])
+def test_another_circuit_has_no_suspect(scope, taps):
     other = opamp_level(circuits.preset("fhn3-negative"))
-    found = hwloop.diagnose(NAGUMO, replace(scope(waves(other, (5, 15))), stimulus=TRAIN))
+    found = hwloop.diagnose(NAGUMO, replace(scope(waves(other, taps)), stimulus=TRAIN))
     assert found.foreign and not found.suspects and "not that circuit" in str(found)
 
 

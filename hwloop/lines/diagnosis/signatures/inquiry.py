@@ -45,7 +45,8 @@ class Span(NamedTuple):
 
     `cost` has the amount summed over. `squares` is the whitened misfit at its best, and `length`
     the square of the whitened step; that is infinite if the two rungs differ in their pulses.
-    `hope` is what the cost might be with more rungs.
+    `hope` is what the cost might be with more rungs. It `straddles` if its two rungs get different
+    pulses wrong, so that all may be right between them.
     """
 
     cost: float
@@ -56,6 +57,7 @@ class Span(NamedTuple):
     length: float
     wrong_pulses: int
     hope: float
+    straddles: bool
 
     @property
     def fault(self) -> Fault:
@@ -246,7 +248,7 @@ class Inquiry:
             return look.as_heard(self.atlases[look.train].drawn[None, np.array([*look.probes]) - 1])
 
         self.readings = Readings(self.looks, drawn, sound, slopes, self.centre)
-        self.spans = {}
+        self.spans, self._carries_as_drawn = {}, not self.rung_misfits([NO_FAULT]).wrong.any()
         self._weigh(list(dict.fromkeys([NO_FAULT, *(only or self.ladders)])))
 
     def _weigh(self, candidates: Sequence[Fault]) -> None:
@@ -291,7 +293,10 @@ class Inquiry:
         hopes = costs + cost_at(np.where(broken, carried, bowed), pulses) - cost_at(squares, pulses)
         length[broken] = np.inf
         self.spans |= {candidate: [] for candidate in candidates}
-        columns = (each.tolist() for each in (low, costs, share, squares, length, pulses, hopes))
+        straddles = wrong[low].any(axis=1) & wrong[low + 1].any(axis=1)
+        straddles &= ~(wrong[low] & wrong[low + 1]).any(axis=1)
+        found = low, costs, share, squares, length, pulses, hopes, straddles
+        columns = (each.tolist() for each in found)
         for k, cost, *rest in zip(*columns, strict=True):
             self.spans[candidate_of(rungs[k])].append(Span(cost, rungs[k], rungs[k + 1], *rest))
 
@@ -306,7 +311,8 @@ class Inquiry:
         # Beyond the ends of the ladder, all is as good as open or shorted.
         ends = np.array([ladder[0].amount, ladder[-1].amount]) == fault.grid[[0, -1]]
         shares[[0, -1]] = np.where(ends, (0, 1), shares[[0, -1]])
-        if candidate_of(fault) == RAILS:  # less than this is a spread, which every build has
+        # Less than this is a spread, which every build has. But no spread loses a pulse.
+        if candidate_of(fault) == RAILS and self._carries_as_drawn:
             near = fault.share_below(np.array([-_FAR_RAILS, _FAR_RAILS]))
             shares -= shares.clip(*near)
         chance = each * math.exp(-fault.rarity / 2) / atlas.parts_in_a_stage

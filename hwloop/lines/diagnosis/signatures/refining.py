@@ -14,6 +14,8 @@ _NEAR_IN_COST, _NARROWEST = 14.0, 0.005
 _SWEPT, _MOST_SWEPT = 10, 2
 # From this mean square on, the other candidates' amounts up to that one are simulated too.
 _DOUBTFUL, _MILD = 0.45, 0.8
+# A stage: a pulse that only the stimulus keeps up gets no further.
+_FADES_BY = 5
 
 
 def refine(inquiry: Inquiry, thoroughly: bool) -> None:
@@ -22,6 +24,7 @@ def refine(inquiry: Inquiry, thoroughly: bool) -> None:
     for _ in range(rounds):
         inquiry.slope_free_cycles()
         if thoroughly:
+            _halve_common_faults(inquiry)
             _sweep_suspect_stages(inquiry)
         ranked, [sound] = inquiry.ranked(), inquiry.spans[NO_FAULT]
         cost, best = ranked[0]
@@ -41,6 +44,20 @@ def refine(inquiry: Inquiry, thoroughly: bool) -> None:
             return
         for rungs in needs[:most]:
             inquiry.add_rungs(rungs)
+
+
+def _halve_common_faults(inquiry: Inquiry) -> None:
+    """A pulse that fades within a few stages is explained by only a narrow range of each."""
+    if (inquiry.best.low.stage or 0) > _FADES_BY:
+        return
+    for candidate in [each for each in inquiry.spans if each.stage is None]:
+        while middles := [
+            middle
+            for span in inquiry.spans[candidate]
+            if span.straddles and span.high.amount - span.low.amount > _NARROWEST
+            if (middle := span._replace(share=0.5).fault) not in inquiry.tried
+        ]:
+            inquiry.add_rungs(middles)
 
 
 def _sweep_suspect_stages(inquiry: Inquiry) -> None:
