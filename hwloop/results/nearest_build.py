@@ -187,7 +187,7 @@ class _Local:
         return amounts, misses, least
 
     def beyond_chance(self, sds: Floats, amounts: Floats, misses: Floats) -> tuple[Floats, Floats]:
-        """For each stray: how many s.d. past its spread it seems, and how far it must go to show."""
+        """For each stray: its s.d. past its spread, as it seems, and how far it must go to show."""
         sound = self._covariance + (self.slopes * sds) @ (self.slopes * sds).T
         weights = np.linalg.solve(sound, self.slopes)
         information = np.sum(weights * self.slopes, axis=0)

@@ -141,9 +141,11 @@ def test_following_the_advice_closes_in_on_the_fault(scope):
     assert places(found)[0] == (8, "r")
 
 
-@pytest.mark.parametrize("taps", [(5, 15), (5, 6, 7, 8)])
-def test_another_circuit_has_no_suspect(scope, taps):
-    other = opamp_level(circuits.preset("fhn3-negative"))
+@pytest.mark.parametrize(
+    ("name", "taps"), [("fhn3-negative", (5, 15)), ("fhn3-positive", (5, 6, 7, 8))]
+)
+def test_another_circuit_has_no_suspect(scope, name, taps):
+    other = opamp_level(circuits.preset(name))
     found = hwloop.diagnose(NAGUMO, replace(scope(waves(other, taps)), stimulus=TRAIN))
     assert found.foreign and not found.suspects and "not that circuit" in str(found)
 

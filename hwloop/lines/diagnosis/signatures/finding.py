@@ -151,10 +151,13 @@ def _compared(inquiry: Inquiry, span: Span, plainly: bool = False) -> list[Compa
     readings, (numbers, wrong) = inquiry.readings, inquiry.misfits([span])
     [misses] = readings.off_centre(numbers) if plainly else readings.left(numbers)
     wrong_pulses = Counter(readings.pulse_probe[wrong[0]].tolist())
+    # A fit is no better for being bought with parts and probes far outside their spreads.
+    strain = 0 if plainly else np.sum(readings.departures(numbers) ** 2) / readings.count
     found = []
     for index, (look, stage) in enumerate((k, n) for k in inquiry.looks for n in k.probes):
         probe = _at_probe(look, stage, readings, readings.probe == index, misses)
-        found.append(probe._replace(misfit=probe.misfit + 2 * UNEXPLAINED * wrong_pulses[index]))
+        more = float(strain) + 2 * UNEXPLAINED * wrong_pulses[index]
+        found.append(probe._replace(misfit=probe.misfit + more))
     return found
 
 

@@ -17,7 +17,8 @@ from hwloop.lines.diagnosis.tracking.weighing import weigh
 
 # What a fault must take off the cost. There are far fewer faults of every stage to try.
 _SIGNIFICANT, _SIGNIFICANT_EVERYWHERE = 25.0, 10.0
-_ROUGH_FIT = 1.5
+# A sum of squares, in s.d. Healthy parts that stray so far together only mimic another circuit.
+_MIMICRY = 100.0
 # In windows, around the worst misfit.
 _SHOWN_BEFORE, _SHOWN_AFTER = 30, 60
 
@@ -37,8 +38,8 @@ def by_tracking(line: Line, recordings: Sequence[Recording], tolerance: float) -
         if fault.stage is None:
             break  # with a few more, it could pass for any other circuit
         spared.update(search.feeling(best, fault))
-    if not suspects and search.is_bent(best) and np.median(best.ratios) > _ROUGH_FIT:
-        best = search.unbent(best)  # Parts so far from their values only mimic another circuit.
+    if best.shared @ best.shared > _MIMICRY:
+        best, suspects = before, []
     clipping = ["The gyrators' followers clip in every stage. Check their upper rail."]
     return Diagnosis(
         line,

@@ -66,7 +66,7 @@ def with_one_more_fault(base: Explanation, spared: set[int]) -> list[Explanation
     probed = {cell.stage for cell in base.cells}
     doubtful = [base.cells[index] for index in _doubtful(base) if index not in spared]
     stages = sorted({int(n) for cell in doubtful for n in cell.stages if 1 <= n <= line.stages})
-    everywhere = not base.faults and (is_bent(base) or len(doubtful) > len(base.cells) / 3)
+    everywhere = not base.faults and (_is_bent(base) or len(doubtful) > len(base.cells) / 3)
     if not (stages or everywhere):
         return []
     plain = unbent(base)
@@ -145,11 +145,11 @@ def unbent(base: Explanation) -> Explanation:
         else 0 * own
         for cell, own, ratio in zip(base.cells, base.own, base.ratios, strict=True)
     ]
-    shared = 0 * base.shared if is_bent(base) else base.shared
+    shared = 0 * base.shared if _is_bent(base) else base.shared
     return replace(base, shared=shared, own=own).simulated()
 
 
-def is_bent(base: Explanation) -> bool:
+def _is_bent(base: Explanation) -> bool:
     """Several knobs may each take a share of one fault."""
     return bool(np.abs(base.shared).max() > _BENT or base.shared @ base.shared > 2 * _BENT**2)
 
