@@ -97,6 +97,14 @@ def test_an_indefinite_block_is_read_to_its_end(protocol, faults, breadboard):
             round_trip(link, data)
 
 
+def test_a_fault_inside_the_visa_library_is_not_passed_on_in_its_words(breadboard, monkeypatch):
+    with echo(breadboard, "vxi11", []) as link:
+        link.close()
+        monkeypatch.setattr(link, "_open", lambda: ()[0])
+        with pytest.raises(RigError, match="no usable answer. Check that it is on"):
+            link.query("*OPC?")
+
+
 def test_on_a_raw_socket_an_indefinite_block_is_named(breadboard):
     with echo(breadboard, "socket", ["indefinite-block"]) as link:
         with pytest.raises(RigError, match=r"indefinite length \(#0\).*::INSTR"):
