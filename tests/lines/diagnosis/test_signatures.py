@@ -66,6 +66,8 @@ def test_the_command_leads_a_search_on_simulated_instruments(nagumo, tmp_path):
         # Next to an end, a fault acts otherwise than in the middle.
         ({"19.r": "26k"}, (19, "r")),
         pytest.param({"2.R6b": "70k"}, (2, "R6b"), marks=pytest.mark.slow),
+        # Other spreads can slow every stage as much.
+        pytest.param({"r": "26k"}, (None, "r"), marks=pytest.mark.slow),
         # This stage ripples by itself, far below a pulse's height.
         pytest.param({"20.R1": "4k"}, (20, "R1"), marks=pytest.mark.slow),
         # This one has two resting states, and takes the upper.

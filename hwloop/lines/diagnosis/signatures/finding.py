@@ -69,7 +69,8 @@ def _with_rails(inquiry: Inquiry, found: Diagnosis) -> Diagnosis:
     amount, error = inquiry.departure(RAILS)
     if found.unexplained or any(suspect.stage is None for suspect in found.suspects):
         return found
-    if RAILS._replace(amount=max(abs(amount) - error / 3, 0)).is_slight(inquiry.tolerance):
+    doubt = error if found.suspects else error / 3
+    if RAILS._replace(amount=max(abs(amount) - doubt, 0)).is_slight(inquiry.tolerance):
         return found
     rails = Rival(RAILS._replace(amount=amount), 0.0, amount - 2 * error, amount + 2 * error)
     more = named(found.circuit, [rails], inquiry.tolerance, found.suspects)

@@ -114,7 +114,8 @@ def _witnesses(inquiry: Inquiry) -> list[int]:
     stage, part = inquiry.best.low.stage or 1, inquiry.best.low.part
     probes = (seen for look in inquiry.looks for seen in look.probes.values())
     dies = any(np.isnan(seen.sketch[TIMES]).all() for seen in probes)
-    return [stage, *[stage + 1] * (part == "r"), *[stage - 1] * (dies and stage > 1)]
+    doubtful = dies or inquiry.best.squares > POOR / 2 * inquiry.readings.count
+    return [stage, *[stage + 1] * (part == "r"), *[stage - 1] * (doubtful and stage > 1)]
 
 
 def _around(inquiry: Inquiry, done: Sequence[tuple[int, ...]]) -> tuple[int, ...] | None:

@@ -190,10 +190,11 @@ class Inquiry:
         """Move the sound line to the best fit, so that the linear model has less far to reach."""
         if self.fires_freely:
             return False
-        # A fault of every stage must beat the spreads at their best, so those get the first try.
+        # A wrong supply must beat the supplies' spreads at their best, so those get the first try.
         spans = [span for _, span in self.ranked()]
         local = next(span for span in spans if span.low.stage or span.low == NO_FAULT)
-        tried = [local, spans[0]] if local.wrong_pulses <= spans[0].wrong_pulses else spans[:1]
+        rivals = spans[0].low.kind == "supply" and local.wrong_pulses <= spans[0].wrong_pulses
+        tried = [local, spans[0]] if rivals else spans[:1]
         centres = self.readings.departures(self.misfits(tried).numbers)[:, : len(self.centre)]
         # Values that stray so far only make up for a fault that has not been found.
         centre = next((c.astype(float) for c in centres if np.abs(c).max() <= _FURTHEST), None)

@@ -67,10 +67,15 @@ def _sweep_suspect_stages(inquiry: Inquiry) -> None:
     stages = {fault.stage for cost, fault in ranked if cost < ranked[0][0] + _NEAR_IN_COST} - {None}
     if doubtful:
         stages = {next(f.stage for _, f in ranked if f.stage), _least_explained(inquiry)}
+        stages.add(ranked[0][1].stage)
     elif len(stages) > _MOST_SWEPT or not inquiry.is_fault(inquiry.best):
         return
-    for stage in sorted(filter(None, stages)):
-        own = [inquiry.ladders[candidate_of(f)] for _, f in ranked if f.stage == stage]
+    for stage in sorted(stages, key=lambda stage: stage or 0):
+        own = [
+            inquiry.ladders[candidate_of(f)]
+            for _, f in ranked
+            if f.stage == stage and f != NO_FAULT
+        ]
         for place, ladder in enumerate(own if doubtful else own[:_SWEPT]):
             leads = place < _SWEPT
             rungs = [
@@ -78,6 +83,8 @@ def _sweep_suspect_stages(inquiry: Inquiry) -> None:
             ]
             if rungs:
                 inquiry.add_rungs(rungs + _between(rungs) * (doubtful and leads))
+    if doubtful and inquiry.best.low.stage is None:
+        inquiry.follow_the_fit()
 
 
 def _least_explained(inquiry: Inquiry) -> int:
