@@ -30,6 +30,10 @@ PARTS = ("C1", "r", "R1")
 STAGES, TAPS = 12, (3, 10)
 
 
+def only_timed(design: Line, number: int) -> bool:
+    return design.design.on_usb and number % 4 > 1
+
+
 def measure(design: Line, number: int, faults: dict[str, float], on: str) -> Run | None:
     """None if the build carries no pulses."""
     plan, build = design.plan, unseen_build(design, number, faults, in_ngspice=on == "spice")
@@ -45,7 +49,7 @@ def measure(design: Line, number: int, faults: dict[str, float], on: str) -> Run
             run.results()
         except (NothingCarried, InputError):
             return None
-        if not (design.design.on_usb and number % 4 > 1):
+        if not only_timed(design, number):
             pulses = rig.play(periodic(plan.mean, 3), TAPS, keep=3 * plan.mean)
             run = replace(run, snapshot=through_a_scope(pulses, plan.rise, number))
     return replace(run, circuit=design, source=Source("bench", simulated=True))
@@ -77,11 +81,53 @@ def judge(design: Line, number: int, faults: dict[str, float], args: Namespace) 
     return verdict
 
 
-def share(count: int, total: int) -> str:
-    if not total:
+def try_preset(design: Line, args: Namespace) -> Counter[str]:
+    count, visible = Counter[str](), {"scope": [], "board": []}
+
+    def tried(kind: str, number: int, faults: dict[str, float]) -> Verdict | None:
+        verdict = judge(design, number, faults, args)
+        kind = "idle" if kind == "sound" and verdict is None else kind
+        count.update({kind: 1, f"{kind} failed": not verdict})
+        return verdict
+
+    def instrument(number: int) -> str:
+        return "board" if only_timed(design, number) else "scope"
+
+    numbers = itertools.count(args.first)
+    for number in itertools.islice(numbers, args.sound):
+        if (verdict := tried("sound", number, {})) and verdict.yardstick.visible:
+            visible[instrument(number)].append(verdict.yardstick.visible)
+    faults = itertools.cycle(itertools.product(PARTS, (1.2, 0.8)))
+    for k, (part, factor) in zip(range(args.faulty), faults, strict=False):
+        # Each round of the six faults swaps the two experiments.
+        number = 1000 + args.first + k + k // 6
+        verdict = tried(instrument(number), number, {part: factor})
+        count["dead"] += verdict is None
+        if verdict is not None and not verdict:
+            count["named"] += any(f" {part} were" in reason for reason in verdict.reasons)
+    least = {
+        kind: {part: median(each[part] for each in found) for part in PARTS}
+        for kind, found in visible.items()
+        if found
+    }
+    scoped = (number for number in numbers if not only_timed(design, number))
+    for part, sign in itertools.product(least.get("scope", ()) if args.smallest else (), (1, -1)):
+        tried("small", next(scoped), {part: (1 + least["scope"][part]) ** sign})
+    print(f"{design.name}: {dict(+count)}", flush=True)
+    for kind, sizes in least.items():
+        listed = ", ".join(f"{part} {100 * size:.0f} %" for part, size in sizes.items())
+        print(f"  smallest fault with a {kind}, as reckoned: {listed}")
+    return count
+
+
+def share(count: Counter[str], kind: str) -> str:
+    if not (total := count[kind]):
         return "none tried"
-    low, high = binomtest(count, total).proportion_ci()
-    return f"{count} of {total} ({100 * count / total:.1f} %; {100 * low:.1f} to {100 * high:.1f})"
+    failed = count[f"{kind} failed"]
+    low, high = binomtest(failed, total).proportion_ci()
+    return (
+        f"{failed} of {total} ({100 * failed / total:.1f} %; {100 * low:.1f} to {100 * high:.1f})"
+    )
 
 
 def main() -> None:
@@ -99,48 +145,14 @@ def main() -> None:
         args.presets, args.sound, args.faulty = "tunnel-diode", 1, 1
     total, started = Counter(), cpu_seconds()
     for name in args.presets.split(","):
-        design, count = circuits.preset(name, stages=STAGES), Counter()
-        numbers, visible = itertools.count(args.first), []
-        for number in itertools.islice(numbers, args.sound):
-            verdict = judge(design, number, {}, args)
-            count["idle" if verdict is None else "sound"] += 1
-            if verdict is not None:
-                count["false"] += not verdict.agree
-                visible.append(verdict.yardstick.visible)
-        faults = itertools.cycle(itertools.product(PARTS, (1.2, 0.8)))
-        for k, (part, factor) in zip(range(args.faulty), faults, strict=False):
-            # Each round of the six faults swaps the two experiments.
-            number = 1000 + args.first + k + k // 6
-            verdict = judge(design, number, {part: factor}, args)
-            count["faulty"] += 1
-            count["caught"] += not verdict
-            count["dead"] += verdict is None
-            if verdict and verdict.measured.snapshot is None:
-                count["missed by a board"] += 1
-            if verdict is not None and not verdict:
-                count["named"] += any(f" {part} were" in reason for reason in verdict.reasons)
-        visible = [each for each in visible if each]
-        least = {p: median(each[p] for each in visible) for p in PARTS if visible}
-        for part, sign in itertools.product(least if args.smallest else (), (1, -1)):
-            fault = {part: (1 + least[part]) ** sign}
-            count["small"] += 1
-            count["small caught"] += not judge(design, next(numbers), fault, args)
-        sizes = ", ".join(f"{part} {100 * size:.0f} %" for part, size in least.items())
-        print(
-            f"{name}: {count['false']} of {count['sound']} sound builds fail, {count['caught']} of "
-            f"{count['faulty']} faulty ones. Smallest fault, as reckoned: {sizes}.",
-            flush=True,
-        )
-        total += count
-    print(
-        f"Sound builds that fail, with the 95 % interval: {share(total['false'], total['sound'])}"
-    )
+        total += try_preset(circuits.preset(name, stages=STAGES), args)
+    print(f"Sound builds that fail, with the 95 % interval: {share(total, 'sound')}")
     print(f"Left out, as they carry no pulses until they are trimmed: {total['idle']}")
-    print(f"Faulty builds that fail: {share(total['caught'], total['faulty'])}")
-    print(f"Of those, {total['dead']} carry no pulses, and {total['named']} have the part named.")
-    print(f"Of those missed, {total['missed by a board']} were only timed.")
+    print(f"Faulty builds that fail, with a scope: {share(total, 'scope')}")
+    print(f"Faulty builds that fail, only timed: {share(total, 'board')}")
+    print(f"Of all those, {total['dead']} carry no pulses; {total['named']} have the part named.")
     if args.smallest:
-        print(f"Smallest faults that fail: {share(total['small caught'], total['small'])}")
+        print(f"Smallest faults that fail, with a scope: {share(total, 'small')}")
     print(f"{cpu_seconds() - started:.0f} CPU-seconds")
 
 

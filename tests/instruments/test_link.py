@@ -101,7 +101,7 @@ def test_a_fault_inside_the_visa_library_is_not_passed_on_in_its_words(breadboar
     with echo(breadboard, "vxi11", []) as link:
         link.close()
         monkeypatch.setattr(link, "_open", lambda: ()[0])
-        with pytest.raises(RigError, match="no usable answer. Check that it is on"):
+        with pytest.raises(RigError, match="it gave no usable answer"):
             link.query("*OPC?")
 
 
