@@ -105,7 +105,7 @@ def nearest_build(strays: Sequence[Stray], evidence: Evidence, observe: Observe)
             break
     assert local is not None
     sigmas, visible = local.beyond_chance(sds, amounts, misses)
-    suspects = []
+    suspects: list[Suspect] = []
     for place, k in enumerate(np.argsort(-sigmas)[: 2 * _SUSPECTS_TRIED]):
         if place >= _SUSPECTS_TRIED and any(suspect.fits for suspect in suspects):
             break

@@ -88,7 +88,7 @@ class PulseEvidence:
 
     def observe(self, line: StagedLine, stimulus: Floats | None = None) -> dict[str, float]:
         """The same readings on the model of `line`."""
-        found = {}
+        found: dict[str, float] = {}
         for tap, (shape, wave) in self._simulated(line, stimulus).items():
             found |= {reading_name(name, tap): getattr(shape, name) for name in _LEVELS | _TIMES}
             found |= self._profile(tap, shape, wave)

@@ -121,7 +121,7 @@ class Atlas:
             else:
                 slopes.extend(self.slopes_at(known, [spread], base))
         rows = [*slopes, *self._own_slopes, *bends]
-        self.slopes = np.nan_to_num(np.array(rows, np.float32))
+        self.slopes: Floats = np.nan_to_num(np.array(rows, np.float32))
 
     def slopes_at(self, given: Sequence[Fault], spreads: Sequence[Fault], base: Floats) -> Floats:
         """The slopes of `spreads` in a line that has the faults `given`, and so `base`."""
