@@ -82,7 +82,7 @@ class NearestBuild:
     """`errors` and `spreads` are standard deviations: of the amounts, and of the readings.
 
     `sigmas` is how far past its spread the worst stray is, and `visible` how far each must go to
-    be caught nineteen times in twenty. `suspects` come likeliest first; a sound build has none.
+    be caught nearly always. `suspects` come likeliest first; a sound build has none.
     `misfit` is the chi-square of the amounts and the readings together.
     """
 
