@@ -46,6 +46,10 @@ class _BoundedSocket(socket.socket):
             self._limit()
             left = left[self.send(left) :]
 
+    def __del__(self) -> None:
+        # A pyvisa resource that is dropped closes itself, but may be collected after its socket.
+        self.close()
+
     def _limit(self) -> None:
         if (left := self.deadline - time.monotonic()) <= 0:
             raise TimeoutError
