@@ -84,14 +84,13 @@ def _settled(
 
 
 def _enough_of(line: SubcircuitLine, rest: dict[str, float]) -> dict[str, float]:
-    """Without the nodes inside a stage's amplifiers, if ngspice finds the same rest even so.
+    """Without the nodes inside a vendor's op-amps, if ngspice finds the same rest even so.
 
     Its time grows with the square of the guesses, and those on voltage sources make it stumble.
     """
-    depth = 0 if isinstance(line, OpampLine) else 1
-    outer = {node: volts for node, volts in rest.items() if node.count(".") <= depth}
-    if len(outer) == len(rest):
+    if not isinstance(line, OpampLine):
         return rest
+    outer = {node: volts for node, volts in rest.items() if "." not in node}
     netlist, allowed = _unstarted(line)[0], 10 * _AT_REST * max(map(abs, rest.values()))
     decks.add_guesses(netlist, outer)
     width = line.width

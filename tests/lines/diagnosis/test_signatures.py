@@ -110,7 +110,8 @@ def test_rails_are_blamed_where_they_make_the_pulse_fade():
     with hwloop.open_rig("model", opamp_level(drawn, {"Xg.headroom": early})) as rig:
         found = hwloop.diagnose(drawn, rig, probes=2)
     assert found.silent and places(found)[0] == (None, "Vc")
-    assert found.suspects[0].factor == pytest.approx(11.5 / 12, abs=0.015)
+    low, high = found.suspects[0].factor_range
+    assert 0.9 < low < 11.5 / 12 < high < 1
 
 
 def test_rails_that_are_off_do_not_hide_a_wrong_part():

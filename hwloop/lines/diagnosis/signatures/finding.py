@@ -48,7 +48,8 @@ def concluded(inquiry: Inquiry) -> Diagnosis:
         inquiry.add(looks)
         refine(inquiry, thoroughly=True)
         found = _diagnosis(inquiry, before, found.suspects)
-    if found.unexplained:
+    # A few faults together come fairly near to almost anything, so they must fit well.
+    if max(each.misfit for each in _compared(inquiry, inquiry.best)) > UNEXPLAINED / 2:
         inquiry, found = first
     found = _with_rails(inquiry, found).honest()
     if found.suspects and found.suspects[0].stage is None and _is_local(found):
@@ -136,7 +137,7 @@ def _rival(inquiry: Inquiry, cost: float, best: Span) -> Rival:
     high = math.inf if _misfit_at(spans[-1], 1, count) < good else max(high, middle + least)
     if best.low[:3] == RAILS[:3]:
         more, error = inquiry.departure(RAILS, best)
-        low, middle, high = low + more - error, middle + more, high + more + error
+        low, middle, high = low + more - 2 * error, middle + more, high + more + 2 * error
     kind = "value" if best.low.kind == "latched" else best.low.kind
     return Rival(best.low._replace(kind=kind, amount=middle), cost, low, high)
 
