@@ -153,8 +153,9 @@ def _compared(inquiry: Inquiry, span: Span, plainly: bool = False) -> list[Compa
     readings, (numbers, wrong) = inquiry.readings, inquiry.misfits([span])
     [misses] = readings.off_centre(numbers) if plainly else readings.left(numbers)
     wrong_pulses = Counter(readings.pulse_probe[wrong[0]].tolist())
-    # A fit is no better for being bought with parts and probes far outside their spreads.
-    strain = 0 if plainly else np.sum(readings.departures(numbers) ** 2) / readings.count
+    # A change of every stage can mimic another circuit, if all else strays far past its spread too.
+    strain = np.sum(readings.departures(numbers) ** 2) / readings.count
+    strain *= span.low.stage is None and not plainly
     found = []
     for index, (look, stage) in enumerate((k, n) for k in inquiry.looks for n in k.probes):
         probe = _at_probe(look, stage, readings, readings.probe == index, misses)
