@@ -15,7 +15,7 @@ from hwloop.lines.diagnosis.diagnosis import MOST_FAULTS, Diagnosis
 from hwloop.lines.diagnosis.faults import RAILS, Fault, softened
 from hwloop.lines.diagnosis.signatures.builds import Builds
 from hwloop.lines.diagnosis.signatures.coverage import covered, faint_parts
-from hwloop.lines.diagnosis.signatures.inquiry import NO_FAULT, TEMPER, Inquiry, Span
+from hwloop.lines.diagnosis.signatures.inquiry import NO_FAULT, TEMPER, Inquiry, Span, candidate_of
 from hwloop.lines.diagnosis.signatures.looks import Look, of_saved
 from hwloop.lines.diagnosis.signatures.readings import Readings, cost_of_pulses
 from hwloop.lines.diagnosis.signatures.refining import refine
@@ -119,7 +119,7 @@ def _rivals(inquiry: Inquiry, may_be: Callable[[Fault], bool] = NO_FAULT.__ne__)
 
 def _rival(inquiry: Inquiry, cost: float, best: Span) -> Rival:
     """The range holds 95 % of the chance, along the whole ladder."""
-    spans, count = inquiry.spans[best.low._replace(amount=0.0)], inquiry.readings.count
+    spans, count = inquiry.spans[candidate_of(best.low)], inquiry.readings.count
     amounts, odds = [], []
     for span in spans:
         blur = TEMPER * max(span.squares / count, 1)
@@ -129,16 +129,14 @@ def _rival(inquiry: Inquiry, cost: float, best: Span) -> Rival:
         amounts.append(span.low.amount + shares * (span.high.amount - span.low.amount))
         odds.append(shape / shape.sum() * math.exp((cost - span.cost) / 2))
     low, middle, high = np.interp([0.025, 0.5, 0.975], np.cumsum(odds), np.ravel(amounts)).tolist()
-    least = (2 * inquiry.tolerance + _AMOUNT_ERROR * abs(middle)) * (
-        best.low.kind in ("value", "latched")
-    )
+    kind = "value" if best.low.kind == "latched" else best.low.kind
+    least = (2 * inquiry.tolerance + _AMOUNT_ERROR * abs(middle)) * (kind == "value")
     good = _misfit_at(best, best.share, count) + _AS_GOOD
     low = -math.inf if _misfit_at(spans[0], 0, count) < good else min(low, middle - least)
     high = math.inf if _misfit_at(spans[-1], 1, count) < good else max(high, middle + least)
-    if best.low[:3] == RAILS[:3]:
+    if candidate_of(best.low) == RAILS:
         more, error = inquiry.departure(RAILS, best)
         low, middle, high = low + more - 2 * error, middle + more, high + more + 2 * error
-    kind = "value" if best.low.kind == "latched" else best.low.kind
     return Rival(best.low._replace(kind=kind, amount=middle), cost, low, high)
 
 
